@@ -1,0 +1,74 @@
+"""The layout that every kernel shares.
+
+People are held as ``(sex, age, birthplace, status, region)``, women first. A dimension that a
+model lacks has length one, and so has any axis along which a rate does not vary. Regions come
+last so that elementwise loops run over long contiguous rows and a batch adds a leading axis.
+
+A sparse product wants regions first. Inside a step with sparse flows every array is therefore
+*turned* to ``(region, sex, age, birthplace, status, 1)``. Axes are counted from the end, so the
+same code serves both layouts.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any, TypeAlias, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+
+SEX, AGE, BIRTHPLACE, STATUS, REGION = range(-5, 0)
+
+#: An array, or a timeline that `mrjax_kernels.at` turns into one.
+Leaf: TypeAlias = Any
+
+T = TypeVar("T")
+
+
+@dataclass_transform(frozen_default=True)
+def pytree(cls: type[T]) -> type[T]:
+    """Make a class a frozen dataclass that JAX's transformations can look into."""
+    return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
+
+
+def total(parts: Iterable[Leaf]) -> Leaf:
+    """Add up the parts that are not None; None if there is no such part."""
+    present = [part for part in parts if part is not None]
+    return reduce(add, present) if present else None
+
+
+def divide(top: Leaf, bottom: Leaf, otherwise: float = 0.0) -> jax.Array:
+    """Divide, with a finite value and a finite gradient where the denominator is zero."""
+    empty = bottom == 0
+    return jnp.where(empty, otherwise, top / jnp.where(empty, 1, bottom))
+
+
+def span(x: Leaf, axis: int, low: int, high: int) -> Leaf:
+    """A slice along one axis."""
+    return x[(..., slice(low, high), *[slice(None)] * (-axis - 1))]
+
+
+def is_turned(x: Leaf) -> bool:
+    """Whether an array has its regions first."""
+    return x.ndim > -SEX
+
+
+def turn(x: Leaf) -> Leaf:
+    """Put the regions first."""
+    return x if is_turned(x) else x.transpose(4, 0, 1, 2, 3)[..., None]
+
+
+def unturn(x: Leaf) -> Leaf:
+    """Put the regions last."""
+    return jnp.moveaxis(x[..., 0], 0, REGION) if is_turned(x) else x
+
+
+def like(x: Leaf, model: Leaf) -> Leaf:
+    """`x` in the layout of `model`."""
+    return turn(x) if is_turned(model) else unturn(x)
+
+
+def region_axis(x: Leaf) -> int:
+    """Where an array has its regions."""
+    return 0 if is_turned(x) else REGION

@@ -1,0 +1,133 @@
+"""From rates by age to the rates that each cohort meets at a step's start and at its end."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels import infants
+from mrjax_kernels.arrays import AGE, SEX, Leaf, divide, region_axis, span, total
+from mrjax_kernels.flows import Flow
+from mrjax_kernels.hazards import Hazards, Route
+from mrjax_kernels.plan import NEWBORN, Plan
+from mrjax_kernels.rates import Rates
+
+
+def take(ages: Sequence[int], x: Leaf, axis: int = AGE) -> Leaf:
+    """Some ages of an array, with the first and the last standing in beyond the ends."""
+    if x is None or x.shape[axis] == 1:
+        return x
+    ages = [min(max(age, 0), x.shape[axis] - 1) for age in ages]
+    if ages == list(range(ages[0], ages[-1] + 1)):
+        return span(x, axis, ages[0], ages[-1] + 1)
+    return jnp.concatenate([span(x, axis, age, age + 1) for age in ages], axis)
+
+
+def among(cohorts: Sequence[int], chosen: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """A mask along the age axis."""
+    return chosen(np.asarray(cohorts)).reshape(-1, 1, 1, 1)
+
+
+def routes(flows: tuple[Flow, ...], pull: Leaf) -> tuple[Route, ...]:
+    """Work `pull` into flows, so that as many people leave each origin as without it."""
+    plain = tuple(Route.of(flow) for flow in flows)
+    if pull is None or not flows:
+        return plain
+    axis = region_axis(pull)
+    if pull.shape[axis] == 1:  # the same for every destination
+        return plain
+    pulled = [flow.exit_rate(pull) for flow in flows]
+    restore = divide(total(route.exits for route in plain), total(pulled))
+    return tuple(
+        Route(flow.scale * restore, flow.matrix, exits * restore, pull)
+        for flow, exits in zip(flows, pulled, strict=True)
+    )
+
+
+def hazards_by_age(rates: Rates, plan: Plan) -> Hazards:
+    """Each rate times the step."""
+
+    def length(name: str) -> float:
+        return 1 if name in plan.probabilities else plan.step
+
+    def hazard(name: str) -> Leaf:
+        rate = getattr(rates, name)
+        return None if rate is None else rate * length(name)
+
+    death = hazard("mortality")
+    if "mortality" in plan.probabilities and not plan.ageless:
+        if plan.method == "linear":
+            death = 2 * death / (2 - death)
+        elif plan.method == "exponential":  # certain death becomes survival below rounding
+            death = -jnp.log1p(-death * (1 - jnp.finfo(death.dtype).epsneg))
+    changes = () if rates.transitions is None else (Route.of(rates.transitions),)
+    return Hazards(
+        death,
+        hazard("emigration"),
+        hazard("net_migration"),
+        tuple(route.times(length("migration")) for route in routes(rates.migration, rates.pull)),
+        tuple(route.times(length("transitions")) for route in changes),
+    )
+
+
+class Cohorts:
+    """A step's rates, to be read for cohorts, each named by the age group that it starts in."""
+
+    def __init__(self, rates: Rates, plan: Plan, shape: tuple[int, ...]) -> None:
+        self.rates, self.plan, self.ages = rates, plan, shape[AGE]
+        self.hazards = hazards_by_age(rates, plan)
+        self.infant_deaths = None
+        if rates.infancy is not None:
+            first = take([0], rates.mortality)
+            self.infant_deaths = infants.equivalents(
+                first * jnp.ones((shape[SEX], 1, 1, 1, 1), first.dtype),
+                take([1], self.hazards.death),
+                rates.infancy,
+                plan.step,
+                plan.method,
+            )
+
+    def reader(self, name: str, side: int, cohorts: Sequence[int]) -> Callable[..., Leaf]:
+        """Picks the ages of the input `name` that apply at the start (0) or the end (1)."""
+        if name in self.plan.by_end_age:
+            side = 1
+        elif name in self.plan.by_start_age or name in self.plan.probabilities:
+            side = 0
+        return partial(take, [cohort + side for cohort in cohorts])
+
+    def side(self, side: int, cohorts: Sequence[int]) -> Hazards:
+        """The hazards at the step's start (0) or end (1)."""
+        read = partial(self.reader, side=side, cohorts=cohorts)
+        hazards = self.hazards
+        death = read("mortality")(hazards.death)
+        if self.infant_deaths is not None and (cohorts[0], side) in ((NEWBORN, 0), (0, 0)):
+            first = among(cohorts, lambda age: age == cohorts[0])
+            death = jnp.where(first, self.infant_deaths[cohorts[0] - NEWBORN], death)
+        return Hazards(
+            death,
+            read("emigration")(hazards.emigration),
+            read("net_migration")(hazards.net),
+            tuple(route.ages(read("migration")) for route in hazards.moves),
+            tuple(route.ages(read("transitions")) for route in hazards.changes),
+        )
+
+    def sides(self, cohorts: Sequence[int]) -> tuple[Hazards, Hazards]:
+        """The hazards at the step's start and at its end."""
+        start = self.side(0, cohorts)
+        return start, start if cohorts[0] == NEWBORN else self.side(1, cohorts)
+
+    def arriving(self, name: str, cohorts: Sequence[int]) -> jax.Array | None:
+        """The people that the annual counts `name` add to the cohorts during the step."""
+        counts, step = getattr(self.rates, name), self.plan.step
+        if counts is None:
+            return None
+        own, above = take(cohorts, counts), take([cohort + 1 for cohort in cohorts], counts)
+        if cohorts[0] == NEWBORN:
+            own = jnp.where(among(cohorts, lambda age: age > NEWBORN), own, 0)
+        if cohorts[-1] == self.ages - 1:
+            above = jnp.where(among(cohorts, lambda age: age < self.ages - 1), above, 0)
+        if name in self.plan.by_end_age:
+            return step * above
+        return step * own if name in self.plan.by_start_age else step / 2 * (own + above)

@@ -1,0 +1,119 @@
+"""The exponential method, by a series that needs only products with the flow matrix.
+
+For a shift `q` and ``X = q - C``, a cohort's exposure over the step is
+
+    W = sum over k of X^k (a_k N + b_k I),
+
+where ``a_k`` is the integral from 0 to 1 of ``exp(-q s) s^k / k!`` and ``b_k`` that of ``1 - s``
+times the same. The population is then ``N + I - C W``. Wherever the series is cut, that closes
+the accounts and leaves nobody negative. K terms cost K products in all. The shift takes out the
+mortality that all states share, so K depends on how states differ and how fast people move.
+"""
+
+from math import factorial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels.arrays import Leaf, total
+from mrjax_kernels.hazards import Hazards, Passage, midway
+from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest
+
+#: A step is cut into parts until the norm of `C` in each is at most this. No diagonal entry of `X`
+#: is then below -7/8, which keeps every entry of the truncated series non-negative, and what is
+#: left of a cell is too large a share of it for rounding to turn it negative.
+_LARGEST_NORM = 1.75
+
+#: Enough terms, and powers of the shift, to reach float64's precision at that norm.
+_MOST_TERMS = 24
+
+_ORDERS = range(_MOST_TERMS)
+_WEIGHTS = np.array(
+    [
+        [1 / factorial(k + j + 1) for k in _ORDERS]
+        + [(j + 1) / factorial(k + j + 2) for k in _ORDERS]
+        for j in _ORDERS
+    ]
+)
+_LOG_FACTORIALS = np.log([float(factorial(k + 1)) for k in _ORDERS])
+
+
+def _disc(hazards: Hazards) -> tuple[jax.Array, jax.Array]:
+    """The shift that makes the 1-norm of `X` least in each cohort, and that norm."""
+    loss = hazards.loss()
+    high, low = largest(loss + 2 * hazards.moving()), -largest(-loss)
+    return (high + low) / 2, (high - low) / 2
+
+
+def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
+    """The work that keeps the error below `tolerance`, as a share of each cohort.
+
+    The error of K terms is at most ``|C| |X|^K / (K + 1)!`` in the 1-norm. Giving one factor
+    `|X|` a floor bounds the error of the derivatives as well, at 100 times the tolerance.
+    """
+    hazards = midway(start, end)
+    shift, radius = _disc(hazards)
+    norm = (abs(shift) + radius).max()
+    cuts: Leaf = parts
+    if parts is None:
+        cuts = jnp.ceil(norm / _LARGEST_NORM)
+        cuts = jnp.where(jnp.isfinite(cuts), jnp.maximum(cuts, 1), 1).astype(np.int32)
+    size = radius.max() / jnp.asarray(cuts, norm.dtype)
+    terms = np.arange(2, _MOST_TERMS, dtype=norm.dtype)
+    error = (
+        jnp.log(norm * jnp.maximum(size, terms / 100))
+        + (terms - 1) * jnp.log(size)
+        - _LOG_FACTORIALS[2:].astype(norm.dtype)
+    )
+    products = 2 + (error > float(np.log(tolerance))).sum(dtype=np.int32)
+    rounding = SINGLE_ERROR * norm * (size / 2) ** (terms - 1)
+    return Need(products, cuts, (rounding > tolerance).sum(dtype=np.int32))
+
+
+def _weights(shift: jax.Array) -> jax.Array:
+    """The coefficients ``a_k`` and ``b_k``, as (2, term, *shift.shape)."""
+    flat = shift.reshape(-1, 1)
+    powers = jnp.concatenate([jnp.ones_like(flat), flat], 1)
+    while powers.shape[1] < _MOST_TERMS:
+        powers = jnp.concatenate([powers, powers * (powers[:, -1:] * flat)], 1)
+    scaled = powers[:, :_MOST_TERMS] * jnp.exp(-flat)
+    sums = jnp.matmul(scaled, _WEIGHTS.astype(shift.dtype), precision="highest")
+    return sums.T.reshape(2, _MOST_TERMS, *shift.shape)
+
+
+def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need) -> Passage:
+    """Take cohorts through a step: ``exp(-C) people + phi(C) inflow``."""
+    hazards = midway(start, end)
+    part = 1 / jnp.asarray(work.parts, people.dtype)
+    shift = _disc(hazards)[0] * part
+    a, b = _weights(shift)
+    diagonal = shift - hazards.leaving() * part
+    routes = [route.times(part) for route in hazards.routes]
+    inflow = None if inflow is None else inflow * part
+
+    def one_part(people: jax.Array) -> tuple[Leaf, Leaf, Leaf]:
+        def source(k: Leaf) -> jax.Array:
+            return a[k] * people if inflow is None else a[k] * people + b[k] * inflow
+
+        def leave(x: jax.Array) -> list[jax.Array]:
+            return [route.scale * x for route in routes]
+
+        def horner(k: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
+            return total([diagonal * x + source(k), *arrived])
+
+        exposure, arrived = iterate(source(work.products - 1), leave, horner, routes, work)
+        left = total([people, inflow, *arrived]) - (shift - diagonal) * exposure
+        return left, exposure * part, arrived
+
+    def next_part(_: Leaf, sums: tuple[Leaf, Leaf, Leaf]) -> tuple[Leaf, Leaf, Leaf]:
+        left, *more = one_part(sums[0])
+        return left, *jax.tree.map(jnp.add, list(sums[1:]), more)
+
+    if isinstance(work.parts, int) and work.parts == 1:
+        sums = one_part(people)
+    else:
+        none = jnp.zeros_like(people)
+        sums = jax.lax.fori_loop(0, work.parts, next_part, (people, none, [none] * len(routes)))
+    population, exposure, arrived = sums
+    return Passage(population, hazards.by_kind(arrived), ((hazards, exposure),))

@@ -1,0 +1,160 @@
+"""Rates as a run of cohorts meets them: multiplied by the step, and ready to apply."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels.arrays import AGE, Leaf, total
+from mrjax_kernels.flows import Flow, Matrix
+from mrjax_kernels.rates import Events
+
+
+class Route(NamedTuple):
+    """A flow whose pull is worked in: `exits` leave, and `scale` feeds the matrix."""
+
+    scale: Leaf
+    matrix: Matrix
+    exits: Leaf
+    pull: Leaf = None
+
+    @staticmethod
+    def of(flow: Flow) -> "Route":
+        """The route of a flow that no pull redirects."""
+        return Route(flow.scale, flow.matrix, flow.exit_rate())
+
+    @property
+    def by_age(self) -> bool:
+        """Whether the matrix differs between ages."""
+        return self.matrix.values.shape[1] > 1
+
+    def deliver(self, leaving: Leaf) -> jax.Array:
+        """Where people arrive, given `scale` times the exposure.
+
+        The product runs in the matrix's precision, which may be lower than the people's.
+        """
+        arrivals = self.matrix.spread(leaving.astype(self.matrix.values.dtype))
+        arrivals = arrivals.astype(leaving.dtype)
+        return arrivals if self.pull is None else self.pull * arrivals
+
+    def shares_product(self, other: "Route") -> bool:
+        """Whether one product can deliver the movers of both routes."""
+        return self.matrix is other.matrix and self.pull is other.pull
+
+    def times(self, factor: Leaf) -> "Route":
+        """The same route at `factor` times the rate."""
+        return self._replace(scale=self.scale * factor, exits=self.exits * factor)
+
+    def ages(self, pick: Callable[[Leaf, int], Leaf]) -> "Route":
+        """The route at the ages that `pick` takes from an axis of an array."""
+        matrix = self.matrix
+        if self.by_age:
+            matrix = replace(matrix, values=pick(matrix.values, 1 - matrix.values.ndim))
+        return Route(pick(self.scale, AGE), matrix, pick(self.exits, AGE), pick(self.pull, AGE))
+
+
+class Hazards(NamedTuple):
+    """The entries of the rate matrix `M`, times the step."""
+
+    death: Leaf
+    emigration: Leaf = None
+    net: Leaf = None
+    moves: tuple[Route, ...] = ()
+    changes: tuple[Route, ...] = ()
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        """Moves between regions, then changes of status."""
+        return self.moves + self.changes
+
+    def loss(self) -> jax.Array:
+        """The hazard of leaving the system; net migration can make it negative."""
+        return total([self.death, self.emigration, None if self.net is None else -self.net])
+
+    def moving(self) -> jax.Array:
+        """The hazard of going to another state."""
+        exits = total(route.exits for route in self.routes)
+        return jnp.zeros_like(self.loss()) if exits is None else exits
+
+    def leaving(self) -> jax.Array:
+        """The diagonal of the rate matrix."""
+        return self.loss() + self.moving()
+
+    def arrivals(self, exposure: Leaf) -> Events:
+        """Those who reach each state from another."""
+        return self.by_kind([route.deliver(route.scale * exposure) for route in self.routes])
+
+    def by_kind(self, arrivals: Sequence[Leaf]) -> Events:
+        """Sort one array of arrivals for each route into events."""
+        moves = len(self.moves)
+        return Events(in_migrants=total(arrivals[:moves]), status_entries=total(arrivals[moves:]))
+
+    def departures(self, exposure: Leaf) -> Events:
+        """The events that need no product: each is a hazard times the exposure."""
+        hazards = Events(
+            deaths=self.death,
+            emigrants=self.emigration,
+            net_migrants=self.net,
+            out_migrants=total(route.exits for route in self.moves),
+            status_exits=total(route.exits for route in self.changes),
+        )
+        return jax.tree.map(lambda hazard: hazard * exposure, hazards)
+
+
+def midway(start: Hazards, end: Hazards) -> Hazards:
+    """The mean of two sets of hazards, in as few routes as the algebra allows."""
+
+    def mean(first: Leaf, second: Leaf) -> Leaf:
+        return first if first is second else (first + second) / 2
+
+    def merge(first: Route, second: Route) -> tuple[Route, ...]:
+        exits = mean(first.exits, second.exits)
+        if first.shares_product(second):
+            return (first._replace(scale=mean(first.scale, second.scale), exits=exits),)
+        if first.scale is second.scale and first.pull is second.pull:
+            values = mean(first.matrix.values, second.matrix.values)
+            return (first._replace(matrix=replace(first.matrix, values=values), exits=exits),)
+        return first.times(0.5), second.times(0.5)
+
+    def merged(first: Sequence[Route], second: Sequence[Route]) -> tuple[Route, ...]:
+        return tuple(route for pair in zip(first, second, strict=True) for route in merge(*pair))
+
+    return Hazards(
+        mean(start.death, end.death),
+        mean(start.emigration, end.emigration),
+        mean(start.net, end.net),
+        merged(start.moves, end.moves),
+        merged(start.changes, end.changes),
+    )
+
+
+class Passage(NamedTuple):
+    """A run of cohorts taken through a step.
+
+    Attributes:
+        population: Their people at its end.
+        arrivals: Those who came from other states.
+        exposures: Hazards, each with the people who were exposed to them.
+        overdraft: As in `Outcome`.
+    """
+
+    population: jax.Array
+    arrivals: Events
+    exposures: tuple[tuple[Hazards, Leaf], ...]
+    overdraft: Leaf = -1.0
+
+    def events(self) -> Events:
+        """Everything that happened to the cohorts but what entered from outside."""
+        events = self.arrivals
+        for hazards, exposure in self.exposures:
+            events = events.plus(hazards.departures(exposure))
+        return events
+
+
+def settle(people: Leaf, losses: Leaf) -> jax.Array:
+    """Those who are left. A cell emptied exactly ends at zero, not a rounding error below."""
+    left = people - losses
+    dust = (left < 0) & (left >= -16 * jnp.finfo(left.dtype).eps * people)
+    return left - jax.lax.stop_gradient(jnp.where(dust, left, 0))

@@ -1,0 +1,95 @@
+"""The loop of products that the exponential series and the linear method's sweeps share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels.arrays import STATUS, Leaf, is_turned, region_axis
+from mrjax_kernels.flows import Dense
+from mrjax_kernels.hazards import Route
+
+#: The relative error of a product in float32.
+SINGLE_ERROR = float(np.finfo(np.float32).eps)
+
+
+class Need(NamedTuple):
+    """How much work a run of cohorts takes. Python integers make the loops differentiable.
+
+    Attributes:
+        products: Products with the flow matrix in each part of the step.
+        parts: The parts that the step is cut into.
+        exact: If not None, only the last product and this many before it run in float64. The
+            earlier ones shape terms so small that float32's rounding stays below the tolerance.
+    """
+
+    products: Leaf
+    parts: Leaf = 1
+    exact: Leaf = None
+
+
+def largest(x: Leaf) -> jax.Array:
+    """The largest value among the states of each cohort, as a constant."""
+    return jax.lax.stop_gradient(x).max((STATUS, region_axis(x)), keepdims=True)
+
+
+def gains_from_single(route: Route) -> bool:
+    """Whether a route's product is bound by arithmetic, which float32 halves."""
+    matrix = route.matrix
+    return isinstance(matrix, Dense) and not route.by_age and matrix.values.shape[-1] > 64
+
+
+def _single(route: Route) -> Route:
+    if not gains_from_single(route):
+        return route
+    values = route.matrix.values.astype(np.float32)
+    return route._replace(matrix=replace(route.matrix, values=values))
+
+
+def iterate(
+    x: jax.Array,
+    leave: Callable[[jax.Array], list[jax.Array]],
+    improve: Callable[[Leaf, jax.Array, list[jax.Array]], jax.Array],
+    routes: Sequence[Route],
+    need: Need,
+) -> tuple[jax.Array, list[jax.Array]]:
+    """Refine an exposure `x`, and return it with the arrivals that it leads to on each route.
+
+    Args:
+        x: The first estimate.
+        leave: From an exposure, what each route is to deliver.
+        improve: The next estimate, from the number of passes still to come after this one, the
+            estimate, and its arrivals.
+        routes: The routes.
+        need: The number of products.
+    """
+    count = need.products - 1
+
+    def deliver(routes: Sequence[Route], leaving: list[jax.Array]) -> list[jax.Array]:
+        return [route.deliver(people) for route, people in zip(routes, leaving, strict=True)]
+
+    if is_turned(x):
+        # Carrying the leavers keeps their reshape for the product out of the loop that computes
+        # them, which XLA would not vectorise.
+        def ahead(k: Leaf, state: tuple[Leaf, Leaf]) -> tuple[Leaf, Leaf]:
+            x = improve(count - 1 - k, state[0], deliver(routes, state[1]))
+            return x, leave(x)
+
+        x, leaving = jax.lax.fori_loop(0, count, ahead, (x, leave(x)))
+        return x, deliver(routes, leaving)
+
+    def loop(first: Leaf, last: Leaf, routes: Sequence[Route], x: jax.Array) -> jax.Array:
+        def one(k: Leaf, x: jax.Array) -> jax.Array:
+            return improve(count - 1 - k, x, deliver(routes, leave(x)))
+
+        return jax.lax.fori_loop(first, last, one, x)
+
+    switch: Leaf = 0
+    if need.exact is not None:
+        switch = jnp.maximum(count - need.exact, 0)
+        x = loop(0, switch, [_single(route) for route in routes], x)
+    x = loop(switch, count, routes, x)
+    return x, deliver(routes, leave(x))

@@ -1,0 +1,61 @@
+"""Rogers's linear method, by Jacobi sweeps in place of an inverse.
+
+The sweeps find the people `v` at the step's end. The events are then those of half a step at the
+rates `A` on `N` and half a step at `B` on `v`, and the population is what they add up to, so the
+accounts close wherever the sweeps stop. The sweeps rise from below, so nobody is negative.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels.arrays import Leaf, total
+from mrjax_kernels.hazards import Hazards, Passage, settle
+from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest
+
+#: Rates that the method can carry contract by 1/2 or better; this only bounds the work on others.
+_SLOWEST = 0.9
+
+
+def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
+    """The work that keeps the error below `tolerance`, as a share of each cohort.
+
+    Each sweep multiplies the residual's 1-norm by at most `ratio`. Giving the first residual a
+    floor bounds the error of the derivatives as well.
+    """
+    moving = end.moving()
+    ratio = jnp.clip(largest(moving / (2 + end.leaving())), 1e-30, _SLOWEST)
+    norm = largest(abs(end.loss()) / 2 + moving)
+    residual = jnp.maximum(largest(start.moving()) / 2 + ratio, 0.03)
+
+    def sweeps(error: Leaf, least: int) -> jax.Array:
+        count = jnp.ceil(jnp.log(tolerance / error) / jnp.log(ratio)).max()
+        return jnp.where(count > least, jnp.minimum(count, 500), least).astype(np.int32)
+
+    return Need(1 + sweeps(norm * residual, 1), 1, sweeps(norm * residual * SINGLE_ERROR, 0))
+
+
+def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need) -> Passage:
+    """Take cohorts through a step: ``(1 + B/2)^-1 ((1 - A/2) people + inflow)``."""
+    # Those who move in the first half share each sweep's product, where the matrix is the same.
+    early, arrived_early = [], []
+    for first, second in zip(start.routes, end.routes, strict=True):
+        leaving, shared = first.scale * people / 2, first.shares_product(second)
+        early.append(leaving if shared else None)
+        arrived_early.append(None if shared else first.deliver(leaving))
+    known = total([settle(people, start.leaving() * people / 2), inflow, *arrived_early])
+    keep = 2 / (2 + end.leaving())
+    routes = [route.times(0.5) for route in end.routes]
+
+    def leave(x: jax.Array) -> list[jax.Array]:
+        return [total([r.scale * x, before]) for r, before in zip(routes, early, strict=True)]
+
+    def sweep(_: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
+        return keep * total([known, *arrived])
+
+    late, arrived = iterate(keep * known, leave, sweep, routes, work)
+    population = total([known, *arrived]) - end.leaving() * late / 2
+    arrived = [total(halves) for halves in zip(arrived, arrived_early, strict=True)]
+    exposures = (start, people / 2), (end, late / 2)
+    overdraft = jnp.maximum(start.leaving().max(), -end.loss().min()) / 2 - 1
+    return Passage(population, end.by_kind(arrived), exposures, overdraft)

@@ -1,0 +1,83 @@
+"""The static half of a step: everything that decides which program is compiled."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax
+import numpy as np
+
+from mrjax_kernels.arrays import STATUS, Leaf, region_axis
+from mrjax_kernels.iteration import Need
+
+Method = Literal["exponential", "linear", "transition"]
+OpenAge = Literal["accumulate", "stationary"]
+
+#: The index of the cohort born during the step.
+NEWBORN = -1
+
+#: With this many states or fewer products cost next to nothing, and run to rounding by default.
+_FEW_STATES = 64
+
+
+class Band(NamedTuple):
+    """Cohorts that take the same number of products: those from the last band's `stop` to this.
+
+    Without `work`, the count is taken from the rates while the step runs.
+    """
+
+    stop: int
+    work: Need | None = None
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Plan:
+    """How a step is taken. `tune` fills in `bands`, `ends_work` and `rounds`.
+
+    Attributes:
+        step: The step, and the width of the age groups, in years.
+        method: How a cohort goes through a step.
+        open_age: How the last age group is closed.
+        ageless: Whether the model has no age. All its hazards then act on the people at the
+            step's start, whatever the method.
+        probabilities: The fields of `Rates` that hold probabilities over a step, by age at its
+            start unless they are among `by_end_age`.
+        by_start_age: The fields of `Rates` that are by cohort, named by age at the step's start.
+        by_end_age: The same, named by age at its end; the first age is the newborn cohort.
+        tolerance: The bound on a step's error, as a share of each cohort. None takes 1e-5 in
+            float32; in float64, 1e-9, or 1e-14 for up to 64 states.
+        movers: Whether the outcome holds the moves by origin and destination.
+        bands: Runs of cohorts; by default one, whose work is found as the step runs.
+        ends_work: The work of the newborn and the open cohort, if it is fixed.
+        rounds: Passes over those two cohorts; more than one if they bear children.
+    """
+
+    step: float = 1
+    method: Method = "exponential"
+    open_age: OpenAge = "accumulate"
+    ageless: bool = False
+    probabilities: tuple[str, ...] = ()
+    by_start_age: tuple[str, ...] = ()
+    by_end_age: tuple[str, ...] = ()
+    tolerance: float | None = None
+    movers: bool = False
+    bands: tuple[Band, ...] = ()
+    ends_work: Need | None = None
+    rounds: int = 1
+
+    def tolerance_for(self, population: Leaf) -> float:
+        """The tolerance, or its default for this population's precision and size."""
+        if self.tolerance is not None:
+            return self.tolerance
+        if population.dtype != np.float64:
+            return 1e-5
+        states = population.shape[STATUS] * population.shape[region_axis(population)]
+        return 1e-14 if states <= _FEW_STATES else 1e-9
+
+    def banded(self, ages: int) -> int:
+        """How many cohorts the bands cover: all but the open one, and any it is solved with."""
+        return ages - 2 if self.open_age == "stationary" else ages - 1
+
+    def ends(self, ages: int) -> tuple[int, ...]:
+        """The cohorts that keep one age's rates through a step, and so share their products."""
+        return (NEWBORN,) if self.open_age == "stationary" else (NEWBORN, ages - 1)

@@ -1,0 +1,111 @@
+"""What goes into a step, and what comes out of it beside the new population."""
+
+from typing import NamedTuple
+
+import jax
+
+from mrjax_kernels.arrays import Leaf, pytree, total
+from mrjax_kernels.flows import Flow
+
+
+@pytree
+class Infancy:
+    """What a life table needs to know about the first age group.
+
+    Attributes:
+        a0: Years lived by those who die at age 0. None takes Coale and Demeny's rule.
+        child_mortality: The death rate from age 1 to the end of the first group. With it, the
+            first age of `Rates.mortality` is age 0 alone.
+        a1: Years lived after age 1 by those who die at those ages.
+    """
+
+    a0: Leaf = None
+    child_mortality: Leaf = None
+    a1: Leaf = None
+
+
+@pytree
+class Rates:
+    """The annual rates of one step. Every array has the population's five axes, or length one.
+
+    Attributes:
+        mortality: Deaths per person-year.
+        fertility: Births of both sexes per person-year of the first sex.
+        sex_shares: The share of births that each sex takes.
+        newborns: The child's state given the mother's, on the axes (mother's birthplace,
+            mother's status, birthplace, status, region). None keeps the mother's.
+        birth_blocks: Children alive at the step's end, per member of the first sex at its start.
+        entrants: People a year who reach the first age of a population that starts above 0.
+        migration: Flows between regions, which add up.
+        pull: Each destination's attraction. It redirects movers and leaves their number alone.
+        transitions: The flow between statuses.
+        immigration: Arrivals a year, by age at arrival.
+        emigration: Departures per person-year.
+        net_migration: Net arrivals per person-year.
+        net_migrants: Net arrivals a year.
+        infancy: With it, newborns and the first cohort survive as in a life table.
+    """
+
+    mortality: Leaf
+    fertility: Leaf = None
+    sex_shares: Leaf = None
+    newborns: Leaf = None
+    birth_blocks: Flow | None = None
+    entrants: Leaf = None
+    migration: tuple[Flow, ...] = ()
+    pull: Leaf = None
+    transitions: Flow | None = None
+    immigration: Leaf = None
+    emigration: Leaf = None
+    net_migration: Leaf = None
+    net_migrants: Leaf = None
+    infancy: Infancy | None = None
+
+
+class Events(NamedTuple):
+    """The components of change over one step; None where the rates have no such event.
+
+    Events are by cohort: their age is the group that the cohort is in at the step's end.
+    `births` and `entrants` belong to the first group, and their age axis has length one.
+    """
+
+    births: Leaf = None
+    entrants: Leaf = None
+    deaths: Leaf = None
+    in_migrants: Leaf = None
+    out_migrants: Leaf = None
+    immigrants: Leaf = None
+    emigrants: Leaf = None
+    net_migrants: Leaf = None
+    status_entries: Leaf = None
+    status_exits: Leaf = None
+    adjustment: Leaf = None
+
+    def plus(self, other: "Events") -> "Events":
+        """Add two sets of events, kind by kind."""
+        return Events(*(total(pair) for pair in zip(self, other, strict=True)))
+
+
+#: Whether each kind of event adds people to a cell or takes them from it.
+SIGNS = {
+    name: -1 if name in ("deaths", "out_migrants", "emigrants", "status_exits") else 1
+    for name in Events._fields
+}
+
+
+class Outcome(NamedTuple):
+    """The result of a step.
+
+    Attributes:
+        population: People at the step's end.
+        events: The components of change.
+        overdraft: The largest share of a cell, less one, that the step takes out at once. Above
+            zero, the method cannot carry these rates and the population may be negative.
+        movers: With `Plan.movers`, the moves over all ages, birthplaces and statuses, as
+            (sex, pair) for a single sparse flow and otherwise as (sex, origin, destination).
+    """
+
+    population: jax.Array
+    events: Events
+    overdraft: jax.Array
+    movers: jax.Array | None = None

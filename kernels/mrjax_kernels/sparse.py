@@ -1,0 +1,138 @@
+"""A sparse matrix product that stays fast under `grad` and `vmap`.
+
+JAX's own BCSR product is quick going forward, but its transpose and its batching fall back to
+scatters that are some eighty times slower on a CPU. This primitive stores the transposed pattern
+beside the pattern, and folds a batch into the columns, so that both run as the forward product.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from mrjax_kernels.arrays import Leaf, pytree
+
+#: Pairs whose gradient is formed at once, so that the rows they gather stay in the cache.
+_CHUNK = 256
+
+
+@pytree
+class Pattern:
+    """Which pairs have a flow, sorted by destination, and their order when sorted by origin."""
+
+    origin: Leaf
+    destination: Leaf
+    destination_starts: Leaf
+    by_origin: Leaf
+    origin_starts: Leaf
+
+    @staticmethod
+    def of(origin: np.ndarray, destination: np.ndarray, regions: int) -> "Pattern":
+        """Index distinct pairs, which must be sorted by destination."""
+        if np.any(np.diff(destination) < 0):
+            raise ValueError("The pairs of a sparse pattern must be sorted by destination.")
+        by_origin = np.argsort(origin, kind="stable")
+        edges = np.arange(regions + 1)
+        parts = (
+            origin,
+            destination,
+            np.searchsorted(destination, edges),
+            by_origin,
+            np.searchsorted(origin[by_origin], edges),
+        )
+        return Pattern(*(np.asarray(part, np.int32) for part in parts))
+
+
+def multiply(pattern: Pattern, values: Leaf, x: Leaf, backward: bool = False) -> jax.Array:
+    """Carry ``x[group, origin, column]`` to the destinations by ``values[group, pair]``.
+
+    With `backward`, carry it from the destinations to the origins.
+    """
+    return _product.bind(
+        jnp.asarray(values, x.dtype), x, *jax.tree.leaves(pattern), backward=backward
+    )
+
+
+def _evaluate(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool) -> jax.Array:
+    from jax.experimental.sparse import BCSR  # slow to import, and dense models never need it
+
+    pattern = Pattern(*indices)
+    columns, starts = pattern.origin, pattern.destination_starts
+    if backward:
+        values = values[:, pattern.by_origin]
+        columns, starts = pattern.destination[pattern.by_origin], pattern.origin_starts
+    groups, regions, width = x.shape
+    if groups > 1:  # one block of a block-diagonal matrix for each group
+        block = jnp.arange(groups, dtype=columns.dtype)[:, None]
+        pairs = len(columns)
+        columns = (columns[None] + block * regions).ravel()
+        starts = jnp.concatenate([starts[:1], (starts[None, 1:] + block * pairs).ravel()])
+    size = groups * regions
+    matrix = BCSR((values.ravel(), columns, starts), shape=(size, size))
+    return (matrix @ x.reshape(size, width)).reshape(x.shape)
+
+
+def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) -> jax.Array:
+    """For each group and pair, the sum over columns of its two ends' product."""
+    pairs = len(pattern.origin)
+    ends = jnp.stack([pattern.origin, pattern.destination])
+    chunks = jnp.pad(ends, ((0, 0), (0, -pairs % _CHUNK))).reshape(2, -1, _CHUNK)
+
+    def chunk(end: tuple[jax.Array, jax.Array]) -> jax.Array:
+        return (at_origin[:, end[0]] * at_destination[:, end[1]]).sum(-1)
+
+    sums = jax.lax.map(chunk, (chunks[0], chunks[1]))
+    return jnp.moveaxis(sums, 0, 1).reshape(len(at_origin), -1)[:, :pairs]
+
+
+def _transpose(
+    cotangent: Any, values: Any, x: Any, *indices: jax.Array, backward: bool
+) -> list[jax.Array | None]:
+    results: list[jax.Array | None] = [None] * (2 + len(indices))
+    cotangent = ad.instantiate_zeros(cotangent)
+    if ad.is_undefined_primal(x):
+        results[1] = _product.bind(values, cotangent, *indices, backward=not backward)
+    else:
+        ends = (cotangent, x) if backward else (x, cotangent)
+        results[0] = _by_pair(Pattern(*indices), *ends)
+    return results
+
+
+def _batch(
+    operands: tuple[jax.Array, ...], axes: tuple[int | None, ...], *, backward: bool
+) -> tuple[jax.Array, int]:
+    values, x, *indices = operands
+    if any(axis is not None for axis in axes[2:]):
+        return jax.vmap(partial(_evaluate, backward=backward), axes)(*operands), 0
+    if axes[0] is None:
+        assert axes[1] is not None
+        x = jnp.moveaxis(x, axes[1], 2)
+        folded = _product.bind(values, x.reshape(*x.shape[:2], -1), *indices, backward=backward)
+        return jnp.moveaxis(folded.reshape(x.shape), 2, 0), 0
+    values = jnp.moveaxis(values, axes[0], 0)
+    x = jnp.stack([x] * len(values)) if axes[1] is None else jnp.moveaxis(x, axes[1], 0)
+    folded = _product.bind(
+        values.reshape(-1, values.shape[-1]),
+        x.reshape(-1, *x.shape[2:]),
+        *indices,
+        backward=backward,
+    )
+    return folded.reshape(x.shape), 0
+
+
+_product = Primitive("sparse_flow_product")
+_product.def_impl(jax.jit(_evaluate, static_argnames="backward"))
+_product.def_abstract_eval(lambda values, x, *indices, backward: x.update(weak_type=False))
+mlir.register_lowering(_product, mlir.lower_fun(_evaluate, multiple_results=False))
+ad.defjvp(
+    _product,
+    lambda tangent, values, x, *indices, **how: _product.bind(tangent, x, *indices, **how),
+    lambda tangent, values, x, *indices, **how: _product.bind(values, tangent, *indices, **how),
+    *[None] * 5,
+)
+ad.primitive_transposes[_product] = _transpose
+batching.primitive_batchers[_product] = _batch

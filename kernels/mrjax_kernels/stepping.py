@@ -1,0 +1,231 @@
+"""The step: the one kernel that every projection and analysis runs on."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels import births, exponential, linear, stationary, transition
+from mrjax_kernels.arrays import AGE, Leaf, like, span, total, turn, unturn
+from mrjax_kernels.cohorts import Cohorts, among, hazards_by_age, take
+from mrjax_kernels.hazards import Hazards, Passage, midway
+from mrjax_kernels.iteration import Need, gains_from_single
+from mrjax_kernels.layout import arrange, rates_of_step, wants_turning
+from mrjax_kernels.movers import movers
+from mrjax_kernels.plan import NEWBORN, Band, Plan
+from mrjax_kernels.rates import Events, Outcome, Rates
+
+#: A fixed count of products gives NaN once its error bound is this many times the tolerance.
+_OVERRUN = 1000
+
+
+def need(start: Hazards, end: Hazards, plan: Plan, tolerance: float, parts: Leaf = None) -> Need:
+    """The work that the plan's method takes on these hazards."""
+    return (linear if plan.method == "linear" else exponential).need(start, end, tolerance, parts)
+
+
+def carry(
+    people: Leaf, inflow: Leaf, sides: tuple[Hazards, Hazards], plan: Plan, work: Need | None
+) -> Passage:
+    """Take a run of cohorts from the first of two sets of hazards to the second."""
+    if plan.method == "transition":
+        chances = transition.as_probabilities(midway(*sides), set(plan.probabilities))
+        return transition.advance(people, inflow, chances)
+    advance = linear.advance if plan.method == "linear" else exponential.advance
+    tolerance = plan.tolerance_for(people)
+    if work is None:
+        work = need(*sides, plan, tolerance)
+        mixed = people.dtype == np.float64 and tolerance >= 1e-10
+        mixed = mixed and people.shape[AGE] > 2 and any(map(gains_from_single, sides[1].moves))
+        return advance(people, inflow, *sides, work if mixed else work._replace(exact=None))
+    passage = advance(people, inflow, *sides, work)
+    least = need(*sides, plan, _OVERRUN * tolerance, work.parts).products
+    spoilt = jnp.where(least > work.products, jnp.nan, 0).astype(people.dtype)
+    return passage._replace(population=passage.population + spoilt)
+
+
+def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
+    return Events(
+        immigrants=cohorts.arriving("immigration", which),
+        net_migrants=cohorts.arriving("net_migrants", which),
+    )
+
+
+def _with(passage: Passage, events: Events) -> Passage:
+    return passage._replace(arrivals=passage.arrivals.plus(events))
+
+
+def _ageing(population: jax.Array, cohorts: Cohorts) -> list[tuple[range, Passage]]:
+    """The cohorts that move up an age group, in bands, youngest first."""
+    plan, ages, low = cohorts.plan, cohorts.ages, 0
+    passages = []
+    for high, work in plan.bands or [Band(plan.banded(ages))]:
+        if band := range(low, high):
+            outside = _from_outside(cohorts, band)
+            passage = carry(take(band, population), total(outside), cohorts.sides(band), plan, work)
+            passages.append((band, _with(passage, outside)))
+        low = high
+    if plan.open_age == "stationary":
+        below, last = range(ages - 2, ages - 1), range(ages - 1, ages)
+        outside = _from_outside(cohorts, below).plus(_from_outside(cohorts, last))
+        people = take(below, population), take(last, population)
+        sides = cohorts.side(0, below), cohorts.side(0, last)
+        passage = stationary.advance(*people, total(outside), *sides)
+        passages.append((below, _with(passage, outside)))
+    return passages
+
+
+def _spare_newborns(hazards: Hazards, cohorts: Cohorts) -> Hazards:
+    """The transition method adds newborns whole, but for inputs that have a row for them."""
+    listed = set(cohorts.plan.by_end_age)
+    if cohorts.infant_deaths is not None:
+        listed.add("mortality")
+    older = among(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
+
+    def exposed(name: str) -> Leaf:
+        return (older | (name in listed)).astype(hazards.death.dtype)
+
+    return Hazards(
+        hazards.death * exposed("mortality"),
+        None if hazards.emigration is None else hazards.emigration * exposed("emigration"),
+        None if hazards.net is None else hazards.net * exposed("net_migration"),
+        tuple(route.times(exposed("migration")) for route in hazards.moves),
+        tuple(route.times(exposed("transitions")) for route in hazards.changes),
+    )
+
+
+def _born_to(people: Leaf, cohorts: Cohorts, side: int, which: Sequence[int]) -> Leaf:
+    """Half a step's births to cohorts as they stand at its start (0) or its end (1)."""
+    if cohorts.rates.fertility is None:
+        return None
+    fertility = cohorts.reader("fertility", side, which)(cohorts.rates.fertility)
+    return cohorts.plan.step / 2 * births.to_mothers(fertility, people)
+
+
+def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Passage, Events]:
+    """The passage of the newborn and the open cohort, and how many enter the first."""
+    rates, plan = cohorts.rates, cohorts.plan
+    ends = plan.ends(cohorts.ages)
+    newborn = among(ends, lambda age: age == NEWBORN)
+    people = jnp.where(newborn, 0, take(ends, population))
+    nobody = jnp.zeros_like(take([0], population))
+    outside, sides = _from_outside(cohorts, ends), cohorts.sides(ends)
+    entrants = None if rates.entrants is None else nobody + plan.step * rates.entrants
+
+    def bear(mothers: Leaf) -> tuple[Passage, Events]:
+        born = None if mothers is None else nobody + like(births.children(mothers, rates), nobody)
+        entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
+        if plan.method == "transition":
+            spared = _spare_newborns(sides[0], cohorts)
+            passage = carry(people + entering, total(outside), (spared, spared), plan, None)
+        else:
+            passage = carry(people, total([entering, *outside]), sides, plan, plan.ends_work)
+        return _with(passage, outside), Events(births=born, entrants=entrants)
+
+    if rates.fertility is None:
+        return bear(by_mother)
+    if plan.rounds == 1:  # right only if neither cohort bears children
+        bearing = cohorts.reader("fertility", 1, ends)(rates.fertility).any()
+        return bear(by_mother + jnp.where(bearing, jnp.nan, 0).astype(population.dtype))
+
+    def again(_: Leaf, mothers: Leaf) -> Leaf:
+        return by_mother + _born_to(bear(mothers)[0].population, cohorts, 1, ends)
+
+    return bear(jax.lax.fori_loop(1, plan.rounds, again, by_mother))
+
+
+def _by_end_age(pieces: Sequence[Leaf], passages: Sequence[Passage]) -> Leaf:
+    """Join one array from each passage, the two ends first, with zeros for any that is None."""
+    if all(piece is None for piece in pieces):
+        return None
+    ends, *bands = (
+        jnp.zeros_like(p.population) if x is None else jnp.broadcast_to(x, p.population.shape)
+        for x, p in zip(pieces, passages, strict=True)
+    )
+    joined = jnp.concatenate([span(ends, AGE, 0, 1), *bands], AGE)
+    if ends.shape[AGE] == 1:
+        return joined
+    return joined.at[..., -1:, :, :, :].add(span(ends, AGE, 1, 2))
+
+
+def _aged(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+    cohorts = Cohorts(rates, plan, population.shape)
+    ageing = _ageing(population, cohorts)
+    by_mother = total(
+        [
+            _born_to(population, cohorts, 0, range(cohorts.ages)),
+            *(_born_to(passage.population, cohorts, 1, band) for band, passage in ageing),
+            rates.birth_blocks and births.from_blocks(rates.birth_blocks, population),
+        ]
+    )
+    ends, entering = _ends(population, by_mother, cohorts)
+    passages = [ends, *(passage for _, passage in ageing)]
+    by_kind = zip(*(passage.events() for passage in passages), strict=True)
+    events = Events(*(_by_end_age(pieces, passages) for pieces in by_kind))
+    people = _by_end_age([passage.population for passage in passages], passages)
+    return people, events.plus(entering), passages
+
+
+def _ageless(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+    mothers = None if rates.fertility is None else births.to_mothers(rates.fertility, population)
+    annual = Events(
+        births=None if mothers is None else like(births.children(mothers, rates), population),
+        entrants=rates.entrants,
+        immigrants=rates.immigration,
+        net_migrants=rates.net_migrants,
+    )
+    entering = jax.tree.map(lambda x: jnp.broadcast_to(x * plan.step, population.shape), annual)
+    passage = transition.at_once(population, total(entering), hazards_by_age(rates, plan))
+    return passage.population, passage.events().plus(entering), [passage]
+
+
+def _arranged(population: jax.Array, rates: Rates) -> jax.Array:
+    return turn(population) if wants_turning(rates) else population
+
+
+def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[Leaf, Outcome]:
+    """The next population in the layout of this one, and the outcome with regions last."""
+    rates = rates_of_step(rates, year)
+    people, events, passages = (_ageless if plan.ageless else _aged)(population, rates, plan)
+    overdraft = reduce(jnp.maximum, [passage.overdraft for passage in passages])
+    return people, Outcome(
+        unturn(people),
+        jax.tree.map(unturn, events),
+        jnp.asarray(overdraft, people.dtype),
+        movers(passages, len(rates.migration)) if plan.movers else None,
+    )
+
+
+@jax.jit
+def step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf = 0) -> Outcome:
+    """Advance a population by the step that starts in `year`; `rates` may hold timelines.
+
+    The step follows the population's dtype, which the rates must share. It works under `jit`,
+    `vmap` and `jvp` with any plan, and under `grad` with one from ``tune(..., fixed=True)``.
+    """
+    return _step(_arranged(population, rates), rates, plan, year)[1]
+
+
+def trajectory(
+    population: jax.Array,
+    rates: Rates,
+    plan: Plan,
+    years: jax.Array,
+    keep: Callable[[Outcome], Any] = lambda outcome: outcome.population,
+) -> tuple[jax.Array, Any]:
+    """Take the steps that start in `years`.
+
+    Returns the last population, and what `keep` takes from each step's outcome, stacked. Under
+    `grad` only each step's population is stored, and the rest is computed again.
+    """
+
+    def one(people: jax.Array, year: jax.Array) -> tuple[jax.Array, Any]:
+        people, outcome = _step(people, rates, plan, year)
+        return people, keep(outcome)
+
+    first, rates = _arranged(population, rates), arrange(rates)
+    last, kept = jax.lax.scan(jax.checkpoint(one, prevent_cse=False), first, years)
+    return unturn(last), kept

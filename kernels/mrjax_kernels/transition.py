@@ -1,0 +1,59 @@
+"""Steps that take one product: the transition method, and models without age."""
+
+from collections.abc import Set
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels.arrays import Leaf, total
+from mrjax_kernels.hazards import Hazards, Passage, settle
+from mrjax_kernels.rates import Events
+
+
+def phi(x: Leaf) -> jax.Array:
+    """``(1 - exp(-x)) / x``, smooth through zero."""
+    small = abs(x) < 1e-4
+    safe = jnp.where(small, 1, x)
+    return jnp.where(small, 1 - x / 2 * (1 - x / 3 * (1 - x / 4)), -jnp.expm1(-safe) / safe)
+
+
+def as_probabilities(hazards: Hazards, given: Set[str]) -> Hazards:
+    """Turn the hazards not `given` as probabilities into those of dying and of a first move."""
+    emigration = None if "emigration" in given else hazards.emigration
+    moves = () if "migration" in given else hazards.moves
+    changes = () if "transitions" in given else hazards.changes
+    if "mortality" not in given:
+        hazards = hazards._replace(death=-jnp.expm1(-hazards.death))
+    competing = total([emigration, *(route.exits for route in moves + changes)])
+    if competing is None:
+        return hazards
+    first = phi(competing)
+    return hazards._replace(
+        emigration=hazards.emigration if emigration is None else emigration * first,
+        moves=tuple(route.times(first) for route in moves) or hazards.moves,
+        changes=tuple(route.times(first) for route in changes) or hazards.changes,
+    )
+
+
+def at_once(people: Leaf, inflow: Leaf, hazards: Hazards) -> Passage:
+    """Apply all the hazards to the people at the start: ``people - M people + inflow``."""
+    arrivals = hazards.arrivals(people)
+    stayers = settle(people, hazards.leaving() * people)
+    population = total([stayers, inflow, arrivals.in_migrants, arrivals.status_entries])
+    return Passage(population, arrivals, ((hazards, people),), hazards.leaving().max() - 1)
+
+
+def advance(people: Leaf, inflow: Leaf, chances: Hazards) -> Passage:
+    """Survive, move once, and add the inflow.
+
+    A given survivorship ratio into the open group can exceed one. Its excess is no event.
+    """
+    dying = Hazards(jnp.where(chances.death < 0, 0, chances.death))
+    moving = chances._replace(death=jnp.zeros_like(chances.death))
+    moved = at_once(people * (1 - chances.death), inflow, moving)
+    return Passage(
+        moved.population,
+        moved.arrivals.plus(Events(adjustment=(dying.death - chances.death) * people)),
+        ((dying, people), *moved.exposures),
+        jnp.maximum(moved.overdraft, chances.death.max() - 1),
+    )

@@ -1,0 +1,123 @@
+"""Fit a plan to the rates: group ages by the work they take, and fix that work if asked."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import ceil, log
+
+import jax
+import numpy as np
+
+from mrjax_kernels.arrays import AGE, Leaf
+from mrjax_kernels.cohorts import Cohorts
+from mrjax_kernels.compiling import compiled
+from mrjax_kernels.hazards import Hazards
+from mrjax_kernels.iteration import Need
+from mrjax_kernels.plan import Band, Plan
+from mrjax_kernels.rates import Rates
+from mrjax_kernels.stepping import need
+from mrjax_kernels.timeline import at
+
+#: What starting a product costs, in cells multiplied.
+_OVERHEAD = 3000
+
+#: Each band is compiled apart, so another must save this share of the work.
+_WORTH_A_BAND = 0.06
+
+
+@partial(compiled, static_argnames=("shape", "tolerance"))
+def _work_by_age(
+    rates: Rates, year: int, plan: Plan, shape: tuple[int, ...], tolerance: float
+) -> Need:
+    """The work of each cohort, after that of the two ends."""
+    cohorts, ages = Cohorts(at(rates, year), plan, shape), plan.banded(shape[AGE])
+
+    def one(age: jax.Array, sides: tuple[Hazards, Hazards]) -> Need:
+        def pick(x: Leaf) -> Leaf:
+            by_age = x.ndim >= len(shape) and x.shape[1] > 1
+            return jax.lax.dynamic_slice_in_dim(x, age, 1, axis=1) if by_age else x
+
+        start, end = jax.tree.map(pick, sides)
+        return need(start, end, plan, tolerance)
+
+    ends = need(*cohorts.sides(plan.ends(shape[AGE])), plan, tolerance)
+    rest = jax.vmap(one, (0, None))(jax.numpy.arange(ages), cohorts.sides(range(max(ages, 1))))
+    return jax.tree.map(lambda first, later: jax.numpy.append(first, later), ends, rest)
+
+
+def _cuts(products: np.ndarray, parts: np.ndarray, cells: int) -> Sequence[int]:
+    """The ends of the bands that make the work least, by dynamic programming."""
+    ages = len(products)
+    cost = np.full((ages + 1, ages + 1), np.inf)
+    for low in range(ages):
+        most = np.maximum.accumulate(products[low:]) * np.maximum.accumulate(parts[low:])
+        cost[low, low + 1 :] = (most + 1) * (np.arange(1, ages - low + 1) * cells + _OVERHEAD)
+    least, ends = cost[0], [[stop] for stop in range(ages + 1)]
+    while True:
+        longer = least[:, None] + cost
+        if not longer[:, ages].min() < (1 - _WORTH_A_BAND) * least[ages]:
+            return ends[ages]
+        least = longer.min(0)
+        ends = [[*ends[cut], stop] for stop, cut in enumerate(longer.argmin(0))]
+
+
+def own_births(fertility: Leaf, plan: Plan, years: Iterable[int]) -> tuple[float, float]:
+    """The most children that a newborn, and a member of the open group, bears in half a step."""
+    if fertility is None or plan.ageless:
+        return 0.0, 0.0
+    ends = [at(fertility, year, lambda x: np.asarray(x)[:1, [0, -1]]) for year in years]
+    first, last = (max((float(x[:, end].max()) for x in ends), default=0) for end in (0, 1))
+    return plan.step / 2 * first, plan.step / 2 * last
+
+
+def rounds(own: tuple[float, float], tolerance: float) -> int:
+    """The passes that settle the births to those two cohorts, even at twice their fertility."""
+    first, last = own
+    if first > 0:
+        return 2 + ceil(log(tolerance) / log(min(2 * first, (1 + first) / 2, 0.99)))
+    return 2 if last > 0 else 1
+
+
+def tune(
+    plan: Plan,
+    population: Leaf,
+    rates: Rates,
+    years: Sequence[int] = (0,),
+    *,
+    fixed: bool = False,
+    batch: int = 1,
+) -> Plan:
+    """Fit `plan` to the rates of the steps that start in `years`.
+
+    Args:
+        plan: The method and its settings.
+        population: A population of the right shape and dtype.
+        rates: The rates, which may hold timelines but not tracers.
+        years: The years in which steps start.
+        fixed: Fix the number of products, as `grad` needs. Rates far harsher than those given
+            then lead to NaN, never to a wrong number. Without it, each step takes as many
+            products as its own rates need.
+        batch: How many populations will be advanced at once.
+    """
+    if plan.ageless:
+        return plan
+    tolerance = plan.tolerance_for(population)
+    plan = replace(plan, bands=(), ends_work=None, rounds=1)
+    passes = rounds(own_births(rates.fertility, plan, years), tolerance)
+    if plan.method == "transition" or (not fixed and population.size * batch < 4 * _OVERHEAD):
+        return replace(plan, rounds=passes)
+    rates = jax.device_put(rates)
+    sampled = years if fixed else [years[len(years) // 2]]
+    works = [_work_by_age(rates, year, plan, population.shape, tolerance) for year in sampled]
+    products = np.max([work.products for work in works], 0)
+    parts = np.max([work.parts for work in works], 0)
+
+    def work(low: int, high: int) -> Need | None:
+        most = Need(int(products[low:high].max()), int(parts[low:high].max()))
+        return most if fixed else None
+
+    cells = population.size // population.shape[AGE] * batch
+    ends = _cuts(products[1:], parts[1:], cells) if len(products) > 1 else []
+    starts = [0, *ends]
+    bands = (Band(high, work(low + 1, high + 1)) for low, high in zip(starts, ends, strict=False))
+    return replace(plan, bands=tuple(bands), ends_work=work(0, 1), rounds=passes)

@@ -1,0 +1,79 @@
+"""The projection of each variant at its own rates, step by step."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from mrjax import batching, diagnosis, memory
+from mrjax.job import Job
+from mrjax.recording import Record, Wanted
+from mrjax.tables.schema import DIMENSIONS
+from mrjax_kernels import Plan, Rates, arrange, compiled, step
+
+
+@compiled
+def _advance(
+    people: jax.Array, stack: batching.Stack, plan: Plan, wanted: Wanted, year: int
+) -> Any:
+    def one(people: jax.Array, rates: Rates) -> Any:
+        outcome = step(people, rates, plan, year)
+        usable = ((outcome.population >= 0) & (outcome.population < np.inf)).all()
+        return outcome.population, wanted.of(outcome), outcome.overdraft, usable
+
+    return stack.map(one, people)
+
+
+def _check_memory(job: Job, record: Record, batch: int) -> None:
+    runtime, wanted = job.runtime, record.wanted
+    working = batch * job.model.space.cells * runtime.dtype.itemsize * memory.STEP_ARRAYS
+    remedies = {
+        "leave out the components of change (--no-components)": wanted.components,
+        "keep fewer dimensions (--by region)": not wanted.summed,
+        "report flows by pair (--flows pairs) or not at all": wanted.flows,
+        "run fewer scenarios at a time": len(job.variants) > 1,
+        "choose a smaller --batch-size": batch > 1,
+        "use --precision float32": runtime.dtype == np.float64,
+        "choose an earlier --until": True,
+    }
+    advice = [remedy for remedy, helps in remedies.items() if helps]
+    memory.require(record.size() + working * runtime.on_cpu, "This projection", advice)
+    memory.require(working, "On the device, each step", advice[-3:], runtime.free())
+
+
+def _run_batch(job: Job, members: list[int], plan: Plan, record: Record) -> None:
+    model, runtime, names = job.model, job.runtime, list(job.variants)
+    rates = [job.variants[names[member]] for member in members]
+    stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]))
+    people = runtime.put(np.broadcast_to(model.base, (len(members), *model.base.shape)))
+    axes = tuple(1 + DIMENSIONS.index(dimension) for dimension in record.wanted.summed)
+    record.store("population", members, 0, np.asarray(people).sum(axes, keepdims=True))
+    starts = job.years[:-1].tolist()
+    ahead: Any = _advance(people, stack, plan, record.wanted, starts[0]) if starts else None
+    for index, year in enumerate(starts):
+        people, kept, overdraft, usable = ahead
+        if year != starts[-1]:  # the device takes the next step while this one is stored
+            ahead = _advance(people, stack, plan, record.wanted, starts[index + 1])
+        for bad in np.flatnonzero(job.overdrawn(overdraft) | ~np.asarray(usable)):
+            where = job.where(names[members[bad]])
+            if job.overdrawn(overdraft)[bad]:
+                diagnosis.refuse_overdraft(model, rates[bad], year, where)
+            diagnosis.check_people(model, np.asarray(people[bad]), year + model.space.step, where)
+        for name, values in kept.items():
+            record.store(name, members, index + (name == "population"), values)
+
+
+def run(job: Job, wanted: Wanted, batch: int | None, report: Callable[[int], None]) -> xr.Dataset:
+    """Project every variant; `report` is told how many more are done."""
+    record, variants = Record(job, wanted), list(job.variants.values())
+    batch = min(batch or batching.batch_size(job.model.space.cells, job.runtime), len(variants))
+    _check_memory(job, record, batch)
+    with job.runtime.active():
+        plan = replace(job.plan(batch), movers=wanted.flows is not None)
+        for members in batching.batches(variants, batch):
+            _run_batch(job, members, plan, record)
+            report(len(set(members)))
+    return record.dataset()

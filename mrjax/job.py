@@ -1,0 +1,67 @@
+"""A model made ready to run: its years, its variants' rates, a device, and the checks on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from mrjax import diagnosis
+from mrjax.model import Model
+from mrjax.runtime import Runtime
+from mrjax_kernels import Plan, Rates, Series, tune
+from mrjax_kernels.tuning import own_births, rounds
+
+BASELINE = "baseline"
+
+
+def change_years(rates: Any, starts: np.ndarray) -> np.ndarray:
+    """Those of the steps' years in which some rate is new."""
+    nodes = jax.tree.leaves(rates, is_leaf=lambda node: isinstance(node, Series))
+    periods = [np.searchsorted(n.years, starts, "right") for n in nodes if isinstance(n, Series)]
+    return starts[np.unique(sum(periods, 0 * starts), return_index=True)[1]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every kind of run starts from.
+
+    Attributes:
+        model: The model.
+        variants: The rates of each scenario, the baseline first.
+        runtime: The devices and the precision.
+    """
+
+    model: Model
+    variants: Mapping[str, Rates]
+    runtime: Runtime
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.model.years()
+
+    def where(self, variant: str) -> str:
+        """How a message names a variant."""
+        return "" if variant == BASELINE else f"scenario {variant}, "
+
+    def plan(self, batch: int = 1, fixed: bool = False) -> Plan:
+        """Check the variants' rates, and fit a plan to them. The runtime must be active."""
+        model, starts = self.model, self.years[: max(len(self.years) - 1, 1)]
+        diagnosis.warn_of_years(model, self.years)
+        own = np.zeros(2)
+        for rates in self.variants.values():
+            years = change_years(rates.fertility, starts)
+            own = np.maximum(own, own_births(rates.fertility, model.plan, years))
+            if model.plan.open_age == "stationary":
+                for year in change_years(rates, starts):
+                    diagnosis.check_way_out(model, rates, year)
+        diagnosis.check_fertility(model, own[0])
+        base, rates = self.runtime.cast((model.base, next(iter(self.variants.values()))))
+        years = change_years(rates, starts).tolist()
+        plan = tune(model.plan, base, rates, years, fixed=fixed, batch=batch)
+        return replace(plan, rounds=rounds((own[0], own[1]), plan.tolerance_for(base)))
+
+    def overdrawn(self, overdraft: Any) -> np.ndarray:
+        """Which of the steps' overdrafts are more than rounding."""
+        return np.asarray(overdraft) > 8 * np.finfo(self.runtime.dtype).eps

@@ -1,0 +1,95 @@
+"""Find and read a model's files."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mrjax.errors import InputError, closest, listing
+from mrjax.model import Model, check_table_names
+from mrjax.settings import Settings
+from mrjax.settings.linked import plain
+from mrjax.tables.reading import SUFFIXES, read_file
+from mrjax.tables.schema import SCHEMAS, VALUES, Schema
+
+_EXAMPLES = Path(__file__).parent / "examples"
+
+
+def examples() -> list[str]:
+    """The names of the built-in models."""
+    return sorted(path.parent.name for path in _EXAMPLES.glob("*/model.toml"))
+
+
+def _settings_file(model: str | Path) -> Path:
+    path = Path(model).expanduser()
+    if not path.exists() and str(model) in examples():
+        path = _EXAMPLES / path
+    if not path.exists():
+        raise InputError(
+            f"{model} is not a folder, a .toml file or a built-in example. Check the path, or "
+            f"choose from {listing(examples())}."
+        )
+    if path.is_dir() and not (path / "model.toml").is_file():
+        raise InputError(f"{path} has no model.toml. Add one that gives `start` and `until`.")
+    return path / "model.toml" if path.is_dir() else path
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as TOML: {error}. Correct it.") from None
+
+
+def _table_files(folder: Path, settings: Settings) -> dict[str, Path]:
+    """The file of each table: where the settings point, or else the one of its name."""
+    files = {name: folder / entry.path for name, entry in settings.tables.items() if entry.path}
+    pointed = set(files)
+    others: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        suffix = next((s for s in SUFFIXES if path.name.lower().endswith(s)), None)
+        name = path.name.lower().removesuffix(suffix or "")
+        if suffix is None or name in pointed or path in files.values():
+            continue
+        if name in files:
+            raise InputError(f"{files[name]} and {path} both hold the table {name}. Keep one.")
+        (files if name in SCHEMAS else others)[name] = path
+    for name, path in others.items():
+        if name == "controls":
+            raise InputError(f"{path}: control totals are not supported. Remove the table.")
+        meant = closest(name, SCHEMAS, cutoff=0.85)
+        if meant and meant not in files:
+            raise InputError(
+                f"{path} is not the name of a table. Rename it {meant}, or move it elsewhere."
+            )
+    for name in ("population", *settings.tables):
+        if name not in files:
+            raise InputError(f"{folder} has no table named {name}. Add {name}.csv.")
+    if "mortality" not in files and "survivorship" not in files:
+        raise InputError(f"{folder} has no table named mortality. Add mortality.csv.")
+    return files
+
+
+def load(model: str | Path, **changes: Any) -> Model:
+    """Read a model from a folder, a .toml file or the name of a built-in example.
+
+    Keywords replace its settings or tables, as in ``load("india-1970", until=2050)``.
+    """
+    path = _settings_file(model)
+    keys = _read_settings(path)
+    settings = Settings.parse(keys, str(path))
+    check_table_names(settings, str(path))
+    tables = {
+        name: read_file(file, SCHEMAS[name], settings.options(name).sheet)
+        for name, file in _table_files(path.parent, settings).items()
+        if name not in changes
+    }
+
+    def follow(key: str, link: Any, place: tuple[str, ...]) -> Any:
+        if not isinstance(link, str):
+            return link
+        target = (path.parent / link).resolve()
+        if key == "table":
+            return read_file(target, Schema(VALUES))
+        return str(target) if target.exists() else link
+
+    return Model(**plain(keys, follow) | tables | changes)

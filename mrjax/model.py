@@ -1,0 +1,117 @@
+"""A model: checked tables and settings, and the arrays that they make."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax.building.assembly import build_plan, build_rates
+from mrjax.building.base import base_population
+from mrjax.building.events import Inputs
+from mrjax.errors import InputError, suggest
+from mrjax.settings import Settings
+from mrjax.settings.linked import plain
+from mrjax.tables.schema import SCHEMAS
+from mrjax.tables.table import check
+
+#: Settings that change how the rates are used, and not what they are.
+_ONLY_PLAN = {"until", "method", "open_age", "tolerance"}
+_ONLY_PLAN |= {"scenarios", "grids", "groups", "uncertainty", "summaries", "quantiles"}
+
+
+def check_table_names(settings: Settings, source: str) -> None:
+    """Refuse an entry of `[tables]` that names no table."""
+    for name in settings.tables:
+        if name not in SCHEMAS:
+            raise InputError(f"{source}: there is no table {name!r}. {suggest(name, SCHEMAS)}")
+
+
+class Model:
+    """A base population and the rates that advance it.
+
+    Each table is a data frame with the columns of its file, or a `DataArray` named for what it
+    holds (``count``, ``rate``, ``probability``, ``weight``). The other keywords are the keys of
+    model.toml::
+
+        Model(population, mortality, fertility=fertility, start=2020, until=2050)
+
+    Attributes:
+        settings: The settings.
+        space: The labels of the model's dimensions, and its step.
+        base: The base population, in the kernels' layout.
+        rates: The rates, as the kernels take them.
+        plan: The kernels' plan for the model's method.
+    """
+
+    def __init__(self, population: Any, mortality: Any = None, **inputs: Any) -> None:
+        inputs |= {"population": population, "mortality": mortality}
+        known = [*SCHEMAS, *Settings.model_fields]
+        for name in inputs:
+            if name not in known:
+                raise InputError(f"Model: unknown argument {name!r}. {suggest(name, known)}")
+        if population is None:
+            raise InputError("The model has no table named population. Add it.")
+        keys = {name: value for name, value in inputs.items() if name not in SCHEMAS}
+        self.settings = Settings.parse(keys, "Model")
+        check_table_names(self.settings, "Model")
+        self.tables = {
+            name: check(name, inputs[name], self.settings.options(name))
+            for name in SCHEMAS
+            if inputs.get(name) is not None
+        }
+        self.space, self.base = base_population(self.tables, self.settings)
+        self.rates = build_rates(Inputs(self.tables, self.settings, self.space, self.base))
+        self.plan = build_plan(self.tables, self.settings, self.space)
+
+    @property
+    def population(self) -> xr.DataArray:
+        """The base population."""
+        return self.space.label(self.base.copy()).rename("count")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of an input table, to inspect or to edit and pass to `replace`."""
+        if name not in self.tables:
+            raise InputError(f"The model has no table {name!r}. {suggest(name, self.tables)}")
+        table = self.tables[name]
+        types = {key: int if key in ("age", "year") else str for key in table.keys}
+        return table.frame.astype(types).reset_index(drop=True)
+
+    def replace(self, **changes: Any) -> "Model":
+        """A model with some tables or settings replaced. None removes a table."""
+        keys = plain(self.settings)
+        if not set(changes) <= _ONLY_PLAN:
+            for name in set(changes) & set(keys.get("tables", ())):  # new data, new columns
+                keys["tables"][name] |= {"path": None, "columns": {}, "ignore": []}
+            return Model(**self.tables | keys | changes)
+        model = Model.__new__(Model)
+        vars(model).update(vars(self), settings=Settings.parse(keys | changes, "Model"))
+        model.plan = build_plan(model.tables, model.settings, model.space)
+        return model
+
+    def years(self) -> np.ndarray:
+        """The years of a projection, from `start` to `until`."""
+        start, until, step = self.settings.start, self.settings.until, self.space.step
+        if until is None:
+            raise InputError("The projection has no last year. Set `until`, or pass --until.")
+        if until < start:
+            raise InputError(f"until = {until} is before start = {start}. Choose a later year.")
+        if over := (until - start) % step:
+            raise InputError(
+                f"until = {until} is not a whole number of {step}-year steps from {start}. "
+                f"Choose {until - over} or {until - over + step}."
+            )
+        return np.arange(start, until + 1, step)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the model as a new folder that `mrjax.load` reads."""
+        from mrjax.saving import save_model
+
+        save_model(self, Path(folder))
+
+    def __repr__(self) -> str:
+        sizes: Mapping[str, int] = {key: len(value) for key, value in self.space.labels.items()}
+        shape = ", ".join(f"{key}: {size}" for key, size in sizes.items())
+        return f"<mrjax.Model ({shape}) from {self.settings.start}; {', '.join(self.tables)}>"

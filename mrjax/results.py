@@ -1,0 +1,65 @@
+"""What a result's variables mean, and the record of how it was made."""
+
+import json
+from typing import Any
+
+import xarray as xr
+
+from mrjax.model import Model
+from mrjax.saving import settings_text
+from mrjax.version import FORMAT_VERSION, __version__
+
+#: The components of change that every projection reports, as zeros if the model has none.
+ALWAYS = (
+    "births",
+    "deaths",
+    "in_migrants",
+    "out_migrants",
+    "immigrants",
+    "emigrants",
+    "adjustment",
+)
+
+#: The components that enter the first age group, and so have no age.
+ENTERING = ("births", "entrants")
+
+LONG_NAMES = {
+    "population": "population",
+    "births": "births, by the child's sex, birthplace and status",
+    "entrants": "people who reach the first age group",
+    "deaths": "deaths",
+    "in_migrants": "moves in from other regions",
+    "out_migrants": "moves out to other regions",
+    "immigrants": "arrivals from outside the system",
+    "emigrants": "departures from the system",
+    "net_migrants": "net migration",
+    "status_entries": "changes into the status",
+    "status_exits": "changes out of the status",
+    "adjustment": "change that is no event",
+    "migrants": "moves from origin to destination",
+}
+
+
+def describe(array: xr.DataArray, name: str) -> xr.DataArray:
+    """Give a variable its long name and units, and say what its year and age refer to."""
+    attrs = {"long_name": LONG_NAMES[name], "units": "people"}
+    if name != "population":
+        attrs["period"] = "over the step that starts in year; missing in the last year"
+        if "age" in array.dims:
+            attrs["age_basis"] = "cohort: age is the group that the cohort is in at the step's end"
+    return array.assign_attrs(attrs)
+
+
+def provenance(model: Model, **run: Any) -> dict[str, Any]:
+    """The attributes that record how a result was made."""
+    digests = {name: table.rows.digest for name, table in model.tables.items()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "mrjax_version": __version__,
+        "step": model.space.step,
+        "method": model.settings.method,
+        "open_age": model.settings.open_age,
+        "settings": settings_text(model),
+        "input_sha256": json.dumps({name: digest for name, digest in digests.items() if digest}),
+        **run,
+    }

@@ -1,0 +1,7 @@
+"""The keys of `[forecasts]`."""
+
+from mrjax.settings.section import Section
+
+
+class Forecast(Section):
+    """An entry of `[forecasts]`."""

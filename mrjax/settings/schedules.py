@@ -1,0 +1,7 @@
+"""The keys of `[schedules]`."""
+
+from mrjax.settings.section import Section
+
+
+class ScheduleKeys(Section):
+    """An entry of `[schedules]`."""

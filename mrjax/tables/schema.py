@@ -1,0 +1,74 @@
+"""The input tables: which columns each may have."""
+
+from typing import NamedTuple
+
+#: The dimensions of a population, in the order of the kernels' axes.
+DIMENSIONS = ("sex", "age", "birthplace", "status", "region")
+
+#: The dimension whose labels a column takes, where that is not its own name.
+LABELS_OF = {
+    "origin": "region",
+    "destination": "region",
+    "to_status": "status",
+    "to_birthplace": "birthplace",
+}
+
+VALUES = ("count", "rate", "probability", "weight", "ratio")
+
+
+class Schema(NamedTuple):
+    """What a table may hold.
+
+    Attributes:
+        values: The names that its value column may have; an unnamed array holds the first.
+        keys: The dimension columns that it may have.
+        required: Those that it must have.
+        complete: Whether a row left out is an error, and not zero.
+        signed: Whether values may be negative.
+    """
+
+    values: tuple[str, ...]
+    keys: tuple[str, ...] = ("year", *DIMENSIONS)
+    required: tuple[str, ...] = ()
+    complete: bool = False
+    signed: bool = False
+
+
+_EVENTS = ("rate", "count", "probability")
+_FLOW = ("year", "origin", "destination", "sex", "age", "birthplace", "status")
+_AGELESS = ("year", "sex", "birthplace", "status", "region")
+_MOTHERS = ("year", "birthplace", "status", "region")
+
+SCHEMAS = {
+    "population": Schema(("count",), complete=True),
+    "mortality": Schema(_EVENTS, complete=True),
+    "fertility": Schema(("rate", "count")),
+    "migration": Schema(_EVENTS, _FLOW, ("origin", "destination")),
+    "pool_departures": Schema(_EVENTS, required=("region",)),
+    "pool_arrivals": Schema(("weight", "count"), required=("region",)),
+    "immigration": Schema(("count",)),
+    "emigration": Schema(_EVENTS),
+    "net_migration": Schema(("rate", "count"), signed=True),
+    "transitions": Schema(_EVENTS, ("year", *DIMENSIONS, "to_status"), ("status", "to_status")),
+    "entrants": Schema(("count",), _AGELESS),
+    "newborns": Schema(("probability", "weight"), (*_MOTHERS, "to_birthplace", "to_status")),
+    "sex_ratio": Schema(("ratio",), _MOTHERS, complete=True),
+    "survivorship": Schema(("ratio", "probability"), (*_FLOW, "region", "to_status")),
+    "birth_blocks": Schema(("ratio",), ("year", "origin", "destination", "age", "status")),
+}
+
+#: The tables whose counts can take their pattern from a profile.
+PROFILED = (
+    "mortality",
+    "fertility",
+    "migration",
+    "pool_departures",
+    "immigration",
+    "emigration",
+    "net_migration",
+    "transitions",
+    "entrants",
+)
+SCHEMAS |= {
+    f"{name}_profile": Schema(("weight",), complete=name == "mortality") for name in PROFILED
+}

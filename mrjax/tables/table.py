@@ -1,0 +1,217 @@
+"""A table whose columns, labels and numbers have been checked."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax.errors import InputError, listing, suggest
+from mrjax.settings import TableOptions
+from mrjax.tables.labels import AgeGroup, parse_age, parse_sex, parse_year
+from mrjax.tables.reading import Rows, from_array, from_frame
+from mrjax.tables.schema import SCHEMAS, VALUES, Schema
+
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "age": lambda label: parse_age(label).low,
+    "year": parse_year,
+    "sex": parse_sex,
+}
+
+
+def describe(labels: Mapping[str, Any]) -> str:
+    """Name a cell, as in ``region 01001, age 5``."""
+    return ", ".join(f"{name} {label}" for name, label in labels.items()) or "the whole population"
+
+
+@dataclass(frozen=True)
+class Table:
+    """One input.
+
+    Attributes:
+        name: Which input it is.
+        rows: Its rows. Key columns are categorical, and hold text but for `age` and `year`.
+        value: The name of its value column.
+        age_labels: The age labels as typed, with what they state and the first row of each.
+    """
+
+    name: str
+    rows: Rows
+    value: str
+    age_labels: Mapping[str, tuple[AgeGroup, int]] = field(default_factory=dict)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self.rows.frame
+
+    @property
+    def source(self) -> str:
+        return self.rows.source
+
+    @property
+    def keys(self) -> list[str]:
+        """The dimension columns."""
+        return [name for name in self.frame if name not in (self.value, "exposure")]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.frame[self.value].to_numpy()
+
+    def labels(self, key: str) -> list[Any]:
+        """A column's distinct labels, in the order in which they first appear."""
+        return list(self.frame[key].cat.categories)
+
+    def only(self, kept: np.ndarray) -> "Table":
+        """The table with only some of its rows."""
+        frame = self.frame[kept].copy()
+        for key in self.keys:
+            frame[key] = frame[key].cat.remove_unused_categories()
+        ages = set(frame["age"].cat.categories) if "age" in frame else set()
+        labels = {text: seen for text, seen in self.age_labels.items() if seen[0].low in ages}
+        return replace(self, rows=replace(self.rows, frame=frame), age_labels=labels)
+
+    def fail(self, problem: str, where: Any = None) -> NoReturn:
+        """Refuse the table, or the first of the rows that `where` marks."""
+        if where is None:
+            raise InputError(f"{self.source}: {problem}")
+        marked = np.flatnonzero(np.asarray(where))
+        labels = describe({key: self.frame[key].iloc[marked[0]] for key in self.keys})
+        place = f"row {self.frame.index[marked[0]]} ({labels})" if self.rows.numbered else labels
+        more = f" {len(marked) - 1} more rows are like it." if len(marked) > 1 else ""
+        raise InputError(f"{self.source}, {place}: {problem}{more}")
+
+
+def _named_columns(rows: Rows, schema: Schema, options: TableOptions) -> pd.DataFrame:
+    """The frame under mrjax's column names."""
+    given = [str(name).strip() for name in rows.frame.columns]
+    names = {}
+    for ours, theirs in options.columns.items():
+        if theirs not in given and ours in given:  # either way round is unambiguous
+            ours, theirs = theirs, ours
+        if theirs not in given:
+            raise InputError(
+                f"{rows.source} has no column {theirs!r} to rename. {suggest(theirs, given)}"
+            )
+        names[theirs] = ours
+    frame = rows.frame.set_axis([names.get(name, name.lower()) for name in given], axis=1)
+    frame = frame.loc[:, [name not in options.ignore for name in given]]
+    allowed = [*schema.keys, *schema.values, *(["exposure"] if "rate" in schema.values else [])]
+    for name in frame.columns:
+        if name in VALUES and name not in allowed:
+            remedy = f"Its values must be {' or '.join(map(repr, schema.values))}."
+            raise InputError(f"{rows.source}: this table cannot hold a {name!r}. {remedy}")
+        if name not in allowed:
+            raise InputError(
+                f"{rows.source}: unknown column {name!r}. {suggest(name, allowed)} "
+                "Under [tables], `columns` renames a column and `ignore` leaves one out."
+            )
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"{rows.source} has two columns named {twice!r}. Keep one.")
+    for name in schema.required:
+        if name not in frame:
+            raise InputError(f"{rows.source} has no column {name!r}. Add it.")
+    return frame
+
+
+def _value_column(frame: pd.DataFrame, schema: Schema, source: str) -> str:
+    values = [name for name in schema.values if name in frame]
+    if len(values) != 1:
+        raise InputError(
+            f"{source} needs exactly one value column, named {' or '.join(schema.values)}. "
+            f"Its columns are {listing(frame.columns)}."
+        )
+    if "exposure" in frame and values != ["count"]:
+        raise InputError(f"{source}: `exposure` goes with a `count`. Remove the column.")
+    return values[0]
+
+
+def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
+    """A key column as parsed labels; for ages also the labels as typed."""
+    codes, distinct = pd.factorize(table.frame[key])
+    texts = [str(label).strip() for label in distinct]
+    if (codes < 0).any() or "" in texts:
+        blank = codes == (texts.index("") if "" in texts else -1)
+        table.fail(f"the {key} is blank. Fill it in.", blank)
+    labels = []
+    for code, text in enumerate(texts):
+        try:
+            labels.append(_PARSERS.get(key, str)(text))
+        except ValueError as error:
+            table.fail(f"{text!r} {error}", codes == code)
+    typed = {}
+    if key == "age":
+        firsts = table.frame.index[np.unique(codes, return_index=True)[1]]
+        typed = {text: (parse_age(text), row) for text, row in zip(texts, firsts, strict=True)}
+    merged, categories = pd.factorize(pd.Index(labels, dtype=object))
+    return pd.Categorical.from_codes(merged[codes], categories), typed
+
+
+def _numbers(table: Table, name: str, signed: bool) -> np.ndarray:
+    column = table.frame[name]
+    try:
+        numbers = column.to_numpy(dtype=float)
+    except (ValueError, TypeError):
+        numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
+    if (bad := ~np.isfinite(numbers)).any():
+        text = str(column[bad].iloc[0]).strip()
+        what = f"{text!r} is not a number" if text else "is blank"
+        table.fail(f"the {name} {what}. Give a number, with a point for decimals.", bad)
+    if not signed and (bad := numbers < 0).any():
+        hint = " Net flows belong in net_migration." if "migration" in table.name else ""
+        table.fail(f"the {name} {numbers[bad][0]:g} is negative. Correct it.{hint}", bad)
+    if name == "probability" and table.name != "survivorship" and (bad := numbers > 1).any():
+        table.fail(f"the probability {numbers[bad][0]:g} is above 1. Give it as a share.", bad)
+    return numbers
+
+
+def _refuse_repeats(table: Table) -> None:
+    cell = np.zeros(len(table.frame), np.int64)
+    for key in table.keys:
+        cell = cell * len(table.labels(key)) + table.frame[key].cat.codes.to_numpy()
+    if len(cell) > 1 and not np.diff(np.sort(cell)).all():
+        again = pd.Series(cell).duplicated().to_numpy()
+        first = table.frame.index[np.argmax(cell == cell[again][0])]
+        earlier = f"row {first}" if table.rows.numbered else "another entry"
+        table.fail(f"these labels repeat {earlier}. Keep one, or add the two together.", again)
+
+
+def as_rows(given: Any, schema: Schema, name: str) -> Rows:
+    """Whatever a user may give for a table, as rows."""
+    if isinstance(given, Rows):
+        return given
+    if isinstance(given, pd.DataFrame | pd.Series):
+        return from_frame(given, name)
+    if isinstance(given, xr.DataArray | xr.Dataset):
+        return from_array(given, schema, name)
+    if isinstance(given, int | float):
+        return from_array(xr.DataArray(given), schema, name)
+    raise InputError(
+        f"{name} is a {type(given).__name__}. Give a pandas DataFrame or an xarray DataArray."
+    )
+
+
+def check(name: str, given: Any, options: TableOptions, schema: Schema | None = None) -> Table:
+    """Check what can be checked of a table without the rest of the model."""
+    if isinstance(given, Table):
+        return given
+    schema = schema or SCHEMAS[name]
+    rows = as_rows(given, schema, name)
+    frame = _named_columns(rows, schema, options)
+    raw = Table(name, replace(rows, frame=frame), _value_column(frame, schema, rows.source))
+    if frame.empty and schema.complete:
+        raw.fail("there are no rows. Add them.")
+    columns: dict[str, Any] = {}
+    age_labels: dict[str, tuple[AgeGroup, int]] = {}
+    for key in raw.keys:
+        columns[key], typed = _labels(raw, key)
+        age_labels |= typed
+    columns[raw.value] = _numbers(raw, raw.value, schema.signed)
+    if "exposure" in frame:
+        columns["exposure"] = _numbers(raw, "exposure", signed=False)
+    clean = replace(rows, frame=pd.DataFrame(columns, index=frame.index, copy=False))
+    table = Table(name, clean, raw.value, age_labels)
+    _refuse_repeats(table)
+    return table
