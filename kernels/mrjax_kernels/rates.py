@@ -1,6 +1,6 @@
 """What goes into a step, and what comes out of it beside the new population."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
@@ -44,6 +44,8 @@ class Rates:
         net_migration: Net arrivals per person-year.
         net_migrants: Net arrivals a year.
         infancy: With it, newborns and the first cohort survive as in a life table.
+        response: A rule that changes the other rates to suit the population at the step's start.
+        reclassification: A rule by which people change region at the step's end without moving.
     """
 
     mortality: Leaf
@@ -60,6 +62,8 @@ class Rates:
     net_migration: Leaf = None
     net_migrants: Leaf = None
     infancy: Infancy | None = None
+    response: Any = None
+    reclassification: Any = None
 
 
 class Events(NamedTuple):
