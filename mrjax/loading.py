@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mrjax.errors import InputError, closest, listing
-from mrjax.model import Model, check_table_names
+from mrjax.model import Model, changed, check_table_names
 from mrjax.settings import Settings
 from mrjax.settings.linked import plain
 from mrjax.tables.reading import SUFFIXES, read_file
@@ -62,9 +62,9 @@ def _table_files(folder: Path, settings: Settings) -> dict[str, Path]:
                 f"{path} is not the name of a table. Rename it {meant}, or move it elsewhere."
             )
     for name in ("population", *settings.tables):
-        if name not in files:
+        if name not in files and name not in settings.schedules:
             raise InputError(f"{folder} has no table named {name}. Add {name}.csv.")
-    if "mortality" not in files and "survivorship" not in files:
+    if not {"mortality", "survivorship"} & {*files, *settings.schedules}:
         raise InputError(f"{folder} has no table named mortality. Add mortality.csv.")
     return files
 
@@ -92,4 +92,4 @@ def load(model: str | Path, **changes: Any) -> Model:
             return read_file(target, Schema(VALUES))
         return str(target) if target.exists() else link
 
-    return Model(**plain(keys, follow) | tables | changes)
+    return Model(**tables | changed(plain(keys, follow), changes))

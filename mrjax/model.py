@@ -14,8 +14,9 @@ from mrjax.building.events import Inputs
 from mrjax.errors import InputError, suggest
 from mrjax.settings import Settings
 from mrjax.settings.linked import plain
+from mrjax.settings.schedules import Scheduled
 from mrjax.tables.schema import SCHEMAS
-from mrjax.tables.table import check
+from mrjax.tables.table import Table, check
 
 #: Settings that change how the rates are used, and not what they are.
 _ONLY_PLAN = {"until", "method", "open_age", "tolerance"}
@@ -29,12 +30,34 @@ def check_table_names(settings: Settings, source: str) -> None:
             raise InputError(f"{source}: there is no table {name!r}. {suggest(name, SCHEMAS)}")
 
 
+def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings with changes made. A new table, or None, takes the place of its schedule."""
+    kept = {name: entry for name, entry in keys.get("schedules", {}).items() if name not in changes}
+    return {**keys, **({"schedules": kept} if "schedules" in keys else {}), **changes}
+
+
+def _tables(inputs: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
+    """The checked tables: those given, and those that schedules stand for."""
+    tables = {
+        name: check(name, inputs[name], settings.options(name))
+        for name in SCHEMAS
+        if inputs.get(name) is not None and not isinstance(inputs[name], Scheduled)
+    }
+    for name, entry in settings.schedules.items():
+        from mrjax.schedules.tables import schedule_table
+
+        if name in tables:
+            tables[name].fail(f"schedules.{name} stands for this table too. Keep one of the two.")
+        tables[name] = schedule_table(name, entry, tables["population"])
+    return {name: tables[name] for name in SCHEMAS if name in tables}
+
+
 class Model:
     """A base population and the rates that advance it.
 
     Each table is a data frame with the columns of its file, or a `DataArray` named for what it
-    holds (``count``, ``rate``, ``probability``, ``weight``). The other keywords are the keys of
-    model.toml::
+    holds (``count``, ``rate``, ``probability``, ``weight``). A `Schedule` can stand for a table
+    by age. The other keywords are the keys of model.toml::
 
         Model(population, mortality, fertility=fertility, start=2020, until=2050)
 
@@ -52,16 +75,14 @@ class Model:
         for name in inputs:
             if name not in known:
                 raise InputError(f"Model: unknown argument {name!r}. {suggest(name, known)}")
-        if population is None:
+        if population is None or isinstance(population, Scheduled):
             raise InputError("The model has no table named population. Add it.")
         keys = {name: value for name, value in inputs.items() if name not in SCHEMAS}
+        if curves := {n: x.settings for n, x in inputs.items() if isinstance(x, Scheduled)}:
+            keys["schedules"] = {**keys.get("schedules", {}), **curves}
         self.settings = Settings.parse(keys, "Model")
         check_table_names(self.settings, "Model")
-        self.tables = {
-            name: check(name, inputs[name], self.settings.options(name))
-            for name in SCHEMAS
-            if inputs.get(name) is not None
-        }
+        self.tables = _tables(inputs, self.settings)
         self.space, self.base = base_population(self.tables, self.settings)
         self.rates = build_rates(Inputs(self.tables, self.settings, self.space, self.base))
         self.plan = build_plan(self.tables, self.settings, self.space)
@@ -85,7 +106,8 @@ class Model:
         if not set(changes) <= _ONLY_PLAN:
             for name in set(changes) & set(keys.get("tables", ())):  # new data, new columns
                 keys["tables"][name] |= {"path": None, "columns": {}, "ignore": []}
-            return Model(**self.tables | keys | changes)
+            given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
+            return Model(**given | changed(keys, changes))
         model = Model.__new__(Model)
         vars(model).update(vars(self), settings=Settings.parse(keys | changes, "Model"))
         model.plan = build_plan(model.tables, model.settings, model.space)

@@ -1,0 +1,122 @@
+"""Model schedules by age, and their averages over age groups.
+
+A curve takes parameters by name, as arrays that broadcast against the ages on the last axis.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels.arrays import Leaf
+
+Parameters = Mapping[str, Leaf]
+
+#: The numbers of the multiexponential family's humps: labour force, retirement and student.
+HUMPS = ("2", "3", "5")
+
+#: Far below its peak a hump is zero to the last digit. Stopping there keeps gradients finite.
+_STEEPEST = 40.0
+
+
+class Ages(NamedTuple):
+    """Where a curve is evaluated, and how those values make up age groups.
+
+    Attributes:
+        points: The ages, group after group.
+        weights: Each point's weight in each group, as (point, group). None if each is a group.
+        earlier: For death rates, the years that each point (row) adds to the way from the start
+            of the group to each other point (column).
+        spans: For death rates, the years that each point stands for.
+        standard: What a relational curve knows of each point, as (2, point).
+    """
+
+    points: Leaf
+    weights: Leaf = None
+    earlier: Leaf = None
+    spans: Leaf = None
+    standard: Leaf = None
+
+
+Curve = Callable[[Parameters, Ages], jax.Array]
+
+
+def hump(x: Leaf, a: Leaf, alpha: Leaf, mu: Leaf, rise: Leaf) -> jax.Array:
+    """The double exponential ``a exp(-alpha (x - mu) - exp(-rise (x - mu)))``."""
+    since = jnp.maximum(x - mu, -_STEEPEST / rise)
+    return a * jnp.exp(-alpha * since - jnp.exp(-rise * since))
+
+
+def multiexponential(p: Parameters, ages: Ages) -> jax.Array:
+    """The sum of those terms of Rogers and Castro's family whose parameters are given."""
+    x = ages.points
+    terms = [p["c"] + jnp.zeros_like(x)] if "c" in p else []
+    if "a1" in p:
+        terms.append(p["a1"] * jnp.exp(-p["alpha1"] * x))
+    for n in (n for n in HUMPS if f"a{n}" in p):
+        terms.append(hump(x, p[f"a{n}"], p[f"alpha{n}"], p[f"mu{n}"], p[f"lambda{n}"]))
+    if "a4" in p:
+        terms.append(p["a4"] * jnp.exp(p["lambda4"] * x))
+    return sum(terms[1:], terms[0])
+
+
+def childbearing(p: Parameters, ages: Ages) -> jax.Array:
+    """The multiexponential curve at ages 10 to 54, and zero at the others."""
+    return jnp.where((ages.points >= 10) & (ages.points < 55), multiexponential(p, ages), 0)
+
+
+def heligman_pollard(p: Parameters, ages: Ages) -> jax.Array:
+    """The death rate in each year of age whose odds of dying follow Heligman and Pollard's law."""
+    x = ages.points
+    child = jnp.exp(jnp.log(p["A"]) * jnp.exp(p["C"] * jnp.log(x + p["B"])))
+    distance = jnp.log(jnp.where(x > 0, x, 1)) - jnp.log(p["F"])
+    accident = jnp.where(x > 0, p["D"] * jnp.exp(-p["E"] * distance**2), 0)
+    return jnp.log1p(child + accident + p["G"] * jnp.exp(x * jnp.log(p["H"])))
+
+
+def brass(p: Parameters, ages: Ages) -> jax.Array:
+    """The death rate in each year of age when the logit of survival is ``alpha + beta Y``.
+
+    The standard holds Y, half the log odds of having died, at the start and end of each year.
+    """
+    start, end = (jax.nn.softplus(2 * (p["alpha"] + p["beta"] * y)) for y in ages.standard)
+    return end - jnp.where(ages.points > 0, start, 0)
+
+
+def coale_trussell(p: Parameters, ages: Ages) -> jax.Array:
+    """Marital fertility ``M n exp(m v)``, with n and v in the standard.
+
+    With `a0` and `k` it is multiplied by the share ever married in the middle of each year of age,
+    which makes it the fertility of all women.
+    """
+    natural, control = ages.standard
+    marital = p["M"] * natural * jnp.exp(p["m"] * control)
+    return marital * ever_married(ages.points + 0.5, p["a0"], p["k"]) if "k" in p else marital
+
+
+def ever_married(x: Leaf, a0: Leaf, k: Leaf) -> jax.Array:
+    """The integral to age `x` of Coale and McNeil's density of first marriages."""
+    alpha, rise, mu = 0.174, 0.2881, 6.06
+    exponent = jnp.clip(-rise * ((x - a0) / k - mu), -_STEEPEST, 6.0)
+    return jax.scipy.special.gammaincc(jnp.asarray(alpha / rise, exponent.dtype), jnp.exp(exponent))
+
+
+def grouped(values: jax.Array, ages: Ages) -> jax.Array:
+    """Average a curve's values over each group. Death rates are weighted by the years lived."""
+
+    def times(left: Leaf, right: Leaf) -> jax.Array:
+        return jnp.matmul(left, right, precision="highest")
+
+    if ages.weights is None:
+        return values
+    if ages.earlier is None:
+        return times(values, ages.weights)
+    hazard = jnp.maximum(values * ages.spans, 1e-12)
+    lived = jnp.exp(-times(values, ages.earlier)) * ages.spans * -jnp.expm1(-hazard) / hazard
+    return times(lived * values, ages.weights) / times(lived, ages.weights)
+
+
+def schedule(curve: Curve, p: Parameters, ages: Ages) -> jax.Array:
+    """A curve's value in each age group, on a new last axis behind those of the parameters."""
+    return grouped(curve({name: jnp.asarray(x)[..., None] for name, x in p.items()}, ages), ages)

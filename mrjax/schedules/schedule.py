@@ -1,0 +1,92 @@
+"""A model schedule with its parameters."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax.errors import InputError
+from mrjax.schedules.ages import groups_of
+from mrjax.schedules.parameters import by_labels, read_parameters
+from mrjax.schedules.tables import evaluated
+from mrjax.settings.schedules import AgeScale, Scheduled, ScheduleKeys
+from mrjax.tables.labels import parse_age
+
+
+def _as_table(arrays: dict[str, Any]) -> pd.DataFrame:
+    """Labelled parameters as rows. Cells in which all are missing have no row."""
+    for name, array in arrays.items():
+        if not isinstance(array, xr.DataArray) or set(array.dims) - set(array.coords):
+            raise InputError(f"Schedule: give {name} as a number, or as a DataArray with labels.")
+    merged = xr.Dataset(dict(zip(arrays, xr.align(*arrays.values(), join="outer"), strict=True)))
+    return merged.reset_coords(drop=True).to_dataframe().dropna(how="all").reset_index()
+
+
+class Schedule(Scheduled):
+    """A curve by age, which a `Model` takes in place of a table of rates or a profile.
+
+    Args:
+        curve: The curve's name, such as ``rogers-castro``.
+        table: A data frame with a column for each parameter that differs, and for what it
+            differs by.
+        standard: For ``brass``, death rates by age in place of Brass's general standard.
+        age_scale: ``completed`` takes the curve at x as the rate of those aged x. ``exact`` takes
+            it as the intensity at that exact age, and integrates it.
+        holds: ``probability`` if the values are probabilities over a model's step.
+        parameters: Numbers, or labelled arrays. `level` scales the curve to that gross rate.
+    """
+
+    def __init__(
+        self,
+        curve: str,
+        table: Any = None,
+        *,
+        standard: Any = None,
+        age_scale: AgeScale = "completed",
+        holds: str = "rate",
+        **parameters: Any,
+    ) -> None:
+        arrays = {name: value for name, value in parameters.items() if np.ndim(value)}
+        if arrays and table is not None:
+            raise InputError("Schedule: give the parameters that differ as arrays or as a table.")
+        numbers = {n: np.asarray(x).item() for n, x in parameters.items() if n not in arrays}
+        keys = {"curve": curve, "parameters": numbers, "age_scale": age_scale, "holds": holds}
+        if arrays or table is not None:
+            table = _as_table(arrays) if arrays else table
+            keys["table"] = table.copy() if isinstance(table, pd.DataFrame) else table
+        if standard is not None:
+            keys["standard"] = {"table": standard}
+        self.settings = ScheduleKeys.parse(keys, "Schedule")
+        self._given = read_parameters(self.settings, "Schedule")
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """A variable for each parameter."""
+        index, values = self._given.index, self._given.values
+        return xr.Dataset({n: by_labels(index, x) if x.ndim else x for n, x in values.items()})
+
+    def rates(self, ages: Iterable[int | str] = range(100)) -> xr.DataArray:
+        """The curve's average over each age group, given like ``5``, ``"5-9"`` or ``"85+"``.
+
+        A group that states no width reaches to the next.
+        """
+        labels = []
+        for age in ages:
+            try:
+                labels.append(parse_age(str(age)))
+            except ValueError as error:
+                raise InputError(f"Schedule.rates: {age!r} {error}") from None
+        if not labels:
+            raise InputError("Schedule.rates: there are no ages. Give some.")
+        groups = groups_of(labels)
+        values = evaluated(self._given, groups)
+        lows = {"age": [group.low for group in groups]}
+        return by_labels(self._given.index, values, lows).rename(self.settings.holds)
+
+    def __repr__(self) -> str:
+        index, values = self._given.index, self._given.values
+        by = f"by {', '.join(index.keys)}"
+        shown = [f"{n}={x.item():.4g}" if x.size == 1 else f"{n} {by}" for n, x in values.items()]
+        return f"<mrjax.Schedule {self.settings.curve}: {', '.join(shown)}>"
