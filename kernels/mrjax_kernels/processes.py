@@ -1,0 +1,92 @@
+"""Linear time series, and the passage from forecast flows to levels and pulls."""
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels.arrays import Leaf, divide, pytree
+
+#: Rounds of proportional fitting after which pulls are taken as they are.
+_MOST_ROUNDS = 1000
+
+
+@pytree
+class Process:
+    """Series with ``y(t) = c + Σ A(l) y(t - l) + e(t) + Σ m(l) e(t - l)``.
+
+    Differences are multiplied into the lags, so this covers VAR, ARIMA and random walks.
+
+    Attributes:
+        past: The values so far, as (period, series).
+        intercept: `c`, as (set, series). The first set is the estimate. Any others stand for its
+            error, and each random path takes one of them.
+        lags: `A`, as (set, lag, series, lagged series), or without the last axis if diagonal.
+        averages: `m`, as (lag, series).
+        pending: What past noise still adds to each coming period, as (lag, series).
+        noise: `e` is independent standard normals times this, which is (factor, series).
+        intercept_error: The standard error of `c`, in standard deviations of `e`.
+    """
+
+    past: Leaf
+    intercept: Leaf
+    lags: Leaf
+    averages: Leaf
+    pending: Leaf
+    noise: Leaf
+    intercept_error: Leaf
+
+
+def _shocks(process: Process, key: jax.Array, horizon: int) -> jax.Array:
+    """All that is random in each period, but for the choice of a set."""
+    shape = (1 + horizon, len(process.noise))
+    normals = jax.random.normal(key, shape, process.past.dtype)
+    noise = jnp.matmul(normals, process.noise, precision="highest")
+    shocks = noise[1:] + noise[0] * process.intercept_error
+    for lag in range(1, min(len(process.averages) + 1, horizon)):
+        shocks = shocks.at[lag:].add(process.averages[lag - 1] * noise[1:-lag])
+    return shocks
+
+
+def path(process: Process, key: jax.Array | None, horizon: int) -> jax.Array:
+    """The past and `horizon` more periods, as (period, series); with no key, the central path.
+
+    A key's path is the same whatever the horizon.
+    """
+    process = jax.tree.map(jnp.asarray, process)
+    past, sets = process.past, len(process.intercept)
+    known = process.pending[:horizon]
+    inputs = jnp.pad(known, ((0, horizon - len(known)), (0, 0)))
+    chosen: Leaf = 0
+    if key is not None:
+        for_set, for_noise = jax.random.split(key)
+        chosen = jax.random.randint(for_set, (), min(1, sets - 1), sets)
+        inputs += _shocks(process, for_noise, horizon)
+    lags = process.lags[chosen]
+
+    def advance(recent: jax.Array, added: jax.Array) -> tuple[jax.Array, jax.Array]:
+        terms = lags * recent if lags.ndim == 2 else (lags * recent[:, None]).sum(-1)
+        new = added + terms.sum(0)
+        return jnp.concatenate([new[None], recent])[:-1], new
+
+    _, future = jax.lax.scan(advance, past[::-1][: len(lags)], inputs + process.intercept[chosen])
+    return jnp.concatenate([past, future])
+
+
+def levels_and_pulls(moves: Leaf, wanted: Leaf) -> tuple[jax.Array, jax.Array]:
+    """The multipliers by origin, and the pulls, that give `moves` the margins of `wanted`.
+
+    Both are (origin, destination). The pulls are found by proportional fitting.
+    """
+    leaving, arriving = wanted.sum(1), wanted.sum(0)
+    tolerance = 1e3 * jnp.finfo(wanted.dtype).eps
+
+    def improve(state: tuple[Leaf, Leaf, Leaf]) -> tuple[Leaf, Leaf, Leaf]:
+        pull, _, rounds = state
+        scale = divide(leaving, (moves * pull).sum(1))
+        change = divide(arriving, pull * (scale[:, None] * moves).sum(0), 1.0)
+        return pull * change, abs(change - 1).max(), rounds + 1
+
+    def unsettled(state: tuple[Leaf, Leaf, Leaf]) -> Leaf:
+        return (state[1] > tolerance) & (state[2] < _MOST_ROUNDS)
+
+    start = jnp.ones_like(arriving), jnp.ones((), wanted.dtype), 0
+    return divide(leaving, moves.sum(1), 1.0), jax.lax.while_loop(unsettled, improve, start)[0]
