@@ -75,6 +75,7 @@ def check_accounts(result: xr.Dataset, tolerance: float | None = None) -> float:
     for into, out, across in (
         ("in_migrants", "out_migrants", "region"),
         ("status_entries", "status_exits", "status"),
+        ("reclassified_in", "reclassified_out", "region"),
     ):
         if into in steps and across in steps.dims:
             arrived, left = (steps[name].astype(float).sum(across) for name in (into, out))

@@ -35,6 +35,8 @@ LONG_NAMES = {
     "net_migrants": "net migration",
     "status_entries": "changes into the status",
     "status_exits": "changes out of the status",
+    "reclassified_in": "people in places taken over from other regions",
+    "reclassified_out": "people in places handed to other regions",
     "adjustment": "change that is no event",
     "migrants": "moves from origin to destination",
 }

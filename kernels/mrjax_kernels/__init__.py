@@ -9,6 +9,7 @@ from mrjax_kernels.flows import Dense, Flow, Pool, Sparse, StatusMatrix
 from mrjax_kernels.layout import arrange
 from mrjax_kernels.plan import Plan
 from mrjax_kernels.rates import SIGNS, Events, Infancy, Outcome, Rates
+from mrjax_kernels.responses import Gravity, OwnRule, Sheppard, respond
 from mrjax_kernels.sparse import Pattern
 from mrjax_kernels.stepping import step, trajectory
 from mrjax_kernels.timeline import Product, Series, Sum, at
@@ -19,20 +20,24 @@ __all__ = [
     "Dense",
     "Events",
     "Flow",
+    "Gravity",
     "Infancy",
     "Outcome",
+    "OwnRule",
     "Pattern",
     "Plan",
     "Pool",
     "Product",
     "Rates",
     "Series",
+    "Sheppard",
     "Sparse",
     "StatusMatrix",
     "Sum",
     "arrange",
     "at",
     "compiled",
+    "respond",
     "step",
     "trajectory",
     "tune",

@@ -23,7 +23,14 @@ def _on_cells(rates: Rates, cells: Callable[[Leaf], Leaf], rest: Callable[[Leaf]
         return Flow(cells(flow.scale), rest(flow.matrix))
 
     by_cell = replace(
-        rates, sex_shares=None, newborns=None, migration=(), transitions=None, birth_blocks=None
+        rates,
+        sex_shares=None,
+        newborns=None,
+        migration=(),
+        transitions=None,
+        birth_blocks=None,
+        response=None,
+        reclassification=None,
     )
     return replace(
         cells(by_cell),
@@ -32,6 +39,8 @@ def _on_cells(rates: Rates, cells: Callable[[Leaf], Leaf], rest: Callable[[Leaf]
         migration=tuple(map(flow, rates.migration)),
         transitions=rates.transitions and flow(rates.transitions),
         birth_blocks=rates.birth_blocks and flow(rates.birth_blocks),
+        response=rest(rates.response),
+        reclassification=rates.reclassification and flow(rates.reclassification),
     )
 
 

@@ -44,8 +44,8 @@ class Rates:
         net_migration: Net arrivals per person-year.
         net_migrants: Net arrivals a year.
         infancy: With it, newborns and the first cohort survive as in a life table.
-        response: A rule that changes the other rates to suit the population at the step's start.
-        reclassification: A rule by which people change region at the step's end without moving.
+        response: A rule from `responses`, which fits the rates to the people at the step's start.
+        reclassification: The shares of people who change region at the step's end without moving.
     """
 
     mortality: Leaf
@@ -63,7 +63,7 @@ class Rates:
     net_migrants: Leaf = None
     infancy: Infancy | None = None
     response: Any = None
-    reclassification: Any = None
+    reclassification: Flow | None = None
 
 
 class Events(NamedTuple):
@@ -84,17 +84,18 @@ class Events(NamedTuple):
     status_entries: Leaf = None
     status_exits: Leaf = None
     adjustment: Leaf = None
+    reclassified_in: Leaf = None
+    reclassified_out: Leaf = None
 
     def plus(self, other: "Events") -> "Events":
         """Add two sets of events, kind by kind."""
         return Events(*(total(pair) for pair in zip(self, other, strict=True)))
 
 
+_LOSSES = ("deaths", "out_migrants", "emigrants", "status_exits", "reclassified_out")
+
 #: Whether each kind of event adds people to a cell or takes them from it.
-SIGNS = {
-    name: -1 if name in ("deaths", "out_migrants", "emigrants", "status_exits") else 1
-    for name in Events._fields
-}
+SIGNS = {name: -1 if name in _LOSSES else 1 for name in Events._fields}
 
 
 class Outcome(NamedTuple):

@@ -1,6 +1,7 @@
 """The step: the one kernel that every projection and analysis runs on."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -17,6 +18,7 @@ from mrjax_kernels.layout import arrange, rates_of_step, wants_turning
 from mrjax_kernels.movers import movers
 from mrjax_kernels.plan import NEWBORN, Band, Plan
 from mrjax_kernels.rates import Events, Outcome, Rates
+from mrjax_kernels.responses import keeps_totals, reclassify, respond
 
 #: A fixed count of products gives NaN once its error bound is this many times the tolerance.
 _OVERRUN = 1000
@@ -186,10 +188,28 @@ def _arranged(population: jax.Array, rates: Rates) -> jax.Array:
     return turn(population) if wants_turning(rates) else population
 
 
+def _with_headroom(plan: Plan) -> Plan:
+    """Raise any fixed work, which was fitted to the rates before they respond to the people."""
+
+    def more(work: Need | None) -> Need | None:
+        if work is None:
+            return None
+        if plan.method == "linear":
+            return work._replace(products=2 * work.products)
+        return work._replace(parts=2 * work.parts)
+
+    bands = tuple(Band(stop, more(work)) for stop, work in plan.bands)
+    return replace(plan, bands=bands, ends_work=more(plan.ends_work))
+
+
 def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[Leaf, Outcome]:
     """The next population in the layout of this one, and the outcome with regions last."""
-    rates = rates_of_step(rates, year)
+    plan = plan if keeps_totals(rates.response) else _with_headroom(plan)
+    rates = respond(rates_of_step(rates, year), population, year)
     people, events, passages = (_ageless if plan.ageless else _aged)(population, rates, plan)
+    if rates.reclassification is not None:
+        people, handed = reclassify(people, rates.reclassification)
+        events = events.plus(handed)
     overdraft = reduce(jnp.maximum, [passage.overdraft for passage in passages])
     return people, Outcome(
         unturn(people),
