@@ -1,0 +1,266 @@
+"""The step as a linear operator, and the whole life of a birth cohort.
+
+Every function here takes the rates of one year, without counts of arrivals, and a plan from
+``tune(..., fixed=True)``. The step is then a fixed non-negative matrix `G`, never formed.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels import births, stationary, transition
+from mrjax_kernels.arrays import AGE, SEX, Leaf, like, span, total, turn, unturn
+from mrjax_kernels.cohorts import Cohorts, hazards_by_age, take
+from mrjax_kernels.flows import Dense, Flow, Sparse, StatusMatrix
+from mrjax_kernels.hazards import Hazards, Passage
+from mrjax_kernels.iteration import Need
+from mrjax_kernels.layout import rates_of_step, wants_turning
+from mrjax_kernels.plan import NEWBORN, Plan
+from mrjax_kernels.rates import Rates
+from mrjax_kernels.responses import reclassify
+from mrjax_kernels.stepping import _spare_newborns, carry, step
+
+#: An open group that has not settled by now holds people whom it all but never loses.
+_MOST_STEPS = 50_000
+
+
+def forward(people: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
+    """``G people``."""
+    return step(people, rates, plan).population
+
+
+def backward(values: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
+    """``values G``: what each person now is worth, given the `values` of those a step later."""
+    return jax.vjp(lambda people: forward(people, rates, plan), jnp.ones_like(values))[1](values)[0]
+
+
+def by_new_status(flow: Flow) -> jax.Array:
+    """The rates of a flow between statuses, ending in (status, new status, region)."""
+    return flow.scale[..., None, :] * flow.matrix.values
+
+
+def _no_changes(people: jax.Array, rates: Rates) -> dict[str, Any]:
+    """Zeros for each change that `_changed` can make to these rates."""
+    cells, mothers = jnp.zeros_like(people), jnp.zeros_like(people[:1])
+    shapes = {"mortality": cells, "emigration": cells, "net_migration": cells}
+    shapes |= {"fertility": mothers, "birth_blocks": mothers}
+    changes: dict[str, Any] = {k: x for k, x in shapes.items() if getattr(rates, k) is not None}
+    if rates.infancy is not None and rates.infancy.child_mortality is not None:
+        changes["child_mortality"] = cells[:, :1]
+    if rates.transitions is not None:
+        changes["transitions"] = jnp.zeros_like(cells[..., None, :] * cells[..., None, :, :])
+    if rates.migration:
+        changes["migration"] = cells
+        if isinstance(first := rates.migration[0].matrix, Dense | Sparse):
+            changes["flow"] = jnp.zeros_like(first.values[0, 0, 0, 0])
+    return changes
+
+
+def _changed(rates: Rates, changes: dict[str, Any]) -> Rates:
+    """Add to rates by cell and by new status; raise flows and birth blocks by a proportion."""
+    added = {"mortality", "fertility", "emigration", "net_migration"} & set(changes)
+    fields = {name: getattr(rates, name) + changes[name] for name in sorted(added)}
+    if rates.infancy is not None and "child_mortality" in changes:
+        children = rates.infancy.child_mortality + changes["child_mortality"]
+        fields["infancy"] = replace(rates.infancy, child_mortality=children)
+    if blocks := rates.birth_blocks:
+        fields["birth_blocks"] = Flow(blocks.scale * (1 + changes["birth_blocks"]), blocks.matrix)
+    if rates.transitions is not None:
+        matrix = StatusMatrix(by_new_status(rates.transitions) + changes["transitions"])
+        fields["transitions"] = Flow(jnp.ones((1,) * 5, matrix.values.dtype), matrix)
+    flows = [Flow(flow.scale * (1 + changes["migration"]), flow.matrix) for flow in rates.migration]
+    if "flow" in changes:
+        first = flows[0].matrix
+        flows[0] = Flow(flows[0].scale, replace(first, values=first.values * (1 + changes["flow"])))
+    return replace(rates, migration=tuple(flows), **fields)
+
+
+class Linearised(NamedTuple):
+    """The step around a population and a set of values.
+
+    Attributes:
+        people: ``G people``.
+        values: ``values G``.
+        slopes: The derivatives of ``values G people``: by the logarithm of `birth_blocks`, of
+            `migration` out of each cell and of the first `flow`'s pairs, and by every other rate.
+        overdraft: As in `Outcome`.
+    """
+
+    people: jax.Array
+    values: jax.Array
+    slopes: dict[str, jax.Array]
+    overdraft: jax.Array
+
+
+def linearise(people: jax.Array, values: jax.Array, rates: Rates, plan: Plan) -> Linearised:
+    """Both products and all the slopes, from one pass forward and one back."""
+    plan = replace(plan, rounds=max(plan.rounds, 2))  # for the slope of fertility at the end ages
+
+    def advance(people: jax.Array, changes: dict[str, Any]) -> tuple[jax.Array, jax.Array]:
+        outcome = step(people, _changed(rates, changes), plan)
+        return outcome.population, outcome.overdraft
+
+    later, back, overdraft = jax.vjp(advance, people, _no_changes(people, rates), has_aux=True)
+    earlier, slopes = back(values)
+    return Linearised(later, earlier, slopes, overdraft)
+
+
+def _accumulated(inflow: jax.Array, survive: Callable[[jax.Array], jax.Array]) -> jax.Array:
+    """The `x` that equals ``inflow + survive(x)``; NaN if it grows without end."""
+
+    def series(apply: Callable[[jax.Array], jax.Array], first: jax.Array) -> jax.Array:
+        def unsettled(state: tuple[Leaf, Leaf, Leaf]) -> jax.Array:
+            x, term, count = state
+            return (abs(term).sum() > jnp.finfo(x.dtype).eps * abs(x).sum()) & (count < _MOST_STEPS)
+
+        def add(state: tuple[Leaf, Leaf, Leaf]) -> tuple[Leaf, Leaf, Leaf]:
+            x, term, count = state
+            term = term - apply(term)
+            return x + term, term, count + 1
+
+        x, _, count = jax.lax.while_loop(unsettled, add, (first, first, 0))
+        return jnp.where(count < _MOST_STEPS, x, jnp.nan)
+
+    linear = jax.linearize(survive, jnp.ones_like(inflow))[1]  # in a form that can be transposed
+    return jax.lax.custom_linear_solve(lambda x: x - linear(x), inflow, series, series)
+
+
+def _at_age(hazards: Hazards, age: jax.Array) -> Hazards:
+    def pick(x: Leaf, axis: int = AGE) -> Leaf:
+        if x is None or x.shape[axis] == 1:
+            return x
+        return jax.lax.dynamic_slice_in_dim(x, age, 1, axis % x.ndim)
+
+    return Hazards(
+        pick(hazards.death),
+        pick(hazards.emigration),
+        pick(hazards.net),
+        tuple(route.ages(pick) for route in hazards.moves),
+        tuple(route.ages(pick) for route in hazards.changes),
+    )
+
+
+def _exits(passage: Passage) -> jax.Array:
+    """The moves out of each region and out of each status, stacked."""
+    events, nobody = passage.events(), jnp.zeros_like(passage.population)
+    return jnp.stack([total([nobody, events.out_migrants]), total([nobody, events.status_exits])])
+
+
+def _handed(people: jax.Array, rates: Rates) -> jax.Array:
+    """People after the reclassification that ends a step, if there is one."""
+    shares = rates.reclassification
+    return people if shares is None else reclassify(people, shares)[0]
+
+
+def _closed_groups(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf, Leaf]:
+    """The last group that the banded cohorts reach, all their survivors, and their exits."""
+    plan, count = cohorts.plan, cohorts.plan.banded(cohorts.ages)
+    if not count:
+        return first, span(first, AGE, 0, 0), None
+    works = [band.work for band in plan.bands if band.work]
+    work = Need(max(w.products for w in works), max(w.parts for w in works)) if works else None
+    start, end = cohorts.sides(range(count))
+
+    def older(people: jax.Array, age: jax.Array) -> tuple[Leaf, Leaf]:
+        passage = carry(people / ratio, None, (_at_age(start, age), _at_age(end, age)), plan, work)
+        return _handed(passage.population, cohorts.rates), (passage.population, _exits(passage))
+
+    oldest, (survivors, exits) = jax.lax.scan(older, first, jnp.arange(count))
+    return oldest, jnp.moveaxis(survivors.squeeze(AGE), 0, AGE), exits.sum(0)
+
+
+def _ageing(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf, Leaf]:
+    """All age groups from the first; the survivors of each in a step; and all their exits."""
+    plan, rates, last = cohorts.plan, cohorts.rates, cohorts.ages - 1
+    oldest, survivors, exits = _closed_groups(first, cohorts, ratio)
+
+    def stay(people: jax.Array) -> Passage:
+        return carry(people / ratio, None, cohorts.sides([last]), plan, plan.ends_work)
+
+    if plan.open_age == "stationary":
+        sides = cohorts.side(0, [last - 1]), cohorts.side(0, [last])
+        passage = stationary.advance(oldest / ratio, 0 * oldest, None, *sides)
+        survivors, stayers = jnp.concatenate([survivors, passage.population], AGE), 0 * oldest
+    else:
+        passage = stay(_accumulated(oldest, lambda x: _handed(stay(x).population, rates)))
+        stayers = passage.population
+    older = _handed(survivors.at[..., -1:, :, :, :].add(stayers), rates)
+    people, survivors = (jnp.concatenate(x, AGE) for x in ([first, older], [survivors, stayers]))
+    return people, survivors, total([exits, _exits(passage)])
+
+
+def _laid_out(x: jax.Array, rates: Rates) -> tuple[jax.Array, Rates]:
+    return turn(x) if wants_turning(rates) else x, rates_of_step(rates, 0)
+
+
+def all_ages(first: jax.Array, rates: Rates, plan: Plan, ages: int, ratio: Leaf) -> jax.Array:
+    """The population whose first age group is `first`, and has always grown by `ratio` a step."""
+    first, rates = _laid_out(first, rates)
+    cohorts = Cohorts(rates, plan, (first.shape[SEX], ages, 1, 1, 1))
+    return unturn(_ageing(first, cohorts, ratio)[0])
+
+
+class Lifetime(NamedTuple):
+    """What a birth cohort does before it dies out, by the state in which it happens."""
+
+    children: jax.Array
+    moves: jax.Array
+    changes: jax.Array
+
+
+def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:
+    plan = cohorts.plan
+    ends = plan.ends(cohorts.ages)
+    sides = cohorts.sides(ends)
+    entering = jnp.concatenate([born, *[0 * born] * (len(ends) - 1)], AGE)
+    if plan.method == "transition":
+        spared = _spare_newborns(sides[0], cohorts)
+        return carry(entering, None, (spared, spared), plan, None)
+    return carry(0 * entering, entering, sides, plan, plan.ends_work)
+
+
+def _aged_life(born: jax.Array, rates: Rates, plan: Plan, ages: int) -> tuple[Leaf, Leaf]:
+    cohorts = Cohorts(rates, plan, (born.shape[SEX], ages, 1, 1, 1))
+    infancy = _first_step(born, cohorts)
+    infants = span(infancy.population, AGE, 0, 1)
+    people, survivors, exits = _ageing(_handed(infants, rates), cohorts, 1)
+    by_mother = rates.birth_blocks and births.from_blocks(rates.birth_blocks, people)
+    if rates.fertility is not None:
+        early = cohorts.reader("fertility", 0, range(ages))(rates.fertility)
+        late = cohorts.reader("fertility", 1, range(NEWBORN, ages))(rates.fertility)
+        survivors = jnp.concatenate([infants, survivors], AGE)
+        halves = births.to_mothers(early, people) + births.to_mothers(late, survivors)
+        by_mother = plan.step / 2 * halves
+    return by_mother, exits + span(_exits(infancy), AGE, 0, 1)
+
+
+def _ageless_life(born: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf]:
+    hazards = hazards_by_age(rates, plan)
+
+    def survive(people: jax.Array) -> jax.Array:
+        return _handed(transition.at_once(people, None, hazards).population, rates)
+
+    people = _accumulated(_handed(born, rates), survive)
+    exits = _exits(transition.at_once(people, None, hazards))
+    if rates.fertility is None:
+        return None, exits
+    return plan.step * births.to_mothers(rates.fertility, people), exits
+
+
+def lifetime(born: jax.Array, rates: Rates, plan: Plan, ages: int) -> Lifetime:
+    """Follow those `born` in each state through life. The age axes have length one."""
+    nobody = jnp.zeros_like(born)
+    born, rates = _laid_out(born, rates)
+    life = _ageless_life(born, rates, plan) if plan.ageless else _aged_life(born, rates, plan, ages)
+    by_mother, exits = life
+    children = nobody if by_mother is None else nobody + births.children(by_mother, rates)
+    return Lifetime(children, like(exits[0], nobody), like(exits[1], nobody))
+
+
+def per_birth(weights: Lifetime, rates: Rates, plan: Plan, ages: int) -> jax.Array:
+    """The weighted sum of the lifetime of one person born in each state."""
+    back = jax.vjp(lambda born: lifetime(born, rates, plan, ages), jnp.ones_like(weights.moves))[1]
+    return back(weights)[0]

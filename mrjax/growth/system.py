@@ -1,0 +1,218 @@
+"""A model held at one year's rates and closed to arrivals: the growth matrix, as products."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from math import ceil
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from mrjax import diagnosis, memory
+from mrjax.errors import InputError, listing, suggest, warn
+from mrjax.growth.krylov import BASIS, Product
+from mrjax.job import BASELINE, Job
+from mrjax.model import Model
+from mrjax.results import provenance
+from mrjax.runtime import Device, Runtime
+from mrjax.settings import Method
+from mrjax_kernels import Plan, Rates, Series, at, compiled, renewal, tune
+from mrjax_kernels.iteration import Need
+from mrjax_kernels.plan import Band
+
+#: Up to this many cells, compiling takes longer than computing, so one program does everything.
+FEW_CELLS = 600
+
+#: A small model's products come in lots of this many, so that similar models share a program.
+_LOT = 24
+
+#: Arrays the size of the population that the derivative of a step holds.
+_REVERSE_ARRAYS = 150
+
+#: The fields of `Rates` that count people, and so do not grow with the population.
+_COUNTS = ("immigration", "entrants", "net_migrants")
+
+_forward, _backward = compiled(renewal.forward), compiled(renewal.backward)
+_linearise = compiled(renewal.linearise)
+
+
+def _in_lots(plan: Plan) -> Plan:
+    if plan.ends_work is None:
+        return plan
+    works = [plan.ends_work, *(band.work for band in plan.bands if band.work)]
+    products = _LOT * ceil(max(work.products for work in works) / _LOT)
+    most = Need(products, max(work.parts for work in works))
+    return replace(plan, bands=tuple(Band(b.stop, most) for b in plan.bands[-1:]), ends_work=most)
+
+
+class System:
+    """The growth matrix `G` of a model. Its vectors are flat, in the order of the kernels' axes.
+
+    Attributes:
+        model: The model.
+        year: The year whose rates hold.
+        given: Those rates.
+        rates: The same without counts of arrivals.
+        plan: A plan with which the step is exactly linear.
+    """
+
+    def __init__(self, model: Model, given: Rates, year: int, runtime: Runtime) -> None:
+        self.model, self.given, self.year, self.runtime = model, given, year, runtime
+        self.shape, self.small = model.space.shape, model.space.cells <= FEW_CELLS
+        closed: dict[str, Any] = dict.fromkeys(_COUNTS)
+        self.rates = replace(given, **closed)
+        one_step = model.replace(until=model.settings.start)
+        plan = Job(one_step, {BASELINE: self.rates}, runtime).plan(fixed=True)
+        self.plan = _in_lots(plan) if self.small else plan
+        self.on_device = runtime.put(self.rates)
+        self._check()
+
+    def at_rates(self, rates: Rates) -> "System":
+        """The same model at other rates."""
+        return System(self.model, rates, self.year, self.runtime)
+
+    def linearise(self, people: Any, values: Any) -> renewal.Linearised:
+        """The step around a population and a set of values, as NumPy arrays."""
+        arrays = (np.broadcast_to(x, self.model.space.cells) for x in (people, values))
+        arrays = (x.astype(float).reshape(self.shape) for x in arrays)
+        return jax.tree.map(np.asarray, _linearise(*arrays, self.on_device, self.plan))
+
+    def forward(self, people: np.ndarray) -> np.ndarray:
+        """``G people``."""
+        if self.small:
+            return self.linearise(people, 0).people.ravel()
+        return np.asarray(_forward(people.reshape(self.shape), self.on_device, self.plan)).ravel()
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        """``values G``."""
+        return self.linearise(0, values).values.ravel()
+
+    def _check(self) -> None:
+        """Refuse rates at which the step would make people negative."""
+        plan = self.plan
+        safe = plan.method == "exponential" and plan.open_age == "accumulate" and not plan.ageless
+        if not safe and self.linearise(0, 0).overdraft > 8 * np.finfo(float).eps:
+            diagnosis.refuse_overdraft(self.model, self.rates, self.year)
+
+    @cached_property
+    def fertile_ages(self) -> np.ndarray:
+        """The positions of the age groups that bear children."""
+        blocks, fertility = self.rates.birth_blocks, self.rates.fertility
+        births = fertility if blocks is None else blocks.exit_rate()
+        if births is None:
+            return np.zeros(0, int)
+        return np.flatnonzero(np.broadcast_to(births, self.shape)[0].any((1, 2, 3)))
+
+    def warn_of_arrivals(self) -> None:
+        """Say that counts of arrivals are left out, if there are any."""
+        counts = {name: getattr(self.given, name) for name in _COUNTS}
+        names = [name.replace("migrants", "migration") for name, x in counts.items() if np.any(x)]
+        if names:
+            sources = listing(self.model.tables[n].source for n in names if n in self.model.tables)
+            warn(
+                f"{sources}: counts of arrivals do not grow with the population, so they are left "
+                "out of its long-run growth, while rates of leaving still apply. For the "
+                "population that they sustain, use stationary_population or mrjax stable "
+                "--stationary."
+            )
+
+    def label(self, cells: Any, without: tuple[str, ...] = ()) -> xr.DataArray:
+        """Label a flat vector, or an array in the kernels' layout."""
+        cells = np.reshape(cells, self.shape) if np.ndim(cells) == 1 else cells
+        return self.model.space.label(cells, without=without).copy()
+
+    def result(self, variables: dict[str, Any], meanings: dict[str, tuple[str, str]]) -> xr.Dataset:
+        """A result whose variables carry their long names and units."""
+        result = xr.Dataset(variables, attrs=provenance(self.model, rates_year=self.year))
+        for name in variables:
+            result[name].attrs.update(zip(("long_name", "units"), meanings[name], strict=True))
+        return result
+
+
+class Mothers:
+    """The part of a system that renews itself: the first sex, up to its last fertile age.
+
+    Nobody else has descendants, so this block of `G` sets the growth at a fraction of the cost.
+    """
+
+    def __init__(self, system: System) -> None:
+        rates, self.ages = system.rates, int(system.fertile_ages[-1]) + 1
+        # With no `a0`, the rule for infants' deaths tells the sexes apart by their number.
+        sexes = system.shape[0] if rates.infancy is not None and rates.infancy.a0 is None else 1
+        cut = jax.tree.map(
+            lambda x: x[:sexes, : self.ages + 1] if x.ndim >= 5 else x,
+            replace(rates, newborns=None),
+        )
+        cut = replace(cut, newborns=rates.newborns)
+        self.padded = np.zeros((sexes, self.ages + 1, *system.shape[2:]))
+        self.size = self.padded[0, :-1].size
+        self.plan = tune(replace(system.plan, open_age="accumulate"), self.padded, cut, fixed=True)
+        self.rates = system.runtime.put(cut)
+
+    def _product(self, kernel: Any, x: np.ndarray) -> np.ndarray:
+        self.padded.reshape(-1)[: self.size] = x
+        return np.asarray(kernel(self.padded, self.rates, self.plan)).ravel()[: self.size]
+
+    def forward(self, people: np.ndarray) -> np.ndarray:
+        return self._product(_forward, people)
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        return self._product(_backward, values)
+
+
+def reached(product: Product, start: np.ndarray) -> np.ndarray:
+    """The cells to which some chain of products leads from those marked in `start`."""
+    while not start.all() and (more := (product(start.astype(float)) > 0) & ~start).any():
+        start = start | more
+    return start
+
+
+def _rates(model: Model, scenario: str | None, year: int | None) -> tuple[Rates, int]:
+    rates, start = model.rates, model.settings.start
+    if scenario is not None:
+        from mrjax.scenarios import variants
+
+        if scenario not in (choices := variants(model)):
+            raise InputError(f"There is no scenario {scenario!r}. {suggest(scenario, choices)}")
+        rates = choices[scenario]
+    if year is not None and year < start:
+        raise InputError(f"year = {year} is before start = {start}. Choose a later year.")
+    nodes = jax.tree.leaves(rates, is_leaf=lambda node: isinstance(node, Series))
+    if year is None and any(isinstance(n, Series) and n.years[-1] > start for n in nodes):
+        warn(f"The rates change by year; those of {start} are held. Set `year` to choose others.")
+    year = start if year is None else year
+    return at(rates, year), year
+
+
+def _check_fixed(model: Model) -> None:
+    if model.rates.response is not None:
+        raise InputError(
+            "The model's rates respond to its population, and this analysis needs fixed rates. "
+            "Remove [response] to analyse the base rates, or project the model far ahead."
+        )
+    if "controls" in model.tables:
+        warn(f"{model.tables['controls'].source}: control totals have no say in the long run.")
+
+
+@contextmanager
+def held(
+    model: Model,
+    year: int | None,
+    scenario: str | None,
+    method: Method | None,
+    device: Device | None,
+) -> Iterator[System]:
+    """The system of a model at one year's rates, with its runtime active."""
+    if not isinstance(model, Model):
+        raise InputError("This analysis takes a Model. Read a folder with mrjax.load first.")
+    model = model if method is None else model.replace(method=method)
+    _check_fixed(model)
+    rates, year = _rates(model, scenario, year)
+    runtime = Runtime.choose("float64", device)
+    size = model.space.cells * 8 * (_REVERSE_ARRAYS + BASIS)
+    memory.require(size, "Long-run growth", ["merge regions or ages", "do not track birthplace"])
+    with runtime.active():
+        yield System(model, rates, year, runtime)
