@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from mrjax import memory
+from mrjax.job import Job
 from mrjax.runtime import Runtime
 from mrjax_kernels import Rates
 
@@ -58,10 +59,16 @@ def vectorise(function: Callable[..., Any]) -> Callable[..., Any]:
     return mapped
 
 
-def batch_size(cells: int, runtime: Runtime, arrays: int = memory.STEP_ARRAYS) -> int:
-    """How many populations of `cells` to advance at once on each device."""
-    fit = int(_GPU_SHARE * runtime.free() / (cells * runtime.dtype.itemsize * arrays))
+def batch_size(job: Job) -> int:
+    """How many populations to advance at once on each device."""
+    cells, runtime = job.model.space.cells, job.runtime
+    fit = int(_GPU_SHARE * runtime.free() / (cells * runtime.dtype.itemsize * memory.STEP_ARRAYS))
     return max(1, min(fit, _CPU_CELLS // cells) if runtime.on_cpu else fit)
+
+
+def slots(runtime: Runtime) -> int:
+    """How many batches to run side by side."""
+    return len(runtime.devices)
 
 
 def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:

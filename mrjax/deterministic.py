@@ -1,7 +1,8 @@
 """The projection of each variant at its own rates, step by step."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,19 +11,26 @@ import xarray as xr
 
 from mrjax import batching, diagnosis, memory
 from mrjax.job import Job
+from mrjax.progress import progress
 from mrjax.recording import Record, Wanted
-from mrjax.tables.schema import DIMENSIONS
+from mrjax.summaries import Measure
 from mrjax_kernels import Plan, Rates, arrange, compiled, step
 
 
 @compiled
 def _advance(
-    people: jax.Array, stack: batching.Stack, plan: Plan, wanted: Wanted, year: int
+    people: jax.Array,
+    stack: batching.Stack,
+    measures: Mapping[str, Measure],
+    plan: Plan,
+    wanted: Wanted,
+    year: int,
 ) -> Any:
     def one(people: jax.Array, rates: Rates) -> Any:
         outcome = step(people, rates, plan, year)
-        usable = ((outcome.population >= 0) & (outcome.population < np.inf)).all()
-        return outcome.population, wanted.of(outcome), outcome.overdraft, usable
+        people = outcome.population
+        kept = wanted.of(outcome) | {name: measure(people) for name, measure in measures.items()}
+        return people, kept, outcome.overdraft, (people.min() >= 0) & (people.sum() < np.inf)
 
     return stack.map(one, people)
 
@@ -49,31 +57,33 @@ def _run_batch(job: Job, members: list[int], plan: Plan, record: Record) -> None
     rates = [job.variants[names[member]] for member in members]
     stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]))
     people = runtime.put(np.broadcast_to(model.base, (len(members), *model.base.shape)))
-    axes = tuple(1 + DIMENSIONS.index(dimension) for dimension in record.wanted.summed)
-    record.store("population", members, 0, np.asarray(people).sum(axes, keepdims=True))
+    measures = runtime.put({name: summary.measure for name, summary in record.summaries.items()})
+    for name, measure in {"population": record.wanted.kept, **measures}.items():
+        record.store(name, members, 0, measure(people))
+    advance = partial(_advance, stack=stack, measures=measures, plan=plan, wanted=record.wanted)
     starts = job.years[:-1].tolist()
-    ahead: Any = _advance(people, stack, plan, record.wanted, starts[0]) if starts else None
+    ahead: Any = advance(people, year=starts[0]) if starts else None
     for index, year in enumerate(starts):
         people, kept, overdraft, usable = ahead
         if year != starts[-1]:  # the device takes the next step while this one is stored
-            ahead = _advance(people, stack, plan, record.wanted, starts[index + 1])
+            ahead = advance(people, year=starts[index + 1])
         for bad in np.flatnonzero(job.overdrawn(overdraft) | ~np.asarray(usable)):
             where = job.where(names[members[bad]])
             if job.overdrawn(overdraft)[bad]:
                 diagnosis.refuse_overdraft(model, rates[bad], year, where)
             diagnosis.check_people(model, np.asarray(people[bad]), year + model.space.step, where)
         for name, values in kept.items():
-            record.store(name, members, index + (name == "population"), values)
+            record.store(name, members, index + (name == "population" or name in measures), values)
 
 
-def run(job: Job, wanted: Wanted, batch: int | None, report: Callable[[int], None]) -> xr.Dataset:
-    """Project every variant; `report` is told how many more are done."""
+def run(job: Job, wanted: Wanted, batch: int | None, show: bool | None) -> xr.Dataset:
+    """Project every variant; `show` is whether to show progress."""
     record, variants = Record(job, wanted), list(job.variants.values())
-    batch = min(batch or batching.batch_size(job.model.space.cells, job.runtime), len(variants))
+    batch = min(batch or batching.batch_size(job), len(variants))
     _check_memory(job, record, batch)
-    with job.runtime.active():
+    with job.runtime.active(), progress("Scenarios", len(variants), show) as tick:
         plan = replace(job.plan(batch), movers=wanted.flows is not None)
         for members in batching.batches(variants, batch):
             _run_batch(job, members, plan, record)
-            report(len(set(members)))
+            tick(len(set(members)))
     return record.dataset()

@@ -73,7 +73,7 @@ def changed(rates: Rates, component: str, change: Callable[[Any], Any]) -> Rates
     return replace(rates, **fields)
 
 
-def _first_age(factor: Any) -> Any:
+def first_age(factor: Any) -> Any:
     """A factor, or each factor of a timeline, at the first age."""
     return jax.tree.map(lambda x: x[..., :1, :, :, :] if x.ndim >= 5 else x, factor)
 
@@ -84,6 +84,6 @@ def scaled(rates: Rates, component: str, factor: Any) -> Rates:
         return replace(rates, pull=factor)
     rates = changed(rates, component, lambda leaf: times(leaf, factor))
     if component == "mortality" and rates.infancy is not None:
-        children = times(rates.infancy.child_mortality, _first_age(factor))
+        children = times(rates.infancy.child_mortality, first_age(factor))
         rates = replace(rates, infancy=replace(rates.infancy, child_mortality=children))
     return rates

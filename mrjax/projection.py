@@ -1,6 +1,9 @@
 """`project`: from a model to a labelled result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -11,6 +14,7 @@ from mrjax.model import Model
 from mrjax.recording import Flows, Wanted
 from mrjax.results import provenance
 from mrjax.runtime import Device, Precision, Runtime
+from mrjax.scenarios.assembly import forecasts, variants
 from mrjax.settings import Method
 
 
@@ -28,44 +32,103 @@ def _wanted(
     return Wanted(components, summed, "matrix" if flows is True else flows or None)
 
 
+def _check_whole(name: str, value: Any, least: int) -> None:
+    if value is not None and not (isinstance(value, Integral) and least <= int(value) < 2**63):
+        raise InputError(f"The {name} is {value!r}. Give a whole number, {least} or more.")
+
+
+def _path(given: str | Path | None) -> Path | None:
+    return None if given is None else Path(given)
+
+
 def project(
     model: Model,
     *,
     until: int | None = None,
     method: Method | None = None,
-    components: bool = True,
+    scenarios: Mapping[str, Any] | Sequence[str] | None = None,
+    components: bool | None = None,
     by: Sequence[str] | None = None,
     flows: bool | Flows = False,
+    draws: int | None = None,
+    seed: int = 0,
+    trajectories: str | Path | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    scheduler: Any = None,
     precision: Precision = "float64",
     device: Device | None = None,
     batch_size: int | None = None,
+    progress: bool | None = None,
 ) -> xr.Dataset:
-    """Project a model from its base population.
+    """Project a model and its scenarios from the base population.
 
     Args:
         model: The model.
         until: The last year, in place of the model's.
         method: The method, in place of the model's.
-        components: Whether to keep the components of change.
+        scenarios: The names of those of the model's scenarios to run, or a dictionary of
+            scenarios to run in their place. The baseline is always run.
+        components: Whether to keep the components of change; by default only without draws.
         by: The dimensions to keep, if not all. The others are summed over.
         flows: Also report `migrants` by origin and destination: as a ``"matrix"`` (True), or as
             a list of ``"pairs"``, which is far smaller where flows are sparse.
+        draws: The number of random draws of the model's uncertainty.
+        seed: With its index, this alone decides a draw.
+        trajectories: A Zarr store to write every draw's cells to.
+        checkpoint: A file in which to keep the draws done so far.
+        resume: Go on from the checkpoint.
+        scheduler: A dask client, or a scheduler's address, to run the draws on.
         precision: The precision of the arithmetic and of the result.
-        device: Where to run; by default a GPU, if JAX finds one.
+        device: Where to run; by default on GPUs, if JAX finds any.
         batch_size: How many projections each device advances at once; by default what suits it.
+        progress: Whether to show a progress bar; by default only on a terminal.
 
     Returns:
-        `population` by year, and the events over the step that starts in each year.
+        `population` by year, and the events over the step that starts in each year. With draws,
+        each draw's `total` by region and other summaries, their quantiles, and each cell's
+        `population_mean` and `population_sd`.
     """
     if not isinstance(model, Model):
         raise InputError("project takes a Model. Read a folder with mrjax.load first.")
-    if batch_size is not None and batch_size < 1:
-        raise InputError(f"The batch size is {batch_size}. Choose 1 or more.")
-    changes = {"until": until, "method": method}
+    for name, value, least in ("batch size", batch_size, 1), ("number of draws", draws, 1):
+        _check_whole(name, value, least)
+    _check_whole("seed", seed, 0)
+    if draws is None and (trajectories or checkpoint or resume or scheduler):
+        raise InputError("Trajectories, checkpoints and clusters are for ensembles. Ask for draws.")
+    if draws is not None and flows:
+        raise InputError(
+            "Flows by origin and destination are not kept for draws. Ask for one only."
+        )
+    if resume and checkpoint is None:
+        raise InputError("There is no checkpoint to resume from. Name one, or an output file.")
+    changes: dict[str, Any] = {"until": until, "method": method}
+    if isinstance(scenarios, Mapping):
+        changes |= {"scenarios": scenarios, "grids": {}}
     model = model.replace(**{key: value for key, value in changes.items() if value is not None})
-    job = Job(model, {BASELINE: model.rates}, Runtime.choose(precision, device))
-    result = deterministic.run(
-        job, _wanted(model, components, by, flows), batch_size, lambda _: None
-    )
-    result = result.isel(scenario=0, drop=True)
-    return result.assign_attrs(provenance(model, precision=precision))
+    runtime, fitted = Runtime.choose(precision, device), forecasts(model)
+    chosen = None if isinstance(scenarios, Mapping) else scenarios
+    job = Job(model, variants(model, fitted, chosen), runtime)
+    wanted = _wanted(model, draws is None if components is None else components, by, flows)
+    if draws is None:
+        attrs = provenance(model, precision=precision)
+        result = deterministic.run(job, wanted, batch_size, progress)
+    else:
+        from mrjax.ensemble import running
+
+        attrs = provenance(model, precision=precision, draws=int(draws), seed=int(seed))
+        options = running.Options(
+            int(draws),
+            int(seed),
+            batch_size,
+            device,
+            _path(trajectories),
+            _path(checkpoint),
+            resume,
+            scheduler,
+            progress,
+        )
+        result = running.run(job, wanted, fitted, options, attrs)
+    if list(job.variants) == [BASELINE]:
+        result = result.isel(scenario=0, drop=True)
+    return result.assign_attrs(attrs)

@@ -8,9 +8,12 @@ import jax
 import numpy as np
 import xarray as xr
 
+from mrjax import summaries
+from mrjax.drivers import has
 from mrjax.errors import InputError
 from mrjax.job import Job
 from mrjax.results import ALWAYS, ENTERING, describe
+from mrjax.space import Space
 from mrjax.tables.schema import DIMENSIONS
 from mrjax_kernels import Outcome, Rates, Sparse
 
@@ -26,13 +29,38 @@ class Wanted:
     summed: tuple[str, ...]
     flows: Flows | None
 
+    def shape(self, space: Space) -> tuple[int, ...]:
+        """The shape of the cells that are kept."""
+        return tuple(1 if d in self.summed else space.size(d) for d in DIMENSIONS)
+
+    def kept(self, cells: Any) -> Any:
+        """An array in the kernels' layout, summed over what is not kept."""
+        axes = tuple(DIMENSIONS.index(dimension) - len(DIMENSIONS) for dimension in self.summed)
+        return cells.sum(axes, keepdims=True) if axes else cells
+
+    def label(self, space: Space, name: str, values: Any, before: dict[str, Any]) -> xr.DataArray:
+        """A kept variable with its labels and its description."""
+        without = [*self.summed, *["age"] * (name in ENTERING)]
+        return describe(space.label(values, before, without), name)
+
     def of(self, outcome: Outcome) -> dict[str, jax.Array]:
         """The arrays to keep from a step, by the names that they have in a result."""
         events = outcome.events._asdict() if self.components else {}
-        axes = tuple(DIMENSIONS.index(dimension) for dimension in self.summed)
         cells = {"population": outcome.population, **events}
-        kept = {name: x.sum(axes, keepdims=True) for name, x in cells.items() if x is not None}
+        kept = {name: self.kept(x) for name, x in cells.items() if x is not None}
         return kept if outcome.movers is None else kept | {"migrants": outcome.movers}
+
+
+def variables(job: Job, wanted: Wanted) -> int:
+    """How many variables by cell a step yields, at most."""
+    if not wanted.components:
+        return 1
+    sizes = {"mortality": 1, "immigration": 1, "emigration": 1, "net_migration": 1}
+    sizes |= {"migration": 2, "transitions": 2}
+    present = [n for name, n in sizes.items() if any(has(r, name) for r in job.variants.values())]
+    plan, settings = job.model.plan, job.model.settings
+    adjusted = plan.open_age == "stationary" or plan.method == "transition"
+    return 1 + sum(present) + adjusted + (settings.reclassification is not None)
 
 
 def _listed_pairs(rates: Rates) -> tuple[np.ndarray, np.ndarray] | None:
@@ -48,7 +76,7 @@ class Record:
     def __init__(self, job: Job, wanted: Wanted) -> None:
         self.job, self.wanted, self.space = job, wanted, job.model.space
         self.leading = len(job.variants), len(job.years)
-        self.shape = tuple(1 if d in wanted.summed else self.space.size(d) for d in DIMENSIONS)
+        self.summaries = summaries.requested(job.model)
         self.rates = list(job.variants.values())
         self.arrays: dict[str, np.ndarray] = {}
         if wanted.flows and not any(rates.migration for rates in self.rates):
@@ -71,12 +99,7 @@ class Record:
 
     def size(self) -> float:
         """The bytes that the outputs will take."""
-        rates = self.rates[0]
-        net = rates.net_migration if rates.net_migrants is None else rates.net_migrants
-        kinds = [rates.mortality, rates.immigration, rates.emigration, net]
-        count = sum(kind is not None for kind in kinds) + 1  # with the adjustment
-        count += 2 * bool(rates.migration) + 2 * (rates.transitions is not None)
-        cells = prod(self.shape) * (1 + count * self.wanted.components)
+        cells = prod(self.wanted.shape(self.space)) * variables(self.job, self.wanted)
         cells += prod(self._flows_shape()) if self.wanted.flows else 0
         return float(prod(self.leading)) * cells * self.job.runtime.dtype.itemsize
 
@@ -121,10 +144,12 @@ class Record:
         none = np.zeros((1, len(self.job.years), 1, 1, 1, 1, 1), self.job.runtime.dtype)
         none[:, -1] = np.nan
         names = dict.fromkeys(["population", *ALWAYS * self.wanted.components, *self.arrays])
-        variables = {}
-        for name in (name for name in names if name != "migrants"):
-            without = [*self.wanted.summed, *["age"] * (name in ENTERING)]
-            variables[name] = self.space.label(self.arrays.get(name, none), before, without)
+        labelled = {
+            name: self.wanted.label(self.space, name, self.arrays.get(name, none), before)
+            for name in names
+            if name != "migrants" and name not in self.summaries
+        }
         if self.wanted.flows:
-            variables["migrants"] = self._labelled_flows(before)
-        return xr.Dataset({name: describe(array, name) for name, array in variables.items()})
+            labelled["migrants"] = describe(self._labelled_flows(before), "migrants")
+        labelled |= {n: s.label(self.arrays[n], before) for n, s in self.summaries.items()}
+        return xr.Dataset(labelled)

@@ -10,7 +10,7 @@ import numpy as np
 from mrjax import memory
 from mrjax.errors import InputError, closest, warn
 from mrjax.space import Space
-from mrjax.tables.schema import DIMENSIONS, LABELS_OF, SCHEMAS
+from mrjax.tables.schema import DIMENSIONS, LABELS_OF
 from mrjax.tables.table import Table, describe
 from mrjax_kernels import Product, Series
 
@@ -52,7 +52,7 @@ def _check_ages(table: Table, space: Space) -> None:
     listed = sorted(table.labels("age"))
     gaps = {later - earlier for earlier, later in pairwise(listed)}
     spaced = len(listed) > 2 and len(gaps) == 1 and gaps != {step}
-    if spaced and not SCHEMAS[table.name].complete:
+    if spaced and not table.schema.complete:
         warn(
             f"{table.source} lists ages {gaps.pop()} years apart, but the population has "
             f"{groups}. The ages between are taken as zero; if these are wider groups, split them."
@@ -117,7 +117,7 @@ def grid(
     years, period = periods(table, start)
     index = [period, *(positions(table, key, space) if key in table.keys else 0 for key in axes)]
     shape = (len(years), *(space.size(key) if key in table.keys else 1 for key in axes))
-    if SCHEMAS[table.name].complete and len(table.frame) < prod(shape):
+    if table.schema.complete and len(table.frame) < prod(shape):
         gap = np.unravel_index(np.argmin(place(table, shape, index, 1)), shape)
         labels: dict[str, Any] = {"year": years, **space.labels}
         at = dict(zip(("year", *axes), gap, strict=True))

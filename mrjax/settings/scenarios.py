@@ -1,21 +1,26 @@
 """The keys of `[scenarios]` and `[grids]`."""
 
 from itertools import product
-from typing import Annotated, Any, Self
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from mrjax.errors import listing
 from mrjax.settings.section import Labels, Section, TableSource, listed
 
+#: In the path of a measure, the value that it would have without the change.
+CURRENT = "current"
+
 #: One number, or a number for each of some years: linear between them and held outside.
-Path = float | dict[int, float]
+Path = float | dict[int, float | Literal["current"]]
 
 
 def _path(given: Any) -> Any:
     """Check a path here, where the message can be one for both of its forms."""
     points = given if isinstance(given, dict) else {0: given}
-    numbers = all(isinstance(x, int | float) and not isinstance(x, bool) for x in points.values())
+    values = [x for x in points.values() if not (x == CURRENT and points is given)]
+    numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)
     if not (points and numbers and all(str(year).lstrip("-").isdigit() for year in points)):
         raise ValueError(
             f"{given!r} is not a path. Give a number, or numbers by year like "

@@ -34,12 +34,14 @@ class Table:
         name: Which input it is.
         rows: Its rows. Key columns are categorical, and hold text but for `age` and `year`.
         value: The name of its value column.
+        schema: What it may hold.
         age_labels: The age labels as typed, with what they state and the first row of each.
     """
 
     name: str
     rows: Rows
     value: str
+    schema: Schema
     age_labels: Mapping[str, tuple[AgeGroup, int]] = field(default_factory=dict)
 
     @property
@@ -200,7 +202,7 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
     schema = schema or SCHEMAS[name]
     rows = as_rows(given, schema, name)
     frame = _named_columns(rows, schema, options)
-    raw = Table(name, replace(rows, frame=frame), _value_column(frame, schema, rows.source))
+    raw = Table(name, replace(rows, frame=frame), _value_column(frame, schema, rows.source), schema)
     if frame.empty and schema.complete:
         raw.fail("there are no rows. Add them.")
     columns: dict[str, Any] = {}
@@ -212,6 +214,6 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
     if "exposure" in frame:
         columns["exposure"] = _numbers(raw, "exposure", signed=False)
     clean = replace(rows, frame=pd.DataFrame(columns, index=frame.index, copy=False))
-    table = Table(name, clean, raw.value, age_labels)
+    table = Table(name, clean, raw.value, schema, age_labels)
     _refuse_repeats(table)
     return table

@@ -1,5 +1,6 @@
 """`mrjax run`."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
@@ -14,47 +15,75 @@ def run(
     output: Output = None,
     until: int | None = None,
     method: Method | None = None,
-    components: bool = True,
+    scenario: Annotated[list[str] | None, Parameter(negative="")] = None,
+    components: bool | None = None,
     by: Annotated[list[str] | None, Parameter(negative="")] = None,
     flows: Literal["matrix", "pairs"] | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    trajectories: Path | None = None,
+    checkpoint: Path | None = None,
+    resume: Annotated[bool, Parameter(negative="")] = False,
+    scheduler: str | None = None,
     precision: Precision = "float64",
     device: Device | None = None,
     batch_size: int | None = None,
+    progress: bool | None = None,
 ) -> None:
-    """Project a model and print a summary.
+    """Project a model and its scenarios, and print a summary.
 
     Args:
         model: A folder, a .toml file, or a built-in example: india-1970, ussr-1970.
         output: The netCDF file to write the result to.
         until: The last year, in place of the model's.
         method: The method, in place of the model's.
-        components: Keep births, deaths and moves beside the population.
+        scenario: Run only this scenario beside the baseline. May be repeated.
+        components: Keep births, deaths and moves; by default only without draws.
         by: A dimension to keep; the others are summed over. May be repeated.
         flows: Also keep the moves by origin and destination.
+        draws: The number of random draws of the model's uncertainty.
+        seed: With its index, this alone decides a draw.
+        trajectories: A Zarr store to write every draw's cells to.
+        checkpoint: Where draws are kept until the run ends; by default OUTPUT.checkpoint.
+        resume: Go on from the checkpoint of a run that was stopped.
+        scheduler: The address of a dask scheduler to run the draws on.
         precision: The precision of the arithmetic and of the result.
-        device: Where to run; by default a GPU, if JAX finds one.
+        device: Where to run; by default on GPUs, if JAX finds any.
         batch_size: How many projections each device advances at once.
+        progress: Show a progress bar; by default only on a terminal.
     """
     import mrjax
-    from mrjax.cli.printing import summary
+    from mrjax.cli.overview import overview
     from mrjax.files import check_output
 
     if output is not None:
         check_output(output, ".nc")
+        if draws is not None and checkpoint is None:
+            checkpoint = output.with_name(f"{output.name}.checkpoint")
     start_engine()
     result = mrjax.project(
         mrjax.load(model),
         until=until,
         method=method,
+        scenarios=scenario,
         components=components,
         by=by,
         flows=flows or False,
+        draws=draws,
+        seed=seed,
+        trajectories=trajectories,
+        checkpoint=checkpoint,
+        resume=resume,
+        scheduler=scheduler,
         precision=precision,
         device=device,
         batch_size=batch_size,
+        progress=progress,
     )
     if output is not None:
         mrjax.save(result, output)
-    print(summary(model, result))
+        if checkpoint is not None:
+            checkpoint.unlink(missing_ok=True)
+    print(overview(model, result))
     if output is not None:
         print(f"\nWritten to {output}")

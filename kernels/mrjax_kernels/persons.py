@@ -1,0 +1,178 @@
+"""A step in whole persons, whose expected outcome is that of the ordinary step.
+
+Births and immigrants are Poisson. Those present at the start then die, emigrate, move or stay by
+one multinomial draw, with the chances of a first event that the method gives. Whoever enters a
+cell later is at risk there in turn, with the chances that bring its expected events up to the
+ordinary step's, until nobody is still moving. So every count is whole, nobody is negative, and
+the accounts close exactly.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels.arrays import AGE, REGION, STATUS, Leaf, divide, pytree, total
+from mrjax_kernels.cohorts import Cohorts
+from mrjax_kernels.flows import Flow
+from mrjax_kernels.hazards import Route
+from mrjax_kernels.plan import NEWBORN, Plan
+from mrjax_kernels.rates import Events, Outcome, Rates
+from mrjax_kernels.stepping import step
+from mrjax_kernels.timeline import at
+
+#: Up to this many states, each origin's movers get a multinomial of their own.
+_FEW_STATES = 64
+
+_ENTRIES = ("births", "entrants", "immigrants")
+_EXITS = ("deaths", "emigrants", "out_migrants", "status_exits")
+
+
+@pytree
+class _Sink:
+    """A matrix that takes people as another does, and delivers nobody."""
+
+    values: Leaf
+
+    def spread(self, x: Leaf) -> jax.Array:
+        return jnp.zeros_like(x)
+
+    def reach(self, pull: Leaf = None) -> jax.Array:
+        return self.values
+
+
+def _first_events(population: jax.Array, rates: Rates, plan: Plan) -> Events:
+    """The expected first events of those present at the start."""
+
+    def sunk(flow: Flow) -> Flow:
+        sink: Any = _Sink(flow.matrix.reach())
+        return Flow(flow.scale, sink)
+
+    alone = Rates(
+        rates.mortality,
+        migration=tuple(map(sunk, rates.migration)),
+        transitions=rates.transitions and sunk(rates.transitions),
+        emigration=rates.emigration,
+        infancy=rates.infancy,
+    )
+    return step(population, alone, replace(plan, rounds=1)).events
+
+
+def _multinomial(key: jax.Array, counts: Leaf, weights: Leaf) -> jax.Array:
+    """Share whole `counts` among the last axis of `weights`, by one binomial after another."""
+    weights = jnp.moveaxis(weights, -1, 0)
+    chances = jnp.clip(divide(weights, jax.lax.cumsum(weights, reverse=True)), 0, 1)
+
+    def one(left: jax.Array, draw: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        taken = jax.random.binomial(draw[0], left, draw[1], dtype=left.dtype)
+        return left - taken, taken
+
+    _, shares = jax.lax.scan(one, counts, (jax.random.split(key, len(chances)), chances))
+    return jnp.moveaxis(shares, 0, -1)
+
+
+def _poisson(key: jax.Array, mean: Leaf) -> jax.Array:
+    # JAX's own sampler works in float32, which distorts means in the millions.
+    trials = jnp.ceil(1e5 * (mean + 1))
+    return jax.random.binomial(key, trials, mean / trials, dtype=mean.dtype)
+
+
+def _destinations(key: jax.Array, movers: Leaf, routes: tuple[Route, ...], axis: int) -> jax.Array:
+    """Where movers arrive along `axis`.
+
+    Among many regions a cohort's movers share one multinomial, with the chances that their
+    origins imply. Its mean is exact, and its variance high by the square of a destination's share.
+    """
+    exits = total(route.exits for route in routes)
+
+    def expected(leaving: Leaf) -> jax.Array:
+        exposure = divide(leaving, exits)
+        return jnp.moveaxis(total(r.deliver(r.scale * exposure) for r in routes), axis, -1)
+
+    count = movers.shape[axis]
+    if count > _FEW_STATES:
+        return jnp.moveaxis(_multinomial(key, movers.sum(axis), expected(movers)), -1, axis)
+    origins = jnp.eye(count, dtype=movers.dtype).reshape(count, count, *[1] * (-axis - 1))
+    shares = jax.vmap(lambda one: expected(one * jnp.ones_like(movers)))(origins)
+    arrivals = _multinomial(key, jnp.moveaxis(movers, axis, 0), shares)
+    return jnp.moveaxis(arrivals.sum(0), -1, axis)
+
+
+def _routes(rates: Rates, plan: Plan, shape: tuple[int, ...]) -> dict[str, tuple[Route, ...]]:
+    """The moves and the changes of status that each cohort meets, by its age at the step's end."""
+    cohorts, ages = Cohorts(rates, plan, shape), shape[AGE]
+    sides = [cohorts.hazards]
+    if not plan.ageless:
+        sides = [cohorts.side(side, range(NEWBORN, ages - 1)) for side in (0, 1)]
+        last = (jnp.arange(ages) == ages - 1).reshape(-1, 1, 1, 1).astype(rates.mortality.dtype)
+        own = cohorts.side(0, [ages - 1])
+        sides.append(
+            own._replace(
+                moves=tuple(route.times(last) for route in own.moves),
+                changes=tuple(route.times(last) for route in own.changes),
+            )
+        )
+    return {
+        "out_migrants": tuple(route for side in sides for route in side.moves),
+        "status_exits": tuple(route for side in sides for route in side.changes),
+    }
+
+
+def _moved_up(population: jax.Array) -> jax.Array:
+    """The people at a step's start, by their age at its end."""
+    older = jnp.concatenate([jnp.zeros_like(population[:, :1]), population[:, :-1]], AGE)
+    return older.at[:, -1].add(population[:, -1])
+
+
+def _chances(events: dict[str, Leaf], people: Leaf) -> jax.Array:
+    """Each exit's share of `people`, and the share who stay, along a new last axis."""
+    exits = [jnp.maximum(divide(count, people), 0) for count in events.values()]
+    return jnp.stack([*exits, jnp.maximum(1 - total(exits), 0)], -1)
+
+
+def step_persons(
+    key: jax.Array, population: jax.Array, rates: Rates, plan: Plan, year: Leaf = 0
+) -> Outcome:
+    """Advance a population of whole persons by one step, at random.
+
+    Everything that changes the population must be an event: there is no place here for net
+    migration, the stationary closure, or any other adjustment.
+    """
+    rates = at(rates, year)
+    mean = step(population, rates, plan)
+    expected, first = mean.events._asdict(), _first_events(population, rates, plan)._asdict()
+    present = population if plan.ageless else _moved_up(population)
+    youngest = jnp.arange(population.shape[AGE]).reshape(1, -1, 1, 1, 1) == 0
+
+    def entering(events: dict[str, Leaf]) -> jax.Array:
+        parts = [
+            x if n == "immigrants" else x * youngest for n, x in events.items() if n in _ENTRIES
+        ]
+        return total([jnp.zeros_like(population), *parts])
+
+    entries = {name: expected[name] for name in _ENTRIES if expected[name] is not None}
+    exits = [name for name in _EXITS if expected[name] is not None]
+    later = total([entering(entries), expected["in_migrants"], expected["status_entries"]])
+    at_start = _chances({name: first[name] for name in exits}, present)
+    on_entry = _chances({name: expected[name] - first[name] for name in exits}, later)
+    routes = _routes(rates, plan, population.shape)
+    leads = {"out_migrants": ("in_migrants", REGION), "status_exits": ("status_entries", STATUS)}
+    leads = {name: lead for name, lead in leads.items() if name in exits}
+    key, *keys = jax.random.split(key, 1 + len(entries))
+    drawn = {name: _poisson(k, x) for k, (name, x) in zip(keys, entries.items(), strict=True)}
+
+    def one_round(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        count, at_risk, waiting, sums = state
+        keys = jax.random.split(jax.random.fold_in(key, count), 3)
+        fates = _multinomial(keys[0], at_risk, jnp.where(count == 0, at_start, on_entry))
+        new = {name: fates[..., index] for index, name in enumerate([*exits, "stay"])}
+        for k, (name, (arrivals, axis)) in zip(keys[1:], leads.items(), strict=False):
+            new[arrivals] = _destinations(k, new[name], routes[name], axis)
+        at_risk = total([waiting, *(new[arrivals] for arrivals, _ in leads.values())])
+        return count + 1, at_risk, jnp.zeros_like(waiting), jax.tree.map(jnp.add, sums, new)
+
+    names = [*exits, "stay", *(arrivals for arrivals, _ in leads.values())]
+    start = 0, present, entering(drawn), dict.fromkeys(names, jnp.zeros_like(population))
+    *_, sums = jax.lax.while_loop(lambda s: (s[0] == 0) | (s[1] > 0).any(), one_round, start)
+    return Outcome(sums.pop("stay"), Events(**drawn, **sums), mean.overdraft)

@@ -1,0 +1,1 @@
+"""Stochastic projections: many draws, streamed through the kernels and summarised as they go."""

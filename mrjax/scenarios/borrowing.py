@@ -1,0 +1,65 @@
+"""A component's rates from another table, or from another model."""
+
+import pandas as pd
+
+from mrjax.drivers import has
+from mrjax.loading import load
+from mrjax.model import Model
+from mrjax.scenarios.scope import Scope
+from mrjax.tables.schema import SCHEMAS
+from mrjax.tables.table import check
+
+
+def _with_table(scope: Scope) -> Model:
+    """The model with the change's table in place of its own. A profile stays if it still applies."""
+    model, name = scope.model, scope.component
+    options = model.settings.options(name).model_copy(update={"columns": {}, "ignore": []})
+    table = check(name, scope.change.table, options)
+    dropped = ["pool_departures", "pool_arrivals", "pool_departures_profile"] * (
+        name == "migration"
+    )
+    profile = model.tables.get(f"{name}_profile")
+    if profile and (table.value != "count" or not set(profile.keys) - set(table.keys)):
+        dropped.append(profile.name)
+    return model.replace(**{name: table}, **{key: None for key in dropped if key in SCHEMAS})
+
+
+def _aligned(lender: Model, scope: Scope) -> Model:
+    """The lender with its labels in the borrower's order."""
+    ours, theirs = scope.model.space.labels, lender.space.labels
+    counted = (
+        scope.component in ("immigration", "entrants") or lender.rates.net_migrants is not None
+    )
+    needed = {"age", *theirs, *(ours if counted else ["sex"] * (scope.component == "fertility"))}
+    for dimension in sorted(needed):
+        odd = set(ours.get(dimension, ())) ^ set(theirs.get(dimension, ()))
+        if odd:
+            scope.fail(
+                f"the two models differ by {dimension}: only one has {min(odd)!r}. "
+                "Give them the same labels."
+            )
+    if all(theirs[dimension] == ours[dimension] for dimension in theirs):
+        return lender
+    people = lender.population.sel({dimension: list(ours[dimension]) for dimension in theirs})
+    return lender.replace(population=pd.DataFrame(people.to_series()))
+
+
+def lender(scope: Scope) -> Model:
+    """The model whose rates a change takes, checked to be read as the scope's own are."""
+    given, name = scope.change.model, scope.component
+    if name == "pull":
+        scope.fail("pull is no table. Change it with `scale`.")
+    if given is None:
+        other = _with_table(scope)
+        if other.space != scope.model.space:
+            scope.fail("this table would add a birthplace. Give the baseline the same one.")
+    else:
+        other = _aligned(given if isinstance(given, Model) else load(given), scope)
+    if not has(other.rates, name):
+        scope.fail(f"the other model has no {name}. To remove it, write off = true.")
+    for reading in ("probabilities", "by_start_age", "by_end_age"):
+        if (name in getattr(other.plan, reading)) != (name in getattr(scope.model.plan, reading)):
+            scope.fail(
+                f"only one of the two gives {name} as probabilities or by cohort. Give both alike."
+            )
+    return other
