@@ -1,0 +1,99 @@
+"""A life table's passage from one exact age to the next, by the methods of the step.
+
+A projection takes a cohort from the rates of one age group to those of the next. A life table
+keeps it at one group's rates throughout. Its cohorts are the columns of the birthplace axis, so
+no matrix of probabilities is formed unless the columns are those of the identity.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from mrjax_kernels import stationary
+from mrjax_kernels.arrays import AGE, SEX, Leaf, like, span, total
+from mrjax_kernels.hazards import Hazards, Route
+from mrjax_kernels.infants import first_group
+from mrjax_kernels.plan import Plan
+from mrjax_kernels.rates import Events, Infancy, Rates
+from mrjax_kernels.stepping import carry
+from mrjax_kernels.transition import phi
+
+#: Running sums: `person_years`, and any fields of `Events`.
+Tally = dict[str, jax.Array]
+
+
+class Interval(NamedTuple):
+    """The span between two exact ages.
+
+    Attributes:
+        hazards: Its rates times its width.
+        years: The person-years in each state for a unit of the method's exposure. It is the
+            width, but where deaths crowd into the interval's start.
+    """
+
+    hazards: Hazards
+    years: Leaf
+
+
+def _laid_out(interval: Interval, people: jax.Array) -> Interval:
+    def cells(x: Leaf) -> Leaf:
+        return None if x is None else like(x, people)
+
+    def routes(given: tuple[Route, ...]) -> tuple[Route, ...]:
+        return tuple(Route(cells(r.scale), r.matrix, cells(r.exits), cells(r.pull)) for r in given)
+
+    death, emigration, net, moves, changes = interval.hazards
+    hazards = Hazards(cells(death), cells(emigration), cells(net), routes(moves), routes(changes))
+    return Interval(hazards, cells(interval.years))
+
+
+def _added(tally: Tally, person_years: jax.Array, events: Events) -> Tally:
+    more = {"person_years": person_years, **events._asdict()}
+    return {name: total([so_far, more[name]]) for name, so_far in tally.items()}
+
+
+def cross(
+    people: jax.Array, tally: Tally, interval: Interval, plan: Plan
+) -> tuple[jax.Array, Tally, Leaf]:
+    """The survivors of a closed interval, the tally with it added, and the overdraft."""
+    hazards, years = _laid_out(interval, people)
+    passage = carry(people, None, (hazards, hazards), plan, None)
+    if plan.method == "transition":
+        exposure = (people + passage.population) / 2
+    else:
+        exposure = total(exposed for _, exposed in passage.exposures)
+    return passage.population, _added(tally, years * exposure, passage.events()), passage.overdraft
+
+
+def close(people: jax.Array, tally: Tally, interval: Interval) -> Tally:
+    """The tally with the open interval added, in which people live ``M^-1 people`` years."""
+    hazards, years = _laid_out(interval, people)
+    exposure = stationary.solve(hazards, people)
+    return _added(
+        tally, years * exposure, hazards.arrivals(exposure).plus(hazards.departures(exposure))
+    )
+
+
+def infancy(rates: Rates, plan: Plan, sexes: int) -> list[tuple[jax.Array, jax.Array]]:
+    """The death hazard and the `Interval.years` of each interval in the first age group.
+
+    With them the method gives a state that nobody leaves its survivors and its person-years.
+    """
+    given = rates.infancy
+    assert given is not None
+    first = span(rates.mortality, AGE, 0, 1)
+    first = jnp.broadcast_to(first, (sexes, *first.shape[SEX + 1 :]))
+    if given.child_mortality is None:
+        parts = [first_group(first, given, plan.step)]
+    else:
+        parts = [
+            first_group(first, Infancy(given.a0), 1),
+            first_group(given.child_mortality, Infancy(given.a1), plan.step - 1),
+        ]
+
+    def equivalent(alive: jax.Array, years: jax.Array) -> tuple[jax.Array, jax.Array]:
+        death = 2 * (1 - alive) / (1 + alive) if plan.method == "linear" else -jnp.log(alive)
+        return death, years / (phi(death) if plan.method == "exponential" else (1 + alive) / 2)
+
+    return [equivalent(*part) for part in parts]
