@@ -18,7 +18,7 @@ import numpy as np
 
 from mrjax_kernels.arrays import Leaf, total
 from mrjax_kernels.hazards import Hazards, Passage, midway
-from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest
+from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest, term, unrolled
 
 #: A step is cut into parts until the norm of `C` in each is at most this. No diagonal entry of `X`
 #: is then below -7/8, which keeps every entry of the truncated series non-negative, and what is
@@ -91,6 +91,12 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need
     diagonal = shift - hazards.leaving() * part
     routes = [route.times(part) for route in hazards.routes]
     inflow = None if inflow is None else inflow * part
+    if unrolled(work, people):
+        scales = [route.scale for route in routes]
+        people, inflow, diagonal, scales = jax.lax.optimization_barrier(
+            (people, inflow, diagonal, scales)
+        )
+        routes = [route._replace(scale=scale) for route, scale in zip(routes, scales, strict=True)]
 
     def one_part(people: jax.Array) -> tuple[Leaf, Leaf, Leaf]:
         def source(k: Leaf) -> jax.Array:
@@ -100,11 +106,11 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need
             return [route.scale * x for route in routes]
 
         def horner(k: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
-            return total([diagonal * x + source(k), *arrived])
+            return term(total([diagonal * x + source(k), *arrived]))
 
         exposure, arrived = iterate(source(work.products - 1), leave, horner, routes, work)
         left = total([people, inflow, *arrived]) - (shift - diagonal) * exposure
-        return left, exposure * part, arrived
+        return term(left), exposure * part, arrived
 
     def next_part(_: Leaf, sums: tuple[Leaf, Leaf, Leaf]) -> tuple[Leaf, Leaf, Leaf]:
         left, *more = one_part(sums[0])
@@ -116,4 +122,6 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need
         none = jnp.zeros_like(people)
         sums = jax.lax.fori_loop(0, work.parts, next_part, (people, none, [none] * len(routes)))
     population, exposure, arrived = sums
+    if unrolled(work, people):
+        population = jax.lax.optimization_barrier(population)
     return Passage(population, hazards.by_kind(arrived), ((hazards, exposure),))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.ad_checkpoint import checkpoint_name
 
 from mrjax_kernels.arrays import STATUS, Leaf, is_turned, region_axis
 from mrjax_kernels.flows import Dense
@@ -14,6 +15,13 @@ from mrjax_kernels.hazards import Route
 
 #: The relative error of a product in float32.
 SINGLE_ERROR = float(np.finfo(np.float32).eps)
+
+#: The name under which reverse mode can store a series' terms.
+TERM = "term"
+
+#: A fixed loop is written out if it has at most this many products, on at least this many cells.
+#: Its derivative then runs far faster, and takes longer to compile.
+_UNROLL_PRODUCTS, _UNROLL_CELLS = 12, 4000
 
 
 class Need(NamedTuple):
@@ -34,6 +42,17 @@ class Need(NamedTuple):
 def largest(x: Leaf) -> jax.Array:
     """The largest value among the states of each cohort, as a constant."""
     return jax.lax.stop_gradient(x).max((STATUS, region_axis(x)), keepdims=True)
+
+
+def term(x: jax.Array) -> jax.Array:
+    """Mark an array that reverse mode needs, and that would take a product to compute again."""
+    return checkpoint_name(x, TERM)
+
+
+def unrolled(need: Need, people: Leaf) -> bool:
+    """Whether the loop of products is written out."""
+    short = isinstance(need.products, int) and need.products <= _UNROLL_PRODUCTS
+    return short and people.size >= _UNROLL_CELLS
 
 
 def gains_from_single(route: Route) -> bool:
@@ -70,6 +89,13 @@ def iterate(
 
     def deliver(routes: Sequence[Route], leaving: list[jax.Array]) -> list[jax.Array]:
         return [route.deliver(people) for route, people in zip(routes, leaving, strict=True)]
+
+    if unrolled(need, x):
+        single = [_single(route) for route in routes]
+        for later in reversed(range(count)):
+            rough = need.exact is not None and later >= need.exact
+            x = improve(later, x, deliver(single if rough else routes, leave(x)))
+        return x, deliver(routes, leave(x))
 
     if is_turned(x):
         # Carrying the leavers keeps their reshape for the product out of the loop that computes

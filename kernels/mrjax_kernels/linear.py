@@ -11,7 +11,7 @@ import numpy as np
 
 from mrjax_kernels.arrays import Leaf, total
 from mrjax_kernels.hazards import Hazards, Passage, settle
-from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest
+from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest, term
 
 #: Rates that the method can carry contract by 1/2 or better; this only bounds the work on others.
 _SLOWEST = 0.9
@@ -51,10 +51,10 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need
         return [total([r.scale * x, before]) for r, before in zip(routes, early, strict=True)]
 
     def sweep(_: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
-        return keep * total([known, *arrived])
+        return keep * term(total([known, *arrived]))
 
     late, arrived = iterate(keep * known, leave, sweep, routes, work)
-    population = total([known, *arrived]) - end.leaving() * late / 2
+    population = term(total([known, *arrived]) - end.leaving() * late / 2)
     arrived = [total(halves) for halves in zip(arrived, arrived_early, strict=True)]
     exposures = (start, people / 2), (end, late / 2)
     overdraft = jnp.maximum(start.leaving().max(), -end.loss().min()) / 2 - 1

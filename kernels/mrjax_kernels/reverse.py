@@ -1,0 +1,77 @@
+"""A run of steps arranged for reverse mode.
+
+It gives what `trajectory` gives. Under `grad` it differs in two ways. An input with a value for
+each step is scanned over, where looking it up would add to all its years' derivatives in every
+step. And the terms of each step's series can be stored, which spares computing them again.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels.arrays import Leaf, like, turn, unturn
+from mrjax_kernels.iteration import TERM
+from mrjax_kernels.layout import arrange, wants_turning
+from mrjax_kernels.plan import Plan
+from mrjax_kernels.rates import Outcome, Rates
+from mrjax_kernels.stepping import step
+from mrjax_kernels.timeline import Series
+
+
+def stored_terms(plan: Plan) -> float:
+    """How many arrays the size of the population `retraceable` can store for each step."""
+    stops = [0, *(band.stop for band in plan.bands)]
+    terms = [work.products * work.parts if work else 0 for _, work in plan.bands]
+    return float(np.diff(stops) @ terms / max(stops[-1], 1))
+
+
+def retraceable(
+    population: Leaf,
+    rates: Rates,
+    plan: Plan,
+    years: np.ndarray,
+    keep: Callable[[Outcome, Leaf], Any],
+    store: bool = False,
+) -> tuple[jax.Array, Any]:
+    """Take the steps that start in `years`, and stack what `keep` takes from each.
+
+    Args:
+        population: The people at the start.
+        rates: The rates. A `Series` whose years are this very array `years` is scanned over.
+        plan: A plan with fixed work.
+        years: The years in which steps start.
+        keep: Takes a step's outcome and its position.
+        store: Keep the series' terms for the way back.
+
+    Returns:
+        The last population and what was kept. From a step that the method cannot carry onward,
+        the population is NaN.
+    """
+    nodes, tree = jax.tree.flatten(arrange(rates), lambda node: isinstance(node, Series))
+    scanned = {
+        index: node.values
+        for index, node in enumerate(nodes)
+        if isinstance(node, Series) and node.years is years
+    }
+
+    def one(people: jax.Array, now: tuple[Leaf, Leaf, dict[int, Leaf]]) -> tuple[jax.Array, Any]:
+        position, year, values = now
+        current = tree.unflatten([values.get(index, node) for index, node in enumerate(nodes)])
+        outcome = step(people, current, plan, year)
+        overdrawn = outcome.overdraft > 8 * np.finfo(people.dtype).eps
+        if rates.net_migrants is not None:
+            overdrawn |= outcome.population.min() < 0
+        spoilt = jnp.where(overdrawn, jnp.nan, 0).astype(people.dtype)
+        people = like(outcome.population, people) + spoilt
+        return people, keep(outcome._replace(population=unturn(people)), position)
+
+    policy = jax.checkpoint_policies.save_only_these_names(TERM) if store else None
+    last, kept = jax.lax.scan(
+        jax.checkpoint(one, prevent_cse=False, policy=policy),
+        turn(population) if wants_turning(rates) else population,
+        (np.arange(len(years)), years, scanned),
+    )
+    return unturn(last), kept
