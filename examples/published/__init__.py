@@ -1,0 +1,1 @@
+"""Published figures, each beside what mrjax computes from the same inputs."""
