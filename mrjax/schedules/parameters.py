@@ -10,6 +10,7 @@ import xarray as xr
 
 from mrjax.errors import InputError, suggest
 from mrjax.schedules.families import Family, family_named
+from mrjax.schedules.measures import MEASURES
 from mrjax.settings import TableOptions
 from mrjax.settings.schedules import ScheduleKeys
 from mrjax.tables.reading import Rows
@@ -57,6 +58,8 @@ def _rows(settings: ScheduleKeys, source: str) -> Rows:
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise InputError(f"{rows.source} has two columns named {twice!r}. Keep one.")
+    if "convergence" in frame:  # a fit's own table, whose measures only describe its parameters
+        frame = frame.drop(columns=list(MEASURES), errors="ignore")
     return replace(rows, frame=frame)
 
 

@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrjax.errors import InputError
-from mrjax.schedules.ages import groups_of
+from mrjax.schedules.ages import Group, groups_of
+from mrjax.schedules.families import family_named
+from mrjax.schedules.frames import label_names, parameter_frame
+from mrjax.schedules.measures import MEASURES, measures
 from mrjax.schedules.parameters import by_labels, read_parameters
 from mrjax.schedules.tables import evaluated
 from mrjax.settings.schedules import AgeScale, Scheduled, ScheduleKeys
@@ -61,6 +65,25 @@ class Schedule(Scheduled):
         self.settings = ScheduleKeys.parse(keys, "Schedule")
         self._given = read_parameters(self.settings, "Schedule")
 
+    @classmethod
+    def from_fit(cls, fit: xr.Dataset, standard: Any = None) -> "Schedule":
+        """The curves of a result of `fit_schedule`, if all of its fits are good."""
+        if "convergence" not in fit or "curve" not in fit.attrs:
+            raise InputError("Schedule.from_fit takes a result of fit_schedule. Give one.")
+        if bool(fit.attrs["own_standard"]) != (standard is not None):
+            raise InputError("Schedule.from_fit: give the `standard` that the fit had, if any.")
+        frame, keys = parameter_frame(fit), label_names(fit)
+        frame = frame.drop(
+            columns=[key for key in keys if key not in fit.dims and fit[key].ndim == 0]
+        )
+        family = family_named(fit.attrs["curve"], "Schedule.from_fit")
+        for size, *shape in (family.terms[term] for term in family.optional):
+            if size in frame and not frame[size].any():
+                frame = frame.drop(columns=[size, *shape])
+        kept = [name for name in frame if name in (*keys, *family.ranges, "convergence")]
+        how = {key: fit.attrs[key] for key in ("age_scale", "holds")}
+        return cls(family.name, frame[kept], standard=standard, **how)
+
     @property
     def parameters(self) -> xr.Dataset:
         """A variable for each parameter."""
@@ -84,6 +107,17 @@ class Schedule(Scheduled):
         values = evaluated(self._given, groups)
         lows = {"age": [group.low for group in groups]}
         return by_labels(self._given.index, values, lows).rename(self.settings.holds)
+
+    def measures(self, first_age: int = 0, last_age: int = 99) -> xr.Dataset:
+        """The level, peak age and other usual measures over some ages."""
+        if not 0 <= first_age <= last_age:
+            raise InputError("Schedule.measures: the first age must be from 0 to the last.")
+        given, span = self._given, [Group(first_age, last_age - first_age + 1)]
+        p = {name: np.broadcast_to(x, len(given.index.frame)) for name, x in given.values.items()}
+        with jax.enable_x64(True):
+            found = measures(given.family, p, span, self.settings.age_scale, given.standard)
+        arrays = {name: by_labels(given.index, values) for name, values in found.items()}
+        return xr.Dataset({n: x.assign_attrs(long_name=MEASURES[n]) for n, x in arrays.items()})
 
     def __repr__(self) -> str:
         index, values = self._given.index, self._given.values

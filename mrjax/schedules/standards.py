@@ -1,5 +1,6 @@
 """The standards that the relational curves bend."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mrjax.errors import InputError
 from mrjax.schedules.families import Family
 from mrjax.settings import TableOptions
+from mrjax.tables.reading import read_file
 from mrjax.tables.schema import Schema
 from mrjax.tables.table import check
 
@@ -14,8 +16,8 @@ from mrjax.tables.table import check
 _BRASS_AGES = (1, 2, 3, 4, *range(5, 100, 5))
 _BRASS_LOGITS = (
     *(-0.8670, -0.7152, -0.6552, -0.6219, -0.6015, -0.5498, -0.5131, -0.4551, -0.3829, -0.3150),
-    *(-0.2496, -0.1816, -0.1073, -0.0212, 0.0821, 0.2100, 0.3721, 0.5818, 0.8593, 1.2375),
-    *(1.7722, 2.5573, 3.7424),
+    *(-0.2496, -0.1816, -0.1073, -0.0212, 0.0821, 0.2100, 0.3721, 0.5818, 0.8591, 1.2377),
+    *(1.7717, 2.5550, 3.7090),
 )
 
 #: Coale and Trussell's (1974) natural fertility and departure from it, at the ages 12 to 49.
@@ -41,6 +43,7 @@ def _general_logits(ages: np.ndarray) -> np.ndarray:
 def _own_logits(ages: np.ndarray, given: Any) -> np.ndarray:
     """The logits of a life table whose rates are constant within each of its groups."""
     schema = Schema(("rate",), ("age",), ("age",), complete=True)
+    given = read_file(Path(given), schema) if isinstance(given, str | Path) else given
     table = check("standard", given, TableOptions(), schema)
     lows = table.frame["age"].to_numpy(int)
     lows, rates = np.sort(lows), table.values[np.argsort(lows)]
