@@ -60,7 +60,7 @@ def labelled(values: np.ndarray, axes: Mapping[str, Any]) -> xr.DataArray:
     array = xr.DataArray(
         values[tuple(slice(None) if name in coords else 0 for name in axes)], coords, list(coords)
     )
-    return array.transpose(*_ORDER, "region", "status", missing_dims="ignore")
+    return array.transpose(*_ORDER, "region", "status", ..., missing_dims="ignore")
 
 
 def dataset(variables: Mapping[str, xr.DataArray], attrs: Mapping[str, Any]) -> xr.Dataset:
