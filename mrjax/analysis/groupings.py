@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mrjax.building.events import ratio
-from mrjax.errors import InputError, suggest
+from mrjax.errors import InputError
 from mrjax.space import Space
 from mrjax.tables.schema import DIMENSIONS
 from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, STATUS
@@ -18,23 +18,6 @@ Groups = Mapping[str, Sequence[str] | str]
 
 #: The axis of each dimension, counted from the end so that others may lead.
 AXES = {dimension: axis - len(DIMENSIONS) for axis, dimension in enumerate(DIMENSIONS)}
-
-
-def members(wanted: Any, labels: Sequence[Any], dimension: str) -> np.ndarray:
-    """Which of `labels` are among those wanted: one label or several."""
-    texts = np.array([str(label) for label in labels])
-    chosen = np.zeros(len(texts), bool)
-    several = np.iterable(wanted) and not isinstance(wanted, str)
-    for word in map(str, wanted if several else [wanted]):
-        found = texts == word
-        if not found.any() and word.endswith("*"):
-            found = np.char.startswith(texts, word[:-1])
-        if not found.any():
-            raise InputError(f"There is no {dimension} {word!r}. {suggest(word, texts.tolist())}")
-        chosen |= found
-    if not chosen.any():
-        raise InputError(f"A list of {dimension} labels is empty. Name at least one.")
-    return chosen
 
 
 @dataclass(frozen=True)

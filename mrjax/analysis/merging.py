@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mrjax.analysis.events import merged_tables
-from mrjax.analysis.groupings import Groups, Merger, Partition, members, pooled
+from mrjax.analysis.groupings import Groups, Merger, Partition, pooled
 from mrjax.analysis.rewriting import Writer, carried_settings, check_fixed_rates, cohort_of
 from mrjax.errors import InputError, listing, suggest, warn
+from mrjax.groups import chosen_labels, membership
 from mrjax.model import Model
 
 #: In place of groups: merge every label, so that the model loses the dimension.
@@ -23,10 +24,14 @@ def _partition(model: Model, dimension: str, groups: Groups | str) -> Partition:
         raise InputError(f"The model has no {dimension} to merge. Leave it out.")
     labels = model.space.labels[dimension]
     named = list(model.settings.groups) if dimension == "region" else []
-    if groups in named:
-        groups = model.settings.groups[str(groups)]
     if isinstance(groups, Mapping):
-        masks = {str(name): members(wanted, labels, dimension) for name, wanted in groups.items()}
+        masks = {}
+        for name, given in groups.items():
+            words = [given] if isinstance(given, str) else [str(label) for label in given]
+            masks[str(name)] = chosen_labels(model, dimension, words, f"The group {name!r}")
+    elif groups in named:
+        names, matrix = membership(model, groups)
+        masks = dict(zip(names, matrix != 0, strict=True))
     elif groups == ALL:
         return Partition.whole(len(labels))
     else:

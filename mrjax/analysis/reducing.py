@@ -68,6 +68,16 @@ def _warn_of_lost(model: Model, arriving: np.ndarray, people: np.ndarray) -> Non
         )
 
 
+def _warn_of_runaway(model: Model, rates: np.ndarray) -> None:
+    if (high := (rates * model.space.step > 1).any(0)).any():
+        cell = model.space.cell(np.unravel_index(rates.max(0).argmax(), high.shape), high.shape)
+        warn(
+            f"{high.sum()} cell(s) receive more people in a step than they hold, most of all "
+            f"{cell}, at a net rate of {rates.max():.3g} a year. Cohorts multiply as they pass "
+            'through them. Merge those cells, as with `last_age`, or choose hold = "count".'
+        )
+
+
 def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold = "rate") -> Model:
     """Replace the flows by each cell's arrivals less its departures in the base population.
 
@@ -103,9 +113,10 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
     replaced = {f"{name}{end}" for name in (*names, "net_migration") for end in ("", "_profile")}
     tables: dict[str, Any] = {n: table for n, table in model.tables.items() if n not in replaced}
     marks = {name: entry for name, entry in model.settings.tables.items() if name in tables}
-    tables["net_migration"] = writer.table(
-        "net_migration", writer.by_year((flows, given), net), hold
-    )
+    grid = writer.by_year((flows, given), net)
+    if hold == "rate":
+        _warn_of_runaway(model, grid.values)
+    tables["net_migration"] = writer.table("net_migration", grid, hold)
     return Model(**tables, **carried_settings(model), tables=marks | {"net_migration": options})
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrjax.analysis.groupings import Groups, members
+from mrjax.analysis.groupings import Groups
 from mrjax.errors import InputError, listing, suggest
 from mrjax.model import Model
 from mrjax.projection import project
@@ -32,6 +32,23 @@ def as_result(source: Model | xr.Dataset, components: bool) -> xr.Dataset:
     if "year" not in source["population"].dims:
         raise InputError("The result has no dimension `year`. Select years as a list.")
     return source
+
+
+def members(wanted: Any, labels: Sequence[Any], dimension: str) -> np.ndarray:
+    """Which of `labels` are among those wanted: one label or several."""
+    texts = np.array([str(label) for label in labels])
+    chosen = np.zeros(len(texts), bool)
+    several = np.iterable(wanted) and not isinstance(wanted, str)
+    for word in map(str, wanted if several else [wanted]):
+        found = texts == word
+        if not found.any() and word.endswith("*"):
+            found = np.char.startswith(texts, word[:-1])
+        if not found.any():
+            raise InputError(f"There is no {dimension} {word!r}. {suggest(word, texts.tolist())}")
+        chosen |= found
+    if not chosen.any():
+        raise InputError(f"A list of {dimension} labels is empty. Name at least one.")
+    return chosen
 
 
 def age_range(result: xr.Dataset, band: str | int | None) -> slice:

@@ -88,10 +88,16 @@ def _components(
     return parts
 
 
-def _by_source(parts: dict[str, xr.DataArray], natural: str) -> xr.DataArray:
+def _net(terms: list[xr.DataArray], precision: np.dtype) -> xr.DataArray:
+    """The terms' sum, which is zero where they cancel but for rounding."""
+    net, gross = sum(terms[1:], terms[0]), sum(map(abs, terms[1:]), abs(terms[0]))
+    return net.where(~(abs(net) <= 16 * np.finfo(precision).eps * gross), 0)
+
+
+def _by_source(parts: dict[str, xr.DataArray], natural: str, precision: np.dtype) -> xr.DataArray:
     sources = {natural: _NATURAL, **_MIGRATION, **_OTHER}
     nets = {
-        source: sum(terms[1:], terms[0])
+        source: _net(terms, precision)
         for source, names in sources.items()
         if (terms := [ALL_SIGNS[name] * parts[name] for name in names if name in parts])
     }
@@ -108,10 +114,11 @@ def _per_year(people: xr.DataArray, compounding: Compounding) -> xr.DataArray:
     return over(over(rate, growth).where(growth != 0, 1 / span), people)
 
 
-def _crossover(lead: xr.DataArray) -> xr.DataArray:
-    """Where migration's lead first turns from positive to none, linear between the steps."""
+def _crossover(moving: xr.DataArray, natural: xr.DataArray) -> xr.DataArray:
+    """Where a gain by migration first loses its lead, linear between the steps."""
+    lead = moving - natural
     following = lead.shift(year=-1)
-    turning = (lead > 0) & (following <= 0)
+    turning = (moving > 0) & (lead > 0) & (following <= 0)
     return (lead["year"] + spans(lead) * over(lead, lead - following)).where(turning).min("year")
 
 
@@ -151,8 +158,9 @@ def sources_of_growth(
     selection = Selection(result, by, groups, chosen)
     parts = _components(result, selection, age_range(result, age), entering)
     aging = {"aging_in", "aging_out", "entrants"} & set(parts)
-    change = _by_source(parts, "aging_in_place" if aging else "natural_increase")
-    _check_closed(parts, change, result["population"].dtype)
+    precision = np.result_type(result["population"].dtype, np.float32)
+    change = _by_source(parts, "aging_in_place" if aging else "natural_increase", precision)
+    _check_closed(parts, change, precision)
     moving = change.isel(source=change["source"].isin(list(_MIGRATION))).sum("source", skipna=False)
     gain, per_year = change.sum("source", skipna=False), _per_year(parts["population"], compounding)
     arrays = {
@@ -160,7 +168,7 @@ def sources_of_growth(
         "rate": change * per_year,
         "growth_rate": gain * per_year,
         "migration_share": over(moving, gain),
-        "crossover": _crossover(moving - change.isel(source=0, drop=True)),
+        "crossover": _crossover(moving, change.isel(source=0, drop=True)),
     }
     return described(parts | arrays, _MEANINGS).assign_attrs(result.attrs, compounding=compounding)
 

@@ -97,7 +97,8 @@ def _sources_by_year(name: str, one: xr.Dataset, shown: Sequence[str]) -> str:
         **_source_columns(steps, "rate", "+.2%", shown),
         "Migration's share": numbers(steps["migration_share"], ".1%"),
     }
-    year, first = float(one["crossover"]), shown[0].replace("_", " ").capitalize()
+    year, natural = float(one["crossover"]), shown[0] == "natural_increase"
+    first = "Natural increase" if natural else "Aging-in-place"
     crossover = f"\n{first} overtakes migration in {year:.1f}." if np.isfinite(year) else ""
     return f"Annual rates for {name}\n{table(columns)}{crossover}"
 
@@ -118,7 +119,7 @@ def sources_text(sources: xr.Dataset) -> str:
     shown = names[:1] + [s for s in names[1:] if abs(sources["change"].sel(source=s)).sum() > 0]
     populations, note = _largest(sources, sources["population"].isel(year=-1, drop=True))
     totals = [_sources_in_all(one, shown) for one in populations.values()]
-    parts = [_stacked({"Change of": list(populations)}, totals) + note]
+    parts = [_stacked({"Change for": list(populations)}, totals) + note]
     if len(populations) <= _FEW:
         parts += [_sources_by_year(name, one, shown) for name, one in populations.items()]
     return "\n\n".join(parts)
