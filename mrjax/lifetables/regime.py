@@ -8,11 +8,12 @@ import jax
 import numpy as np
 
 from mrjax import diagnosis
-from mrjax.errors import InputError, listing, suggest, warn
+from mrjax.errors import InputError, listing, warn
 from mrjax.job import BASELINE
 from mrjax.lifetables.intervals import BIRTHPLACE, intervals, length, pick, sources
 from mrjax.model import Model
 from mrjax.runtime import Runtime
+from mrjax.scenarios import variants
 from mrjax.settings import Method
 from mrjax_kernels import Rates, Sparse, at, compiled, survival
 from mrjax_kernels.arrays import turn
@@ -30,15 +31,11 @@ def with_method(model: Model, method: Method | None) -> Model:
 
 
 def scenario_rates(model: Model, scenario: str | None) -> Rates:
-    """The rates of a scenario; by default the baseline's."""
-    if scenario in (None, BASELINE):
+    """The rates of a scenario, by default the baseline, along the central path of any forecasts."""
+    name = scenario or BASELINE
+    if name == BASELINE and not model.settings.forecasts:
         return model.rates
-    from mrjax.scenarios import variants
-
-    known = variants(model)
-    if scenario not in known:
-        raise InputError(f"The model has no scenario {scenario!r}. {suggest(str(scenario), known)}")
-    return known[scenario]
+    return variants(model, names=[name])[name]
 
 
 def period_rates(model: Model, year: int | None, scenario: str | None) -> tuple[Rates, int]:
@@ -49,8 +46,10 @@ def period_rates(model: Model, year: int | None, scenario: str | None) -> tuple[
         raise InputError(
             f"year = {year!r}: the model's rates begin in {start}. Choose a year from then."
         )
-    diagnosis.warn_of_years(model, np.array([year, year + model.space.step]))
-    rates = scenario_rates(model, scenario)
+    step = model.space.step
+    diagnosis.warn_of_years(model, np.array([year, year + step]))
+    until = max(model.settings.until or start, int(year) + step - int(year - start) % step)
+    rates = scenario_rates(model.replace(until=until), scenario)  # scenarios end with `until`
     kept = ("mortality", "infancy", "migration", "pull", "transitions", "emigration")
     return at(Rates(**{name: getattr(rates, name) for name in kept}), year), int(year)
 
