@@ -140,14 +140,23 @@ def _free(search: Search, problem: Problem) -> jax.Array:
     return ~pressed & (jnp.diagonal(search.curvature, 0, 1, 2) > 0)
 
 
-def _trial(search: Search, problem: Problem, free: jax.Array) -> jax.Array:
-    """The damped Gauss-Newton step in the free coordinates, cut off at the bounds."""
+def _step(search: Search, gradient: jax.Array, free: jax.Array) -> jax.Array:
+    """The damped Gauss-Newton step in the free coordinates."""
     unit = jnp.where(free, jax.lax.rsqrt(jnp.where(free, search.scale, 1)), 0)
     matrix = search.curvature * unit[:, :, None] * unit[:, None, :]
     matrix += search.damping[:, None, None] * jnp.eye(unit.shape[1], dtype=unit.dtype)
     factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-    step = jax.scipy.linalg.cho_solve((factor, True), (search.gradient * unit)[..., None])
-    return jnp.clip(search.place - step[..., 0] * unit, problem.low, problem.high)
+    step = jax.scipy.linalg.cho_solve((factor, True), (gradient * unit)[..., None])
+    return -step[..., 0] * unit
+
+
+def _trial(search: Search, problem: Problem, free: jax.Array) -> jax.Array:
+    """Where a step leads. Coordinates that meet a bound stop there, and the others make up."""
+    wanted = search.place + _step(search, search.gradient, free)
+    stopped = (wanted < problem.low) | (wanted > problem.high)
+    place = jnp.where(stopped, jnp.clip(wanted, problem.low, problem.high), search.place)
+    gradient = search.gradient + (search.curvature * (place - search.place)[:, None, :]).sum(-1)
+    return jnp.clip(place + _step(search, gradient, free & ~stopped), problem.low, problem.high)
 
 
 def _iterate(form: Form, search: Search, problem: Problem, ages: Ages) -> Search:

@@ -42,7 +42,7 @@ class _Job:
     iterations: int
 
     def run(self, data: Observations) -> tuple[pd.DataFrame, np.ndarray]:
-        """A report on each schedule, and its fitted values. Both are blank where there is no fit."""
+        """A report on each schedule and its fitted values, blank where there is no fit."""
         asked, family = self.asked, self.asked.family
         weights = data.exposure if asked.loss == "poisson" else 1.0 * (data.exposure > 0)
         weights = weights * (data.rates > 0) if asked.loss == "log" else weights
@@ -89,8 +89,9 @@ def _shrunk(
     pools = replace(data, keys=keys, rates=rates, exposure=exposure)
     report, curves = job.run(pools)
     for index in np.flatnonzero(report["convergence"] != "converged"):
+        whose = f" of {pools.name(index)}" if by else ""
         raise InputError(
-            f"{data.source}: the pooled curve{f' of {pools.name(index)}' * bool(by)} has the status "
+            f"{data.source}: the pooled curve{whose} has the status "
             f"{report['convergence'][index]!r}. Choose another curve or pool, or do not shrink."
         )
     added = pooling.strength(counts, curves[pool] * data.exposure) if shrink == "auto" else shrink

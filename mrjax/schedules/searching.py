@@ -34,7 +34,12 @@ class Fit(NamedTuple):
 
 
 def _take(tree: Any, rows: Any) -> Any:
-    return tree._make(array[rows] for array in tree)
+    return tree._make(None if array is None else array[rows] for array in tree)
+
+
+def _score(fit: Fit | Search) -> np.ndarray:
+    """The loss, with a slight preference for searches that have converged."""
+    return np.where(fit.converged, 1, 1 + 1e-4) * fit.loss
 
 
 def data_size(loss: str, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -42,12 +47,12 @@ def data_size(loss: str, observed: np.ndarray, weights: np.ndarray) -> np.ndarra
     return (weights * observed ** {"log": 0, "poisson": 1, "squares": 2}[loss]).sum(1)
 
 
-def minimise(form: Form, start: np.ndarray, problem: Problem, ages: Ages, most: int) -> Search:
-    """Run every search to its end. Between short rounds, those that have ended make room."""
+def minimise(
+    form: Form, start: np.ndarray, problem: Problem, ages: Ages, most: int, width: int
+) -> Search:
+    """Run every search to its end, `width` at a time. Between rounds, those that end make room."""
     search = fitting.begin(np.clip(start, problem.low, problem.high), np)
-    ages, done = jax.device_put(ages), 0
-    on_cpu = next(iter(ages.points.devices())).platform == "cpu"
-    width = _FEW if len(start) <= 8 * _FEW else _MANY if on_cpu else _GPU
+    done = 0
     while done < most and len(going := np.flatnonzero(~search.converged)):
         count = most if len(going) <= width else 8 if done == 0 else max(3, done // 3)
         count = min(count, most - done)
@@ -71,12 +76,14 @@ class Fitter:
         ages: Ages,
         most: int,
     ) -> None:
-        self.asked, self.ages, self.most = asked, ages, most
+        self.asked, self.ages, self.most = asked, jax.device_put(ages), most
         self.form = asked.form(asked.largest)
         self.size = data_size(asked.loss, observed, weights)
         self.points = (weights > 0).sum(1)
         self.problem = Problem(observed, weights, None, None, 1e-20 * self.size)
-        self.starter = Starter(asked, self.problem, groups)
+        self.groups, self.width = groups, _FEW if len(observed) <= 4 * _FEW else _MANY
+        if next(iter(self.ages.points.devices())).platform != "cpu":
+            self.width = min(_GPU, _MANY * len(observed))
 
     def _resting(self) -> np.ndarray:
         """Coordinates at which the optional terms are absent."""
@@ -85,44 +92,59 @@ class Fitter:
         return np.array([np.log(x) if name in self.form.logs else x for name, x in pairs])
 
     def _located(self, form: Form, start: Values) -> np.ndarray:
-        """A start as coordinates, with the user's own values and within the user's bounds."""
-        start = start | {n: np.full(len(self.size), x) for n, x in self.asked.start.items()}
+        """A start as coordinates, with the user's own starting values."""
+        start = start | {
+            n: np.full_like(start[n], x) for n, x in self.asked.start.items() if n in start
+        }
         return np.stack(fitting.coordinates(form, start, np), 1)
 
-    def _best(self, variant: Variant, starts: list[Values]) -> Fit:
+    def _best(self, variant: Variant, starts: list[Values], data: Problem) -> Fit:
         """The best of the searches from each start."""
-        own, count = self.asked.form(variant), len(self.size)
+        own, count = self.asked.form(variant), len(data.exact)
         used = np.array([self.form.names.index(name) for name in own.names])
         place = np.tile(self._resting(), (len(starts) * count, 1))
         low, high = place.copy(), place.copy()
         place[:, used] = np.concatenate([self._located(own, start) for start in starts])
         low[:, used], high[:, used] = self.asked.box(own)
-        shared = self.asked.family.smooth and count < _OWN_KERNELS
+        shared = len(self.size) < _OWN_KERNELS
         form, run = (self.form, np.arange(place.shape[1])) if shared else (own, used)
-        rows = np.tile(np.arange(count), len(starts))
-        data = self.problem
-        problem = Problem(
-            data.observed[rows], data.weights[rows], low[:, run], high[:, run], data.exact[rows]
-        )
-        search = minimise(form, place[:, run], problem, self.ages, self.most)
-        score = np.where(search.converged, 1, 1 + 1e-4) * search.loss
-        best = score.reshape(-1, count).argmin(0) * count + np.arange(count)
+        problem = _take(data, np.tile(np.arange(count), len(starts)))
+        problem = problem._replace(low=low[:, run], high=high[:, run])
+        search = minimise(form, place[:, run], problem, self.ages, self.most, self.width)
+        best = _score(search).reshape(-1, count).argmin(0) * count + np.arange(count)
         search, place = _take(search, best), place[best]
         place[:, run] = search.place
         curvature = np.zeros((count, place.shape[1], place.shape[1]))
         curvature[:, run[:, None], run] = search.curvature
         return Fit(place, search.loss, curvature, search.converged)
 
+    def _retry(self, variant: Variant, fit: Fit) -> None:
+        """Search again where a fit has run into a bound, which often marks a local minimum."""
+        own = self.asked.form(variant)
+        place, (low, high) = fit.place[:, np.isin(self.form.names, own.names)], self.asked.box(own)
+        stuck = ((place <= low) | (place >= high)) & (low < high) & (np.array(own.names) != "c")
+        if len(rows := np.flatnonzero(stuck.any(1) | ~fit.converged)):
+            data = _take(self.problem, rows)
+            again = self._best(
+                variant, Starter(self.asked, data, self.groups).unusual(variant), data
+            )
+            better = _score(again) < _score(fit)[rows]
+            for whole, part in zip(fit, again, strict=True):
+                whole[rows[better]] = part[better]
+
     def fits(self) -> dict[Variant, Fit]:
         """Each variant's fit, from a cold start and from the fits of the variants within it."""
         fits: dict[Variant, Fit] = {}
+        starter = Starter(self.asked, self.problem, self.groups)
         for variant in self.asked.nested():
-            starts = self.starter.cold(variant)
-            for term in sorted(variant) if self.asked.family.smooth else ():
+            starts = starter.cold(variant)
+            for term in sorted(variant):
                 if (smaller := variant - {term}) in fits:
                     fitted = fitting.parameters(self.form, fits[smaller].place.T, np)
-                    starts += self.starter.extended(smaller, fitted, term)
-            fits[variant] = self._best(variant, starts)
+                    starts += starter.extended(smaller, fitted, term)
+            fits[variant] = self._best(variant, starts, self.problem)
+            if len(fits) == 1 and "alpha1" in self.form.names:
+                self._retry(variant, fits[variant])
         return fits
 
     def choose(self, fits: dict[Variant, Fit]) -> tuple[Fit, np.ndarray, np.ndarray]:
@@ -134,6 +156,9 @@ class Fitter:
         counts = np.array([self.asked.count(variant) for variant in fits])[:, None]
         spare, floor = self.points - counts, _NEGLIGIBLE * self.size
         loss = np.where((spare > 0) | (counts == counts[0]), stacked.loss + floor, np.inf)
+        if self.asked.choose:
+            sound = stacked.converged & np.isfinite(loss)
+            loss = np.where(sound | ~sound.any(0), loss, np.inf)
         # The spread is that of the best variant, by its loss for each degree of freedom.
         spread = (loss / np.maximum(spare, 1)).min(0)
         if self.asked.loss == "poisson" and self.asked.counted:

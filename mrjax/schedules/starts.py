@@ -18,7 +18,7 @@ Values = dict[str, np.ndarray]
 
 #: For each hump: the ages of its peak, and its rates of descent and of ascent.
 _SHAPES = {
-    "labour": (np.r_[15:31:1.5, 32, 35, 39], (0.05, 0.1, 0.2), (0.2, 0.45, 1.2)),
+    "labour": (np.r_[15:31:1.5, 32, 35, 39, 43], (0.05, 0.1, 0.2), (0.2, 0.45, 1.2)),
     "retirement": (np.r_[52:78:2.5], (0.1, 0.4), (0.15, 0.4, 1.0)),
     "student": (np.r_[16:24:0.75], (0.5, 1.2), (0.8, 2.5)),
     "accident": (np.r_[17:36:2.0], (0.04, 0.1, 0.25), (0.25, 0.6)),
@@ -122,11 +122,11 @@ class Starter:
         usual["A"] = np.clip(first / 8, self.least / 2, 0.3)
         return [usual, usual | {"E": np.array(2.0), "F": np.array(30.0), "B": np.array(0.2)}]
 
-    def cold(self, variant: Variant) -> list[Values]:
-        """Starts that owe nothing to another fit."""
+    def cold(self, variant: Variant, **shapes: np.ndarray) -> list[Values]:
+        """Starts that owe nothing to another fit, with any `shapes` in place of the usual."""
         if not self.asked.family.smooth:
             return [self._finished(variant, p) for p in self._others(variant)]
-        p, terms = self._usual(variant), self.asked.terms(variant)
+        p, terms = self._usual(variant) | shapes, self.asked.terms(variant)
         if self.asked.family.deaths:
             p["lambda4"] = self._ageing()[0]
         present = [term for term in terms if term not in _SHAPES]
@@ -134,6 +134,11 @@ class Starter:
             p = self._placed(p, present, term)
             present.append(term)
         return [self._finished(variant, p)]
+
+    def unusual(self, variant: Variant) -> list[Values]:
+        """Starts with a very slow and a very quick decline in childhood."""
+        _, low, high = self.terms["childhood"]["alpha1"]
+        return [self.cold(variant, alpha1=np.array(x))[0] for x in (3 * low, high / 3)]
 
     def extended(self, smaller: Variant, fitted: Values, new: str) -> list[Values]:
         """Starts that add a term to the fit of a smaller variant."""
