@@ -95,6 +95,7 @@ def iterate(
         for later in reversed(range(count)):
             rough = need.exact is not None and later >= need.exact
             x = improve(later, x, deliver(single if rough else routes, leave(x)))
+            x = jax.lax.optimization_barrier(x)  # or XLA computes it anew for each use
         return x, deliver(routes, leave(x))
 
     if is_turned(x):

@@ -5,7 +5,9 @@ each step is scanned over, where looking it up would add to all its years' deriv
 step. And the terms of each step's series can be stored, which spares computing them again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import jax
@@ -13,12 +15,52 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels.arrays import Leaf, like, turn, unturn
+from mrjax_kernels.compiling import _options
 from mrjax_kernels.iteration import TERM
 from mrjax_kernels.layout import arrange, wants_turning
-from mrjax_kernels.plan import Plan
+from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Outcome, Rates
 from mrjax_kernels.stepping import step
 from mrjax_kernels.timeline import Series
+from mrjax_kernels.tuning import _work_by_age
+
+
+@cache
+def _reverse_options() -> dict[str, Any]:
+    """Keep XLA from dropping barriers and from folding transposes into products.
+
+    Without the barriers, each loop that needs a term of a series computes all earlier terms
+    again. A product with a folded transpose misses the fast library routine.
+    """
+    options = _options() | {"xla_disable_hlo_passes": "cse_barrier_expander,transpose-folding"}
+    trial = jax.jit(jax.lax.optimization_barrier, compiler_options=options)
+    try:
+        trial.lower(np.float32(0)).compile()
+    except jax.errors.JaxRuntimeError:
+        return _options()
+    return options
+
+
+def with_gradient(function: Callable[..., Any], on_cpu: bool) -> Callable[..., Any]:
+    """`jax.value_and_grad`, compiled. Like `compiled`, it must be the outermost transformation."""
+    options = _reverse_options() if on_cpu else None
+    return jax.jit(jax.value_and_grad(function), compiler_options=options)
+
+
+def with_single_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequence[int]) -> Plan:
+    """A fixed plan that takes its smallest terms in float32, as a plan that is not fixed does."""
+    tolerance = plan.tolerance_for(population)
+    if not plan.bands or population.dtype != np.float64 or tolerance < 1e-10:
+        return plan
+    bare, rates = replace(plan, bands=(), ends_work=None, rounds=1), jax.device_put(rates)
+    works = [_work_by_age(rates, year, bare, population.shape, tolerance) for year in years]
+    exact = np.max([work.exact for work in works], 0)[1:]
+    lows = [0, *(band.stop for band in plan.bands)]
+    bands = (
+        Band(high, work and work._replace(exact=int(exact[low:high].max(initial=0))))
+        for low, (high, work) in zip(lows, plan.bands, strict=False)
+    )
+    return replace(plan, bands=tuple(bands))
 
 
 def stored_terms(plan: Plan) -> float:

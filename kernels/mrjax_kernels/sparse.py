@@ -16,8 +16,8 @@ from jax.interpreters import ad, batching, mlir
 
 from mrjax_kernels.arrays import Leaf, pytree
 
-#: Pairs whose gradient is formed at once, so that the rows they gather stay in the cache.
-_CHUNK = 256
+#: Cells that are gathered at once for the gradient by pair, so that they stay in the cache.
+_CHUNK = 32_768
 
 
 @pytree
@@ -79,8 +79,9 @@ def _evaluate(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bo
 def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) -> jax.Array:
     """For each group and pair, the sum over columns of its two ends' product."""
     pairs = len(pattern.origin)
+    size = min(max(_CHUNK // at_origin[:, 0].size, 1), pairs)
     ends = jnp.stack([pattern.origin, pattern.destination])
-    chunks = jnp.pad(ends, ((0, 0), (0, -pairs % _CHUNK))).reshape(2, -1, _CHUNK)
+    chunks = jnp.pad(ends, ((0, 0), (0, -pairs % size))).reshape(2, -1, size)
 
     def chunk(end: tuple[jax.Array, jax.Array]) -> jax.Array:
         return (at_origin[:, end[0]] * at_destination[:, end[1]]).sum(-1)

@@ -24,8 +24,8 @@ from mrjax.runtime import Device, Precision, Runtime
 from mrjax.scenarios import variants
 from mrjax.settings import Method
 from mrjax.tables.schema import DIMENSIONS
-from mrjax_kernels import Rates, compiled
-from mrjax_kernels.reverse import retraceable
+from mrjax_kernels import Rates
+from mrjax_kernels.reverse import retraceable, with_gradient
 
 #: Gauss's rule is tried with these numbers of points, until the parts add up.
 _POINTS = (3, 6, 12, 24, 48)
@@ -137,7 +137,7 @@ def decompose(
         rates = blend(first, second, {n: x for n, x in ways.items() if n != "population"}, starts)
         return chosen.finish(people, *retraceable(people, rates, plan, starts, chosen.keep, store))
 
-    both = compiled(jax.value_and_grad(value))
+    both = with_gradient(value, runtime.on_cpu)
 
     def slopes(way: float) -> Any:
         return jax.device_get(both({n: np.full(s, way, runtime.dtype) for n, s in shapes.items()}))

@@ -12,13 +12,13 @@ from mrjax.building.events import ratio
 from mrjax.gradients import planning
 from mrjax.gradients.function import Arrays, Projector
 from mrjax.gradients.summary import Given, Summary, resolve
-from mrjax.job import BASELINE
+from mrjax.job import BASELINE, change_years
 from mrjax.model import Model
 from mrjax.recording import Flows
 from mrjax.results import provenance
 from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
-from mrjax_kernels import compiled
+from mrjax_kernels.reverse import with_gradient, with_single_terms
 
 Labels = str | int | Sequence[str | int] | None
 
@@ -27,11 +27,15 @@ ELASTICITY, BY_COUNT = "_elasticity", "_by_count"
 
 def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays], Any]:
     """The compiled function from all the arrays to the summary and its gradient."""
+    runtime = projector.runtime
+    base, rates = runtime.cast((projector.model.base, projector.baseline))
+    years = change_years(rates, projector.starts).tolist()
+    projector.plan = with_single_terms(projector.plan, base, rates, years)
 
     def value(arrays: Arrays) -> jax.Array:
         return summary.finish(*projector.run(projector.following_curves(arrays), summary.keep))
 
-    return compiled(jax.value_and_grad(value))
+    return with_gradient(value, runtime.on_cpu)
 
 
 def _check_room(projector: Projector) -> None:
@@ -64,6 +68,10 @@ def _labelled(
         for suffix, (values, words) in kinds.items():
             array = label(values.astype(slope.dtype, copy=False), space).rename(name + suffix)
             arrays.append(array.assign_attrs(long_name=f"{name}: {words}"))
+    listed = next((array["pair"] for array in arrays if "pair" in array.dims), None)
+    for index, array in enumerate(arrays):  # a schedule's parameters follow its table's pairs
+        if listed is not None and {"origin", "destination"} <= set(array.dims):
+            arrays[index] = array.sel(origin=listed["origin"], destination=listed["destination"])
     return xr.Dataset({array.name: array for array in xr.align(*arrays, join="outer", copy=False)})
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 
 from mrjax.building.grids import positions
 from mrjax.errors import InputError, suggest

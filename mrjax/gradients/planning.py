@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NoReturn
 
+import numpy as np
+
 from mrjax import deterministic, memory
 from mrjax.drivers import has, scaled
 from mrjax.errors import InputError
@@ -43,7 +45,7 @@ def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1
     """A checked plan for rates of leaving up to `headroom` times these."""
     for name in _LEAVING if headroom != 1 else ():
         if has(rates, name) and name not in model.plan.probabilities:
-            rates = scaled(rates, name, headroom * model.base[:1, :1, :1, :1, :1] ** 0)
+            rates = scaled(rates, name, np.full((1,) * 5, float(headroom)))
     with runtime.active():
         plan = Job(model, {BASELINE: rates}, runtime).plan(fixed=True)
     # The derivative by a fertility rate of zero in the first or the open group takes a pass more.

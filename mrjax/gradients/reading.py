@@ -88,13 +88,17 @@ class _Layout:
         return x[..., None] if "origin" in self.axes else x
 
 
-def _filled(layout: _Layout, rates: np.ndarray, heads: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """The rates, with those that the model assumes for cells of nobody."""
+def _filled(layout: _Layout, rates: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """The rates, with those that the model assumes for cells with no events among nobody."""
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        level = rate_factors(layout.table, inputs)[0].on(layout.years)[: len(rates)]
+        level, *profile = (x.on(layout.years) for x in rate_factors(layout.table, inputs))
+    for weights in profile:  # from the multiplier of the weights to the crude rate
+        people, lacking = at_risk(layout.table, inputs)
+        exposed, heads = (x.sum(lacking, keepdims=True) for x in (people * weights, people))
+        level = level * np.where(exposed > 0, ratio(exposed, heads), 1)
     if layout.table.name == "fertility" and rates.shape[1] > 1:
         level = np.concatenate([level, 0 * level], 1)
-    return np.where(heads == 0, level, rates)
+    return np.where(rates == 0, level, rates)
 
 
 def _rates(layout: _Layout, inputs: Inputs) -> Variable:
@@ -109,8 +113,8 @@ def _rates(layout: _Layout, inputs: Inputs) -> Variable:
         people, lacking = at_risk(table, inputs)
         heads = layout.from_cells(people.sum(lacking, keepdims=True))
         rates = ratio(rates, heads)
-    if layout.axes == CELLS and not heads.all():
-        rates = _filled(layout, rates, heads, inputs)
+    if layout.axes == CELLS and not rates.all():
+        rates = _filled(layout, rates, inputs)
     return layout.variable("annual rate", rates, heads)
 
 

@@ -17,7 +17,7 @@ from mrjax_kernels import compiled
 _CLOSE = 1e-3
 
 #: The matrix is renewed once an unknown has moved this far, or after this many steps with it.
-_STALE, _MOST_REUSES = 0.1, 6
+_STALE, _MOST_REUSES = 0.5, 6
 
 #: Forward derivatives that are taken at once.
 _BATCH = 16
@@ -113,6 +113,6 @@ class Search:
             callback=stop_if_arrived,
             options={"maxiter": iterations, "gtol": 1e-9, "max_trust_radius": 10},
         )
-        if abs(self._best - self._renewed_at).max() > _STALE / 100:
+        if abs(self._best - self._renewed_at).max() > _STALE / 500:
             self._renew()
         return Solution(self._best, self._information, self._arrived(), self._blocked)

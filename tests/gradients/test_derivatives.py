@@ -156,8 +156,7 @@ def test_empty_regions_and_zero_rates(method):
     given["migration"] = given["migration"].query("origin != 'c' and destination != 'c'")
     model = mrjax.Model(**given, method=method)
     result = mrjax.sensitivity(model, region="a")
-    assert all(np.isfinite(result[name]).all() for name in model.tables if name != "mortality")
-    assert np.isfinite(result["mortality"]).all()
+    assert all(np.isfinite(result[name]).all() for name in model.tables)
     added = {
         "migration": {"age": 5, "origin": "a", "destination": "c"},
         "fertility": {"age": 0, "region": "a"},
@@ -169,6 +168,17 @@ def test_empty_regions_and_zero_rates(method):
         )
         one_sided = (4 * once - twice - 3 * result.attrs["value"]) / 2e-5
         assert float(result[name].sel(cell)) == pytest.approx(one_sided, rel=1e-6), name
+
+
+def test_rates_assumed_for_empty_cells_are_kept():
+    given = tables("pool") | {"fertility": rows("count", 50, 200, "region")}
+    given["fertility"].loc[2, "count"] = 0
+    given["population"].loc[given["population"].eval("region == 'c' and age == 5"), "count"] = 0
+    with pytest.warns(mrjax.ModelWarning, match="no events among no people"):
+        model = mrjax.Model(**given, fertility_profile=rows("weight", 1, 2, "age", age=[5]))
+    model = model.replace(method="transition")
+    result = mrjax.sensitivity(model, region="a")
+    assert result.attrs["value"] == pytest.approx(total(model), rel=1e-12)
 
 
 @pytest.mark.parametrize("flows", ["dense", 900])

@@ -1,0 +1,60 @@
+"""The gradient by all inputs against forward runs of the same model, at the same tolerance.
+
+The target is at most 4 forward runs, at 200 dense regions and at county scale, the latter within
+4 GB. The strict measure is the bare kernel, which keeps nothing but the last population;
+`project` is what a user would run again for each input.
+"""
+
+import mrjax
+from benchmarks.common import alone, race, show
+from mrjax.gradients.derivatives import differentiated
+from mrjax.gradients.function import Projector
+from mrjax.gradients.summary import resolve
+from mrjax.job import Job
+from mrjax.runtime import Runtime
+from mrjax_kernels import compiled, trajectory
+
+CASES = {
+    "200 regions, dense": {"regions": 200},
+    "3,143 regions, sparse": {"regions": 3143, "ages": 86, "flows": 77_000, "changing": False},
+}
+
+
+def measure(keys):
+    model, runtime = mrjax.synthetic(**keys), Runtime.choose()
+    starts = model.years()[:-1]
+    summary = resolve(model, "population", {"region": model.space.labels["region"][0]})
+    with runtime.active():
+        plan = Job(model, {"baseline": model.rates}, runtime).plan()
+        forward = compiled(lambda *given: trajectory(*given, plan, starts, lambda _: None)[0])
+        projector = Projector(model, runtime, flows="matrix")
+        gradient = differentiated(projector, summary)
+        base, rates, arrays = runtime.put((model.base, model.rates, projector.arrays()))
+        runs = {
+            "kernel": lambda: forward(base, rates),
+            "project": lambda: mrjax.project(model, components=False),
+            "gradient": lambda: gradient(arrays),
+        }
+        return *race(runs, rounds=2), sum(array.size for array in arrays.values())
+
+
+def main():
+    rows = []
+    for name, keys in CASES.items():
+        (times, compiling, inputs), peak = alone(measure, keys)
+        rows.append(
+            {
+                "50 years of": name,
+                "Inputs": f"{inputs:,}",
+                "Gradient, s": f"{times['gradient']:.2f}",
+                "Compiling, s": f"{compiling['gradient']:.0f}",
+                "In kernel runs": f"{times['gradient'] / times['kernel']:.1f}",
+                "In runs of project": f"{times['gradient'] / times['project']:.1f}",
+                "Peak GB": f"{peak:.1f}",
+            }
+        )
+    show(rows)
+
+
+if __name__ == "__main__":
+    main()
