@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from mrjax_kernels import births, stationary, transition
 from mrjax_kernels.arrays import AGE, SEX, Leaf, like, span, total, turn, unturn
-from mrjax_kernels.cohorts import Cohorts, hazards_by_age, take
+from mrjax_kernels.cohorts import Cohorts, hazards_by_age
 from mrjax_kernels.flows import Dense, Flow, Sparse, StatusMatrix
 from mrjax_kernels.hazards import Hazards, Passage
 from mrjax_kernels.iteration import Need
@@ -155,9 +155,11 @@ def _handed(people: jax.Array, rates: Rates) -> jax.Array:
     return people if shares is None else reclassify(people, shares)[0]
 
 
-def _closed_groups(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf, Leaf]:
-    """The last group that the banded cohorts reach, all their survivors, and their exits."""
-    plan, count = cohorts.plan, cohorts.plan.banded(cohorts.ages)
+def _closed_groups(
+    first: jax.Array, cohorts: Cohorts, ratio: Leaf, count: int
+) -> tuple[Leaf, Leaf, Leaf]:
+    """The group that the first `count` cohorts lead to, all their survivors, and their exits."""
+    plan = cohorts.plan
     if not count:
         return first, span(first, AGE, 0, 0), None
     works = [band.work for band in plan.bands if band.work]
@@ -175,7 +177,7 @@ def _closed_groups(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Lea
 def _ageing(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf, Leaf]:
     """All age groups from the first; the survivors of each in a step; and all their exits."""
     plan, rates, last = cohorts.plan, cohorts.rates, cohorts.ages - 1
-    oldest, survivors, exits = _closed_groups(first, cohorts, ratio)
+    oldest, survivors, exits = _closed_groups(first, cohorts, ratio, plan.banded(cohorts.ages))
 
     def stay(people: jax.Array) -> Passage:
         return carry(people / ratio, None, cohorts.sides([last]), plan, plan.ends_work)
@@ -190,6 +192,14 @@ def _ageing(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf
     older = _handed(survivors.at[..., -1:, :, :, :].add(stayers), rates)
     people, survivors = (jnp.concatenate(x, AGE) for x in ([first, older], [survivors, stayers]))
     return people, survivors, total([exits, _exits(passage)])
+
+
+def _youth(first: jax.Array, cohorts: Cohorts, count: int) -> tuple[Leaf, Leaf, Leaf]:
+    """The same for the first `count` cohorts alone, with nobody in the others."""
+    _, survivors, exits = _closed_groups(first, cohorts, 1, count)
+    survivors = jnp.concatenate([survivors, (0 * first).repeat(cohorts.ages - count, AGE)], AGE)
+    older = _handed(span(survivors, AGE, 0, -1), cohorts.rates)
+    return jnp.concatenate([first, older], AGE), survivors, exits
 
 
 def _laid_out(x: jax.Array, rates: Rates) -> tuple[jax.Array, Rates]:
@@ -222,11 +232,16 @@ def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:
     return carry(0 * entering, entering, sides, plan, plan.ends_work)
 
 
-def _aged_life(born: jax.Array, rates: Rates, plan: Plan, ages: int) -> tuple[Leaf, Leaf]:
+def _aged_life(
+    born: jax.Array, rates: Rates, plan: Plan, ages: int, until: int | None
+) -> tuple[Leaf, Leaf]:
     cohorts = Cohorts(rates, plan, (born.shape[SEX], ages, 1, 1, 1))
     infancy = _first_step(born, cohorts)
     infants = span(infancy.population, AGE, 0, 1)
-    people, survivors, exits = _ageing(_handed(infants, rates), cohorts, 1)
+    first = _handed(infants, rates)
+    people, survivors, exits = (
+        _youth(first, cohorts, until) if until else _ageing(first, cohorts, 1)
+    )
     by_mother = rates.birth_blocks and births.from_blocks(rates.birth_blocks, people)
     if rates.fertility is not None:
         early = cohorts.reader("fertility", 0, range(ages))(rates.fertility)
@@ -250,12 +265,19 @@ def _ageless_life(born: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf
     return plan.step * births.to_mothers(rates.fertility, people), exits
 
 
-def lifetime(born: jax.Array, rates: Rates, plan: Plan, ages: int) -> Lifetime:
-    """Follow those `born` in each state through life. The age axes have length one."""
+def lifetime(
+    born: jax.Array, rates: Rates, plan: Plan, ages: int, until: int | None = None
+) -> Lifetime:
+    """Follow those `born` in each state through life, or through its first `until` age groups.
+
+    The age axes have length one.
+    """
     nobody = jnp.zeros_like(born)
     born, rates = _laid_out(born, rates)
-    life = _ageless_life(born, rates, plan) if plan.ageless else _aged_life(born, rates, plan, ages)
-    by_mother, exits = life
+    if plan.ageless:
+        by_mother, exits = _ageless_life(born, rates, plan)
+    else:
+        by_mother, exits = _aged_life(born, rates, plan, ages, until)
     children = nobody if by_mother is None else nobody + births.children(by_mother, rates)
     return Lifetime(children, like(exits[0], nobody), like(exits[1], nobody))
 

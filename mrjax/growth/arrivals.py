@@ -27,7 +27,7 @@ _forward = compiled(renewal.forward)
 
 def _require_decline(system: System, people: np.ndarray) -> None:
     """Refuse a population that would last without arrivals, and so outgrows any level with them."""
-    if not (system.plan.ageless or len(system.fertile_ages)):
+    if not (system.plan.ageless or system.childbearing):
         diagnosis.check_way_out(system.model, system.rates, system.year)
         return
     ratio = eigenpair(system.forward, people, tolerance=TIE / 10)[0].real

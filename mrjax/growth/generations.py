@@ -39,7 +39,7 @@ _MEANINGS = {
     "gross_transitions": ("changes of status at one state's rates through every age", "1"),
 }
 
-_lifetime = compiled(renewal.lifetime, static_argnames="ages")
+_lifetime = compiled(renewal.lifetime, static_argnames=("ages", "until"))
 _per_birth = compiled(renewal.per_birth, static_argnames="ages")
 
 
@@ -59,17 +59,20 @@ def _newborn(system: System) -> np.ndarray:
     return np.zeros((system.shape[0], 1, *system.shape[2:]))
 
 
-def _follow(system: System, born: np.ndarray) -> Lifetime:
+def _follow(system: System, born: np.ndarray, until: int | None = None) -> Lifetime:
     """The lifetime of `born` of each sex."""
-    born = _newborn(system) + born.reshape(system.shape[2:])
-    return _finite(system, _lifetime(born, system.on_device, system.plan, ages=system.shape[1]))
+    born, ages = _newborn(system) + born.reshape(system.shape[2:]), system.shape[1]
+    return _finite(system, _lifetime(born, system.on_device, system.plan, ages=ages, until=until))
 
 
 def net_rate(system: System, matrix: np.ndarray | None = None) -> float:
     """The dominant eigenvalue of the matrix from mothers' to daughters' states at birth."""
+    until = system.childbearing if system.has_mothers_apart else None
 
     def daughters(born: np.ndarray) -> np.ndarray:
-        return _follow(system, born).children[0].ravel() if matrix is None else born @ matrix
+        if matrix is not None:
+            return born @ matrix
+        return _follow(system, born, until).children[0].ravel()
 
     # States in which the base population's line is never born have no say.
     women = system.model.base[0].sum(0).ravel()

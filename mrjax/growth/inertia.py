@@ -29,7 +29,7 @@ _WITHIN = (0, 1, 2)
 
 
 def _as_stationary(base: np.ndarray, ultimate: np.ndarray) -> np.ndarray:
-    """The base population with each state's ultimate make-up; a state that empties keeps its own."""
+    """The base population with each state's ultimate make-up, or its own if it empties."""
     now, then = (x.sum(_WITHIN, keepdims=True) for x in (base, ultimate))
     return np.where(then > 0, now * ultimate / np.where(then > 0, then, 1), base)
 

@@ -6,6 +6,7 @@ mix, the vector found is the part of the start that lies in its eigenspace.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import schur
@@ -20,7 +21,23 @@ BASIS, _KEPT = 48, 18
 #: The residual at which a search ends, relative to the matrix.
 TOLERANCE = 1e-12
 
+#: The same for an eigenvalue that is only to give the speed of convergence.
+ROUGHLY = 1e-6
+
 _MOST_PRODUCTS = 20_000
+
+
+class Eigenpair(NamedTuple):
+    """An eigenvalue and its unit vector; and the largest other one, if that was settled too."""
+
+    root: complex
+    vector: np.ndarray
+    runner_up: complex | None
+
+
+def _dominance(roots: np.ndarray) -> np.ndarray:
+    """The modulus, tilted so that a periodic non-negative matrix's positive root comes first."""
+    return np.abs(roots) + np.real(roots) / 100
 
 
 def _extend(product: Product, basis: np.ndarray, reduced: np.ndarray, size: int) -> None:
@@ -50,26 +67,26 @@ def _restart(basis: np.ndarray, reduced: np.ndarray, merit: Callable[..., np.nda
 def eigenpair(
     product: Product,
     start: np.ndarray,
-    merit: Callable[..., np.ndarray] = np.real,
+    merit: Callable[..., np.ndarray] = _dominance,
     tolerance: float = TOLERANCE,
-) -> tuple[complex, np.ndarray]:
-    """The eigenvalue of greatest `merit` among those present in `start`, and its unit vector.
-
-    The rightmost eigenvalue of a non-negative matrix is its dominant one, even if it is periodic.
-    """
+) -> Eigenpair:
+    """The eigenvalue of greatest `merit` among those present in `start`."""
     basis, reduced = np.zeros((BASIS + 1, start.size)), np.zeros((BASIS + 1, BASIS))
     basis[0], size = start / np.linalg.norm(start), 0
-    for _ in range(_MOST_PRODUCTS):
+    for count in range(_MOST_PRODUCTS):
         size = 1 + (_restart(basis, reduced, merit) if size == BASIS else size)
         _extend(product, basis, reduced, size)
         if not np.isfinite(reduced).all():
             break
         values, vectors = np.linalg.eig(reduced[:size, :size])
+        settled = abs(reduced[size, :size] @ vectors) / (abs(reduced).max() or 1)
         best = int(np.argmax(merit(values)))
-        weights = vectors[:, best]
-        if abs(reduced[size, :size] @ weights) <= tolerance * abs(reduced).max():
-            vector = weights.real @ basis[:size]
-            return complex(values[best]), vector + 1j * (weights.imag @ basis[:size])
+        if settled[best] <= tolerance:
+            weights = vectors[:, best]
+            vector = weights.real @ basis[:size] + 1j * (weights.imag @ basis[:size])
+            other = int(np.argmax(np.where(np.arange(size) == best, -1, abs(values))))
+            known = count >= BASIS and settled[other] <= ROUGHLY
+            return Eigenpair(complex(values[best]), vector, values[other] if known else None)
     raise InputError(
         "The search for the long-run growth does not settle. Check that the rates are annual and "
         "per person; if they are, parts of the system barely mix, so analyse them apart."

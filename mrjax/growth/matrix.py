@@ -3,14 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from mrjax import memory
 from mrjax.growth.system import System, held
 from mrjax.model import Model
 from mrjax.runtime import Device
 from mrjax.settings import Method
-
-#: Copies of the matrix that are alive while it is labelled and written.
-_COPIES = 5
 
 
 def labelled(system: System, matrix: np.ndarray) -> xr.DataArray:
@@ -20,14 +16,6 @@ def labelled(system: System, matrix: np.ndarray) -> xr.DataArray:
     coords |= {str(d): order[d].values for d in order.dims}
     cells = order.values.ravel()
     return xr.DataArray(matrix[np.ix_(cells, cells)].reshape(order.shape * 2), coords, list(coords))
-
-
-def written_out(system: System) -> np.ndarray:
-    """The step of one person in each cell, as columns."""
-    cells = system.model.space.cells
-    remedies = ["merge regions or ages", "do without the matrix, which no analysis needs"]
-    memory.require(8.0 * cells**2 * _COPIES, f"A growth matrix of {cells:,} rows", remedies)
-    return np.array([system.forward(unit) for unit in np.eye(cells)]).T
 
 
 def growth_matrix(
@@ -45,7 +33,7 @@ def growth_matrix(
     of `stable`.
     """
     with held(model, year, scenario, method, device) as system:
-        matrix = labelled(system, written_out(system))
+        matrix = labelled(system, system.matrix)
         system.warn_of_arrivals()
     return matrix.rename("growth_matrix").assign_attrs(
         step=model.space.step, rates_year=system.year

@@ -33,7 +33,8 @@ def _by_state(columns: Columns, most: int = _MOST_ROWS) -> str:
         return ""
     order = np.arange(first.size)
     if hidden := max(first.size - most, 0):
-        order = np.argsort(-first.values.ravel(), kind="stable")[:most]
+        ranks = [x.values.ravel() for x, _ in shown.values() if x.dims == first.dims]
+        order = np.lexsort(-np.array(ranks[::-1]))[:most]
 
     def rows(x: xr.DataArray) -> np.ndarray:
         return x.broadcast_like(first).transpose(*first.dims).values.ravel()[order]

@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from mrjax.errors import InputError, warn
-from mrjax.growth.krylov import Product, eigenpair
+from mrjax.growth.krylov import ROUGHLY, Product, eigenpair
 from mrjax.growth.system import Mothers, System, reached
 from mrjax_kernels import compiled, renewal
 
@@ -54,19 +54,18 @@ def _refuse_defective() -> NoReturn:
     )
 
 
-def dominant(product: Product, start: np.ndarray) -> tuple[float, np.ndarray]:
-    """The dominant eigenvalue that `start` reaches, and its vector, which adds up to one."""
-    root, vector = eigenpair(product, start)
+def _dominant(product: Product, start: np.ndarray) -> tuple[float, np.ndarray, complex | None]:
+    """The dominant eigenvalue in `start`, its vector adding up to one, and the runner-up."""
+    root, vector, runner_up = eigenpair(product, start)
     vector = vector.real / (vector.real.sum() or 1)
     if abs(root.imag) > TIE or -vector[vector < 0].sum() > _NOISE:
         _refuse_defective()
     vector = np.maximum(vector, 0)  # what is negative is the search's rounding
-    return root.real, vector / vector.sum()
+    return root.real, vector / vector.sum(), runner_up
 
 
-def _second_of_few(product: Product, ratio: float, occupied: np.ndarray) -> complex:
-    units = np.eye(len(occupied))[occupied]
-    values = np.linalg.eigvals(np.array([product(unit)[occupied] for unit in units]))
+def _second_of_few(matrix: np.ndarray, ratio: float, occupied: np.ndarray) -> complex:
+    values = np.linalg.eigvals(matrix[np.ix_(occupied, occupied)])
     values = np.delete(values, np.argmin(abs(values - ratio)))
     if not len(values):
         return 0j
@@ -75,55 +74,65 @@ def _second_of_few(product: Product, ratio: float, occupied: np.ndarray) -> comp
     return complex(largest[np.argmin(np.where(angles > TIE, angles, np.inf))])  # the longest cycle
 
 
-def _second(product: Product, found: Spectrum) -> complex:
+def _second(product: Product, found: Spectrum, runner_up: complex | None) -> complex:
     """The largest eigenvalue that is left once the dominant one is taken out."""
 
     def deflated(x: np.ndarray) -> np.ndarray:
         return product(x) - found.ratio * (found.value @ x) * found.share
 
     start = np.random.default_rng(0).random(len(found.share)) * found.occupied
-    second, vector = eigenpair(deflated, start, np.abs, 1e-6)
-    if abs(second) > found.ratio * (1 - 1e-4):
-        second, _ = eigenpair(deflated, vector.real, np.abs, 1e-11)
-    return second
+    if runner_up is None:
+        runner_up, vector, _ = eigenpair(deflated, start, np.abs, ROUGHLY)
+        start = vector.real
+    if abs(runner_up) < found.ratio * (1 - 100 * ROUGHLY):
+        return runner_up
+    return eigenpair(deflated, start, np.abs, TIE / 100).root
 
 
-def _solve(block: System | Mothers, base: np.ndarray, few: bool) -> Spectrum:
+def _solve(block: System | Mothers, base: np.ndarray) -> Spectrum:
     occupied, valued = reached(block.forward, base > 0), np.ones(len(base), bool)
-    ratio, share = dominant(block.forward, base)
+    ratio, share, runner_up = _dominant(block.forward, base)
     # Ones wherever the stable population lives give tied parts their due values, and spare the
     # search the parts that do not lead there.
     lasting = (share > _NOISE * share.max()).astype(float)
-    root, value = dominant(block.backward, lasting)
+    root, value, _ = _dominant(block.backward, lasting)
     if root > ratio * (1 + TIE) and not occupied.all():  # a part where nobody lives grows faster
         valued = occupied
-        root, value = dominant(lambda x: block.backward(x) * occupied, lasting)
+        root, value, _ = _dominant(lambda x: block.backward(x) * occupied, lasting)
     overlap = value @ share
     if overlap < _LEAST_OVERLAP * value[occupied].max() or not abs(root - ratio) < _NOISE * ratio:
         _refuse_defective()
-    found = Spectrum(ratio, share, value / overlap, 0j, occupied, valued)
-    if few:
-        found = found._replace(second=_second_of_few(block.forward, ratio, occupied))
-    else:
-        found = found._replace(second=_second(block.forward, found))
-    return found if found.tied else _with_exact_zeros(block, found)
+    found = Spectrum(ratio, share, value / overlap, ratio, occupied, valued)
+    if (alone := _of_one_class(block, found)) is None:
+        return found
+    if isinstance(block, System) and block.small:
+        return alone._replace(second=_second_of_few(block.matrix, ratio, occupied))
+    return alone._replace(second=_second(block.forward, alone, runner_up))
 
 
-def _with_exact_zeros(block: System | Mothers, found: Spectrum) -> Spectrum:
-    """Zero the cells that the dominant class does not reach, and those that do not reach it."""
+def _of_one_class(block: System | Mothers, found: Spectrum) -> Spectrum | None:
+    """The vectors with exact zeros where no path leads from or to the dominant class.
+
+    None if more than one class of cells has the dominant eigenvalue.
+    """
     weight = found.share * found.value
-    certain = weight >= 1e-3 * weight.max()
-    share = found.share * reached(block.forward, certain)
-    value = found.value * reached(block.backward, certain)
+    member = np.arange(len(weight)) == np.argmax(weight)
+    share = found.share * reached(block.forward, member)
+    value = found.value * reached(block.backward, member)
+    if value @ share < 1 - _NOISE:
+        return None
     return found._replace(share=share / share.sum(), value=value * share.sum() / (value @ share))
 
 
-def _through_mothers(system: System, base: np.ndarray, open_survival: float) -> Spectrum | None:
+def _through_mothers(system: System, base: np.ndarray) -> Spectrum | None:
     """The spectrum from the mothers' block, unless the open age group may have a say in it."""
     mothers = Mothers(system)
     if not base[: mothers.size].any():
         return None
-    found = _solve(mothers, base[: mothers.size], few=False)
+    found = _solve(mothers, base[: mothers.size])
+    oldest = np.zeros(system.shape)
+    oldest[:, -1] = 1
+    open_survival = system.linearise(0, oldest.ravel()).values[:, -1].max()
     if open_survival > min(abs(found.second), found.ratio * (1 - 1e-3)):
         return None
 
@@ -145,7 +154,7 @@ def _through_mothers(system: System, base: np.ndarray, open_survival: float) -> 
 
 def require_births(system: System) -> None:
     """Refuse a population with ages that cannot renew itself."""
-    if not system.plan.ageless and not len(system.fertile_ages):
+    if not system.plan.ageless and not system.childbearing:
         raise InputError(
             "Nobody is born in this model, so its population has no stable form. Add fertility; "
             "or, for the population that its entrants or immigrants sustain, use "
@@ -158,13 +167,8 @@ def spectrum(system: System, base: np.ndarray) -> Spectrum:
     require_births(system)
     if not base.any():
         system.model.tables["population"].fail("there is nobody in it. Add the base population.")
-    oldest = np.zeros(system.shape)
-    oldest[:, -1] = 1
-    trial = system.linearise(base, oldest.ravel())
-    found = None
-    if not (system.small or system.plan.ageless) and system.fertile_ages[-1] < system.shape[1] - 2:
-        found = _through_mothers(system, base, trial.values[:, -1].max())
-    found = found or _solve(system, base, system.small)
+    found = _through_mothers(system, base) if system.has_mothers_apart else None
+    found = found or _solve(system, base)
     if not abs(system.forward(found.share) / found.ratio - found.share).sum() < _NOISE:
         _refuse_defective()
     return found

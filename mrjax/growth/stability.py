@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax.growth import slopes
-from mrjax.growth.matrix import labelled, written_out
+from mrjax.growth.matrix import labelled
 from mrjax.growth.spectrum import Spectrum, spectrum, warn_of_structure
 from mrjax.growth.system import System, held
 from mrjax.model import Model
@@ -100,7 +100,7 @@ def stable(
         `stable_equivalent`, the speed of convergence, and each rate's sensitivity and elasticity.
     """
     with held(model, year, scenario, method, device) as system:
-        entries = written_out(system) if matrix else None
+        entries = system.matrix if matrix else None
         found = spectrum(system, model.base.ravel())
         system.warn_of_arrivals()
         warn_of_structure(system, found)

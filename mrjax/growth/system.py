@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax import diagnosis, memory
-from mrjax.errors import InputError, listing, suggest, warn
+from mrjax.errors import InputError, listing, warn
 from mrjax.growth.krylov import BASIS, Product
 from mrjax.job import BASELINE, Job
 from mrjax.model import Model
@@ -31,6 +31,9 @@ _LOT = 24
 
 #: Arrays the size of the population that the derivative of a step holds.
 _REVERSE_ARRAYS = 150
+
+#: Copies of a growth matrix that are alive while it is labelled and written.
+_COPIES = 5
 
 #: The fields of `Rates` that count people, and so do not grow with the population.
 _COUNTS = ("immigration", "entrants", "net_migrants")
@@ -80,15 +83,26 @@ class System:
         arrays = (x.astype(float).reshape(self.shape) for x in arrays)
         return jax.tree.map(np.asarray, _linearise(*arrays, self.on_device, self.plan))
 
-    def forward(self, people: np.ndarray) -> np.ndarray:
-        """``G people``."""
+    def _step(self, people: np.ndarray) -> np.ndarray:
         if self.small:
             return self.linearise(people, 0).people.ravel()
         return np.asarray(_forward(people.reshape(self.shape), self.on_device, self.plan)).ravel()
 
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """`G` written out: the step of one person in each cell, as columns."""
+        cells = self.model.space.cells
+        remedies = ["merge regions or ages", "do without the matrix, which no analysis needs"]
+        memory.require(8.0 * cells**2 * _COPIES, f"A growth matrix of {cells:,} rows", remedies)
+        return np.array([self._step(unit) for unit in np.eye(cells)]).T
+
+    def forward(self, people: np.ndarray) -> np.ndarray:
+        """``G people``."""
+        return self.matrix @ people if self.small else self._step(people)
+
     def backward(self, values: np.ndarray) -> np.ndarray:
         """``values G``."""
-        return self.linearise(0, values).values.ravel()
+        return values @ self.matrix if self.small else self.linearise(0, values).values.ravel()
 
     def _check(self) -> None:
         """Refuse rates at which the step would make people negative."""
@@ -98,13 +112,19 @@ class System:
             diagnosis.refuse_overdraft(self.model, self.rates, self.year)
 
     @cached_property
-    def fertile_ages(self) -> np.ndarray:
-        """The positions of the age groups that bear children."""
+    def childbearing(self) -> int:
+        """The number of age groups up to the last that bears children."""
         blocks, fertility = self.rates.birth_blocks, self.rates.fertility
         births = fertility if blocks is None else blocks.exit_rate()
         if births is None:
-            return np.zeros(0, int)
-        return np.flatnonzero(np.broadcast_to(births, self.shape)[0].any((1, 2, 3)))
+            return 0
+        fertile = np.broadcast_to(births, self.shape)[0].any((1, 2, 3))
+        return len(np.trim_zeros(fertile, "b"))
+
+    @property
+    def has_mothers_apart(self) -> bool:
+        """Whether it pays to compute on the ages up to the end of childbearing alone."""
+        return not self.small and 0 < self.childbearing < self.shape[1] - 1
 
     def warn_of_arrivals(self) -> None:
         """Say that counts of arrivals are left out, if there are any."""
@@ -139,7 +159,7 @@ class Mothers:
     """
 
     def __init__(self, system: System) -> None:
-        rates, self.ages = system.rates, int(system.fertile_ages[-1]) + 1
+        rates, self.ages = system.rates, system.childbearing
         # With no `a0`, the rule for infants' deaths tells the sexes apart by their number.
         sexes = system.shape[0] if rates.infancy is not None and rates.infancy.a0 is None else 1
         cut = jax.tree.map(
@@ -172,14 +192,14 @@ def reached(product: Product, start: np.ndarray) -> np.ndarray:
 
 def _rates(model: Model, scenario: str | None, year: int | None) -> tuple[Rates, int]:
     rates, start = model.rates, model.settings.start
-    if scenario is not None:
-        from mrjax.scenarios import variants
-
-        if scenario not in (choices := variants(model)):
-            raise InputError(f"There is no scenario {scenario!r}. {suggest(scenario, choices)}")
-        rates = choices[scenario]
     if year is not None and year < start:
         raise InputError(f"year = {year} is before start = {start}. Choose a later year.")
+    if scenario is not None or model.settings.forecasts:
+        from mrjax.scenarios import variants
+
+        step, name = model.space.step, scenario or BASELINE
+        last = max(model.settings.until or start, (year or start) + step)
+        rates = variants(model.replace(until=last + (start - last) % step), names=[name])[name]
     nodes = jax.tree.leaves(rates, is_leaf=lambda node: isinstance(node, Series))
     if year is None and any(isinstance(n, Series) and n.years[-1] > start for n in nodes):
         warn(f"The rates change by year; those of {start} are held. Set `year` to choose others.")
@@ -193,8 +213,6 @@ def _check_fixed(model: Model) -> None:
             "The model's rates respond to its population, and this analysis needs fixed rates. "
             "Remove [response] to analyse the base rates, or project the model far ahead."
         )
-    if "controls" in model.tables:
-        warn(f"{model.tables['controls'].source}: control totals have no say in the long run.")
 
 
 @contextmanager
