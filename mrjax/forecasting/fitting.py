@@ -1,7 +1,7 @@
 """Fit a forecast to its histories, and give its paths, intervals and score."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -88,9 +88,16 @@ class Fit:
         size = 32.0 * (draws or 1) * (horizon + len(self.years)) * series
         memory.require(size, "The forecast", ["take fewer draws", "merge series"])
         curves = {name: (part.reduction.curve, part.columns) for name, part in self.parts.items()}
+        recent = self.process.past[-max(self.process.lags.shape[1], 1) :]
+        process = replace(self.process, past=recent)  # so histories of any length share a program
         with Runtime.choose().active():
             keys = None if draws is None else jax.random.split(jax.random.key(seed), draws)
-            paths = jax.device_get(_rates(self.process, curves, keys, horizon))
+            paths = jax.device_get(_rates(process, curves, keys, horizon))
+        for name in (name for name in paths if not np.isfinite(paths[name]).all()):
+            self.parts[name].history.fail(
+                "the forecast overflows. End it earlier, `hold` more parameters, or choose an "
+                "`order` that returns to a mean."
+            )
         for name, part in self.parts.items() if jump_off == "observed" else ():
             last = part.history.during(self.years == self.years[-1])
             if (bad := ~(last.values > 0)).any():
@@ -166,8 +173,9 @@ class Fit:
 
         Returns:
             By `component`, the `coverage` of the central intervals at each `level`, and the
-            number of `cases`. Then, by year and series, `<component>_inside` (1 or 0), and
-            `<component>_error`: the central path over the observation, less one.
+            number of `cases`. Then, by year and series, `<component>_inside` is 1 or 0,
+            `<component>_width` is the interval's width over the central path, and
+            `<component>_error` is the central path over the observation, less one.
         """
         shares, rng = _shares(levels, "levels"), np.random.default_rng(seed)
         last = max(part.later.years.max(initial=self.years[-1]) for part in self.parts.values())
@@ -189,6 +197,8 @@ class Fit:
             inside = np.where(known, (low <= observed) & (observed <= high), np.nan)
             error = central[name][seen] / np.where(observed > 0, observed, np.nan) - 1
             variables[f"{name}_inside"] = later.label(inside, level=shares, year=later.years)
+            width = (high - low) / np.where(central[name] > 0, central[name], np.nan)[seen]
+            variables[f"{name}_width"] = later.label(width, level=shares, year=later.years)
             variables[f"{name}_error"] = later.label(error, year=later.years)
             coverage.append(np.nanmean(inside, (1, 2)))
             cases.append(known.sum())

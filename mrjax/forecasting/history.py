@@ -40,6 +40,7 @@ class History:
         exposure: The person-years that go with the counts.
         labels: Each dimension's labels, with those whose series are all zero.
         top_width: The width of the last age group, taking an open one as the one before it.
+        top_open: Whether it is open.
     """
 
     component: str
@@ -50,6 +51,7 @@ class History:
     exposure: np.ndarray | None
     labels: Mapping[str, pd.Index]
     top_width: int = 1
+    top_open: bool = False
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -230,9 +232,15 @@ def _fitted_years(table: Table, forecast: Forecast) -> tuple[np.ndarray, np.ndar
     return years, used
 
 
-def _top_width(table: Table, ages: Sequence[int]) -> int:
-    stated = [g.width for g, _ in table.age_labels.values() if g.low == ages[-1] and g.width]
-    return int(stated[0] if stated else ages[-1] - ages[-2] if len(ages) > 1 else 1)
+def _top(table: Table, ages: Sequence[int], component: str) -> tuple[int, bool]:
+    """The last age group's width, and whether it is open, as that of grouped death rates is."""
+    width = int(ages[-1] - ages[-2]) if len(ages) > 1 else 1
+    stated = [group for group, _ in table.age_labels.values() if group.low >= ages[-1]]
+    if any(group.open or group.low > ages[-1] for group in stated):
+        return width, True
+    if widths := [group.width for group in stated if group.width]:
+        return widths[0], False
+    return width, component == "mortality" and width > 1
 
 
 def read(
@@ -274,6 +282,6 @@ def read(
         counts,
         None if exposure is None else _by_year(exposure, years, series),
         labels,
-        _top_width(table, list(labels["age"])) if "age" in labels else 1,
+        *(_top(table, list(labels["age"]), component) if "age" in labels else (1, False)),
     )
     return history.during(used), history.during(~used)

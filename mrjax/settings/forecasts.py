@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mrjax.errors import listing
+from mrjax.settings.schedules import Standard
 from mrjax.settings.section import Labels, Section, TableSource
 
 #: The components that can have a history.
@@ -59,8 +60,12 @@ class Forecast(Section):
     """Whether series that are differenced once have a trend."""
     schedule: str | None = None
     """A model schedule to fit to each year, whose parameters are then the series."""
-    hold: Labels = []
-    """Parameters of the schedule that keep one value in all years."""
+    variant: int | str | None = None
+    """The schedule's variant; by default 7 for rogers-castro and all-women for coale-trussell."""
+    standard: Standard | None = None
+    """For brass: the life table that stands in for Brass's general standard."""
+    hold: Labels | None = None
+    """Parameters that keep one value in all years; by default those of the terms' shapes."""
     parameter_uncertainty: bool = True
     """Whether draws allow for the error in the estimates."""
     base_year: int | None = None
@@ -88,8 +93,9 @@ class Forecast(Section):
             raise ValueError("this method takes one component. Give each its own forecast.")
         if self.method == "lee-carter" and self.schedule:
             raise ValueError('Lee-Carter takes no `schedule`. Remove it, or set method = "arima".')
-        if self.hold and not self.schedule:
-            raise ValueError("`hold` names parameters of a `schedule`. Add one, or remove `hold`.")
+        for key in ("hold", "variant", "standard"):
+            if getattr(self, key) and not self.schedule:
+                raise ValueError(f"`{key}` goes with a `schedule`. Add one, or remove `{key}`.")
         if self.method == "var" and self.terms not in ((1, 0, 0), (1, 1, 0)):
             raise ValueError(
                 "a VAR has the order [1, 0, 0], or [1, 1, 0] for yearly changes. For others, set "
