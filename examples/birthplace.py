@@ -42,7 +42,7 @@ for panel, title, groups in zip(
     shares = [100 * people / pasts.sum("history") for people in groups.values()]
     panel.stackplot(pasts["year"], shares, labels=list(groups))
     panel.set(title=title, xlim=(1970, 2070), ylim=(0, 100))
-    panel.legend(loc="lower left")
+    panel.legend(loc="lower right")
 axes[0].set_ylabel("Percent of India's urban population")
 path = sys.argv[1] if len(sys.argv) > 1 else "birthplace.png"
 figure.savefig(path)
