@@ -83,7 +83,7 @@ def _census(flows: Any, at_risk: Any) -> tuple[xr.DataArray, xr.DataArray]:
         )
     over = movers.sum("destination") > at_risk * (1 + 1e-9)
     if over.any():
-        cell = ", ".join(f"{d} {over[d].values[int(i)]}" for d, i in over.argmax(...).items())  # type: ignore[union-attr]
+        cell = ", ".join(f"{d} {over[d].values[int(i)]}" for d, i in over.argmax(...).items())
         raise InputError(f"{cell}: more people moved than at_risk has there. Correct one of them.")
     return movers, at_risk
 

@@ -56,7 +56,7 @@ def period_rates(model: Model, year: int | None, scenario: str | None) -> tuple[
 
 def warn_of_omissions(model: Model) -> None:
     """Say which of the model's ways of moving people a life table cannot follow."""
-    omitted = [name for name in ("net_migration", "controls") if name in model.tables]
+    omitted: list[str] = [name for name in ("net_migration", "controls") if name in model.tables]
     omitted += [name for name in ("response", "reclassification") if getattr(model.settings, name)]
     if omitted:
         warn(

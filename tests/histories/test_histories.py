@@ -7,6 +7,7 @@ import xarray as xr
 
 import mrjax
 from mrjax import histories
+from mrjax.histories import printing
 
 REGIONS = ["A", "B", "C"]
 
@@ -215,3 +216,12 @@ def test_the_command_refuses_an_option_that_it_would_not_use(cli):
     done = cli("histories", "ussr-1970", "--until", "2020")
     assert done.status == 2
     assert "--until does not go with --by lifetime" in done.err
+
+
+def test_many_regions_are_printed_as_the_same_or_another():
+    regions = list("abcdefghij")
+    coords = {"year": [2050], "region": regions, "start_region": [*regions, "born later"]}
+    result = xr.DataArray(np.ones((1, 10, 11)), coords).to_dataset(name="population")
+    lines = printing.composition("many", result, "region", "start_region").splitlines()
+    assert lines[2].endswith("the same  another  born later")
+    assert lines[3].split() == ["a", "11", "9.1%", "81.8%", "9.1%"]
