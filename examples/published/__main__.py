@@ -33,21 +33,25 @@ the same inputs. `python -m examples.published` writes this page from the code i
 `examples/published/`, in float64 on a CPU. Computed figures have one more digit than published
 ones, and the difference is computed less published.
 
-India's projection agrees to about seven digits. The USSR's rates were printed rounded, which moves
+India's projection agrees to one part in a million. The USSR's rates were printed rounded, which moves
 its populations by up to 0.2%.
 """
 
 LIMITS = """\
 ## What is not reproduced
 
-| Figures | Why |
-|---|---|
-| Rogers (2015): England's regions, US birthplaces by age, active life, and the sources of elderly growth in chapters 3 and 5 | The inputs are not printed. The equations of chapters 3 and 5 are tested on made-up populations. |
-| Rogers (1985): Sweden by age and marital status | The inputs are not available in legible form. |
-| Coale's four scenarios, in Rogers (1983, 1985) | Their inputs are given only in outline, so only the shape of the curves can be compared. |
-| Rogers (1985): first-generation natives, 36.0% and 21.9% | mrjax's rule for births gives 36.6% and 23.8%, and is not tuned toward the printed figures. |
-| Rogers (1985), Figure 2.1C: 34.21 million rural people still rural in 2000 | The thirtieth power of the book's own rates gives 34.17. |
-| Rogers (2015), section 2.5.1: 665 million in 1980 | A misprint: 548 million growing at 2.1% for ten years are 674.6 million. |
+- **Rogers (2015): England's regions, US birthplaces by age, active life, and the sources of elderly
+  growth in chapters 3 and 5.** The inputs are not printed. The equations of those two chapters are
+  tested on other populations.
+- **Rogers (1985): Sweden by age and marital status.** The inputs by age are not available.
+- **Coale's four scenarios.** Only the shape of the published curves can be compared.
+- **Rogers (1985): first-generation natives, 36.0% and 21.9%.** mrjax's rule for births gives 36.6%
+  and 23.8%, and is not tuned toward the printed figures.
+- **Rogers (1985), Figure 2.1C: 34.21 million rural people still rural in 2000.** The thirtieth
+  power of the book's own rates gives 34.17.
+- **Rogers (2015), section 2.5.1: 665 million in 1980.** This is a misprint: 548 million growing at
+  2.1% for ten years are 674.6 million.
+- **A few figures under Urbanisation.** [That page](urbanisation.md) explains each gap.
 """
 
 

@@ -72,7 +72,7 @@ def _ages(model: Model, width: int | str | None, last: int | None) -> tuple[Part
 def _check_by_age(model: Model, step: int, dropped: bool) -> None:
     """Refuse inputs that are tied to the model's step or to its open group."""
     plan = model.plan
-    tied = [name for name in ("survivorship", "birth_blocks") if name in model.tables]
+    tied: list[str] = [name for name in ("survivorship", "birth_blocks") if name in model.tables]
     tied = tied or list(plan.by_end_age)
     if not tied and (step != plan.step or dropped):
         tied = [*plan.probabilities, *plan.by_start_age]

@@ -128,6 +128,8 @@ def reconstruct(
     """
     if not isinstance(model, Model):
         raise InputError("reconstruct takes a Model. Read a folder with mrjax.load first.")
+    if model.settings.forecasts:
+        raise InputError("A past period takes observed rates, by year. Remove the forecasts.")
     table, counts = _censuses(model, censuses)
     model = baseline(model).replace(until=max(counts), method=method or model.settings.method)
     people, pieces = model.base, []

@@ -24,7 +24,10 @@ _KNOWN = {"population", "pool_arrivals", "newborns", "sex_ratio", "survivorship"
 _KNOWN |= {*PROFILED, *(f"{name}_profile" for name in PROFILED)}
 
 #: Settings that vary the baseline, in terms of the full model's labels and tables.
-_VARIATIONS = ("scenarios", "grids", "uncertainty", "forecasts", "summaries")
+_VARIATIONS = ("scenarios", "grids", "uncertainty", "summaries")
+
+#: Settings that change the baseline's rates or people as it is projected.
+_RULES = ("response", "reclassification", "forecasts")
 
 #: The bytes that a table's row takes while it is built and checked.
 _ROW_BYTES = 120
@@ -34,11 +37,11 @@ def check_fixed_rates(model: Any, verb: str) -> None:
     """Refuse a model in which more than its rates decides what happens."""
     if not isinstance(model, Model):
         raise InputError(f"Only a Model can be {verb}. Read a folder with mrjax.load first.")
-    rules = [name for name in ("response", "reclassification") if getattr(model.settings, name)]
+    rules = [name for name in _RULES if getattr(model.settings, name)]
     if others := [*rules, *(name for name in model.tables if name not in _KNOWN)]:
         raise InputError(
-            f"A model with {listing(others)} cannot be {verb}, as that acts on the projected "
-            "population of the full model. Remove it first."
+            f"A model with {listing(others)} cannot be {verb}, as its tables alone do not give "
+            "its baseline. Remove that first."
         )
 
 

@@ -34,7 +34,7 @@ def as_result(source: Model | xr.Dataset, components: bool) -> xr.Dataset:
     return source
 
 
-def members(wanted: Any, labels: Sequence[Any], dimension: str) -> np.ndarray:
+def members(wanted: Any, labels: np.ndarray, dimension: str) -> np.ndarray:
     """Which of `labels` are among those wanted: one label or several."""
     texts = np.array([str(label) for label in labels])
     chosen = np.zeros(len(texts), bool)

@@ -24,8 +24,10 @@ _MEANINGS = {
 
 
 def _width(result: xr.Dataset) -> int:
-    widths = set(np.diff(result["age"].values).tolist()) | {result.attrs.get("step")}
-    if len(widths := widths - {None}) != 1:
+    widths = set(np.diff(result["age"].values).tolist())
+    if "step" in result.attrs:
+        widths.add(result.attrs["step"])
+    if len(widths) != 1:
         raise InputError("The result lacks some of its age groups. Choose them with `age` instead.")
     return int(widths.pop())
 

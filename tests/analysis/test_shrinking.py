@@ -41,8 +41,8 @@ def rich(**changes):
         "population": random(0, CELLS, "count", 1000),
         "mortality": random(1, "year sex age region status"),
         "fertility": random(2, "age region birthplace status").sel(age=[5, 10]),
-        "migration": random(3, "year origin destination age status"),
-        "transitions": random(4, "status to_status age region"),
+        "migration": random(3, "year origin destination age status", scale=0.02),
+        "transitions": random(4, "status to_status age region", scale=0.02),
         "emigration": random(5, "age region"),
         "immigration": random(6, "sex age status region", "count", 10),
         "net_migration": random(7, "age region") - 0.03,
@@ -92,10 +92,7 @@ def events(model, year):
 def summed(data, **names):
     """A dataset added up by the new name of each label; None drops the dimension."""
     for dim, new in names.items():
-        if new is None:
-            data = data.sum(dim)
-        else:
-            data = data.assign_coords({dim: new}).groupby(dim).sum()
+        data = data.sum(dim) if new is None else data.assign_coords({dim: new}).groupby(dim).sum()
     return data.transpose(*ORDER, missing_dims="ignore")
 
 
@@ -322,6 +319,14 @@ def test_refusals(how, message):
         merge(mrjax.load("ussr-1970"), **how)
 
 
+def test_a_baseline_that_is_more_than_its_tables_is_refused():
+    model = mrjax.load("ussr-1970")
+    model.settings = model.settings.model_copy(update={"forecasts": {"mortality": None}})
+    for shrink in (merge, to_net_migration, measure_bias):
+        with pytest.raises(InputError, match="A model with forecasts cannot be"):
+            shrink(model)
+
+
 def test_counties_merge_into_states_and_reduce(shared):
     model = mrjax.load(shared / "models/us-counties-2019")
     states = {code[:2]: f"{code[:2]}*" for code in model.space.labels["region"]}
@@ -341,7 +346,30 @@ def test_counties_merge_into_states_and_reduce(shared):
 def test_real_models_keep_their_events(shared, name, year):
     model = mrjax.load(shared / "models" / name)
     labels = pd.Index(model.space.labels["region"])
-    merged = merge(model, region={key: x for key, x in labels.groupby(labels.str[0]).items()})
+    merged = merge(model, region=labels.groupby(labels.str[0]))
     found = events(merged, year)
     expected = summed(events(model, year), region=labels.str[0].tolist())
     xr.testing.assert_allclose(found, expected.reindex_like(found), atol=1e-6)
+
+
+def test_survivorship_by_status_and_entrants():
+    people = random(0, "status", "count", 1000)
+    ratios, entrants = random(1, "status to_status", "ratio", 0.3), random(2, "status", "count", 9)
+    model = mrjax.Model(people, survivorship=ratios, entrants=entrants, start=2000, step=2)
+    merged = merge(model, status={"x": ["s", "w"]})
+    member = np.eye(2)[[0, 1, 0]]
+    expected = member.T @ (people * ratios).values @ member / (people.values @ member)[:, None]
+    found = merged.table("survivorship").pivot(index="status", columns="to_status", values="ratio")
+    np.testing.assert_allclose(found.loc[["x", "m"], ["x", "m"]], expected)
+    np.testing.assert_allclose(merged.rates.entrants.ravel(), entrants.values @ member)
+    assert merged.space.step == 2
+
+
+def test_rates_by_cohort_keep_their_mark_and_are_weighted_by_the_cohort(tmp_path):
+    people, deaths = random(0, "age region", "count", 1000), random(1, "age region")
+    model = mrjax.Model(people, deaths, start=2000, tables={"mortality": {"cohort": "end"}})
+    merge(model, region="all").save(tmp_path / "merged")
+    merged = mrjax.load(tmp_path / "merged")
+    assert merged.plan.by_end_age == ("mortality",)
+    expected = np.average(deaths.sel(age=10), weights=people.sel(age=5))
+    assert merged.rates.mortality.ravel()[2] == pytest.approx(expected)
