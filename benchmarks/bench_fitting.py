@@ -39,7 +39,7 @@ def sampled(count=2550, seed=0):
 
 
 def state_flows():
-    """The women's rates of the 2,550 flows between US states."""
+    """The women's rates of the flows between US states: those of the 2,550 that have any."""
     if real_model("us-states-2010") is None:
         return None
     rows = pd.read_csv(SHARED / "models/us-states-2010/migration.csv.gz").query("sex == 'female'")

@@ -122,7 +122,12 @@ def _check_data(data: Observations, asked: Constraints) -> None:
             )
 
 
-def _warn_of_failures(data: Observations, report: pd.DataFrame) -> None:
+def _warn_of_failures(data: Observations, report: pd.DataFrame, fitted: np.ndarray) -> None:
+    if (beyond := ((fitted == 0) & (data.rates > 0)).any(0)).any():
+        warn(
+            f"{data.source} has events at ages where the curve is zero: "
+            f"{listing(data.groups[k] for k in np.flatnonzero(beyond))}. Narrow `ages`."
+        )
     if (failed := (report["convergence"] != "converged").to_numpy()).any():
         first = int(failed.argmax())
         warn(
@@ -233,7 +238,7 @@ def fit_schedule(
     with runtime.active():
         used, added = _shrunk(job, data, shrink, list(listed(pool_by))) if shrink else (data, 0.0)
         report, fitted = job.run(used)
-    _warn_of_failures(data, report)
+    _warn_of_failures(data, report, fitted)
     return _dataset(data, report, _by_age(data, fitted, family.deaths)).assign_attrs(
         format_version=FORMAT_VERSION,
         mrjax_version=__version__,

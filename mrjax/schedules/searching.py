@@ -13,13 +13,16 @@ from mrjax_kernels.curves import Ages
 from mrjax_kernels.fitting import Form, Problem, Search
 
 #: Searches that advance together: for a few schedules, for many, and on a GPU.
-_FEW, _MANY, _GPU = 4, 64, 4096
+_FEW, _MANY, _GPU = 4, 32, 4096
 
 #: From this many schedules, compiling each variant on its own saves more time than it takes.
 _OWN_KERNELS = 300
 
 #: A term that lowers the loss by less than this share of the data's own size has no effect.
 _NEGLIGIBLE = 1e-9
+
+#: A larger variant is chosen only if it leaves this many degrees of freedom to judge it by.
+_SPARE = 4
 
 _advance = compiled(fitting.advance, static_argnums=0)
 
@@ -125,9 +128,9 @@ class Fitter:
         stuck = ((place <= low) | (place >= high)) & (low < high) & (np.array(own.names) != "c")
         if len(rows := np.flatnonzero(stuck.any(1) | ~fit.converged)):
             data = _take(self.problem, rows)
-            again = self._best(
-                variant, Starter(self.asked, data, self.groups).unusual(variant), data
-            )
+            fitted = fitting.parameters(self.form, fit.place[rows].T, np)
+            starts = Starter(self.asked, data, self.groups).afresh(variant, fitted)
+            again = self._best(variant, starts, data)
             better = _score(again) < _score(fit)[rows]
             for whole, part in zip(fit, again, strict=True):
                 whole[rows[better]] = part[better]
@@ -155,7 +158,8 @@ class Fitter:
         stacked = Fit(*(np.stack(arrays) for arrays in zip(*fits.values(), strict=True)))
         counts = np.array([self.asked.count(variant) for variant in fits])[:, None]
         spare, floor = self.points - counts, _NEGLIGIBLE * self.size
-        loss = np.where((spare > 0) | (counts == counts[0]), stacked.loss + floor, np.inf)
+        judged = spare >= (_SPARE if self.asked.choose else 1)
+        loss = np.where(judged | (counts == counts[0]), stacked.loss + floor, np.inf)
         if self.asked.choose:
             sound = stacked.converged & np.isfinite(loss)
             loss = np.where(sound | ~sound.any(0), loss, np.inf)

@@ -83,7 +83,7 @@ class Starter:
             peak, alpha, rise = np.array(list(product(*_SHAPES[new]))).T
             grid = dict(zip(names[1:], (alpha, peak, rise), strict=True))
         else:
-            grid = {names[1]: np.array([0.02, 0.05, 0.1, 0.2])}
+            grid = {names[1]: np.geomspace(*self.terms[new][names[1]][1:], 12)[1:]}
         tried = _shape(self.terms[new], grid, self.ages)
         basis = np.zeros((len(self.least), len(present), len(self.ages)))
         for row, term in enumerate(present):
@@ -135,15 +135,20 @@ class Starter:
             present.append(term)
         return [self._finished(variant, p)]
 
-    def unusual(self, variant: Variant) -> list[Values]:
-        """Starts with a very slow and a very quick decline in childhood."""
-        _, low, high = self.terms["childhood"]["alpha1"]
-        return [self.cold(variant, alpha1=np.array(x))[0] for x in (3 * low, high / 3)]
+    def _by_peaks(self, variant: Variant, fitted: Values) -> Values:
+        form = self.asked.form(variant, limited=False)._replace(logs=())
+        return dict(zip(form.names, coordinates(form, fitted, np), strict=True))
+
+    def afresh(self, variant: Variant, fitted: Values) -> list[Values]:
+        """A fit with its childhood term placed anew, and a cold start whose one is nearly flat."""
+        others = [term for term in self.asked.terms(variant) if term != "childhood"]
+        mended = self._placed(self._by_peaks(variant, fitted), others, "childhood")
+        slow = np.array(3 * self.terms["childhood"]["alpha1"].low)
+        return [self._finished(variant, mended), *self.cold(variant, alpha1=slow)]
 
     def extended(self, smaller: Variant, fitted: Values, new: str) -> list[Values]:
         """Starts that add a term to the fit of a smaller variant."""
-        form = self.asked.form(smaller, limited=False)._replace(logs=())
-        p = dict(zip(form.names, coordinates(form, fitted, np), strict=True))
+        p = self._by_peaks(smaller, fitted)
         bases = [p]
         if new == "student":  # the labour force hump may have taken the students' place
             later = {"mu2": np.maximum(p["mu2"] + 3, 24), "lambda2": np.array(0.3)}

@@ -1,0 +1,35 @@
+"""Fit Rogers-Castro curves to India's migration, plot them, and project with them.
+
+Usage: python examples/fit_schedules.py [PLOT.png]
+"""
+
+import sys
+
+import matplotlib.pyplot as plt
+
+import mrjax
+from mrjax.schedules import Schedule
+
+model = mrjax.load("india-1970")
+fit = mrjax.fit_schedule("rogers-castro", model.table("migration"), variant=7, last_open=True)
+curves = Schedule.from_fit(fit)
+single = curves.rates(range(75))
+
+figure, panels = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+for panel, (origin, destination) in zip(
+    panels, [("rural", "urban"), ("urban", "rural")], strict=True
+):
+    flow = {"origin": origin, "destination": destination}
+    one, edges = fit.sel(flow), [*fit["age"].values, 75]
+    panel.plot(one["age"] + 2.5, one["observed"], "o", color="black", label="Observed")
+    panel.stairs(one["fitted"], edges, baseline=None, color="grey", label="Fitted, by group")
+    panel.plot(single["age"] + 0.5, single.sel(flow), label="Fitted, by single age")
+    panel.set(title=f"India, 1970: {origin} to {destination}", xlabel="Age", ylim=(0, None))
+    print(f"{origin} to {destination}: level {one['level']:.3f}, peak at {one['peak_age']:.1f}")
+panels[0].set_ylabel("Moves per person-year")
+panels[0].legend()
+figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "fit_schedules.png", dpi=120)
+
+for name, each in {"observed": model, "fitted": model.replace(migration=curves)}.items():
+    urban = mrjax.project(each)["population"].sel(year=2000, region="urban").sum()
+    print(f"Urban population in 2000 with the {name} rates: {urban:,.0f}")
