@@ -59,7 +59,8 @@ class ForecastDriver:
             annual = link.curve(indexes[self.periods][:, link.columns]) + link.rest
             return jnp.matmul(self.shares, annual, precision="highest"), annual[:1]
 
-        indexes, found = path(self.process, key, self.horizon), {}
+        indexes = path(self.process, key, self.horizon)
+        found: dict[str, jax.Array] = {}
         for component, link in self.links.items():
             by_step, reference = rates(link, indexes)
             if not link.trend:

@@ -150,7 +150,7 @@ def _noise(equations: Equations) -> np.ndarray:
     """A factor of the covariance with the residuals' correlations; of low rank if they are few."""
     norms = np.linalg.norm(equations.residuals, axis=0)
     factor = equations.residuals * equations.sd / np.where(norms > 0, norms, 1)
-    return np.linalg.qr(factor, mode="r") if len(factor) > factor.shape[1] else factor
+    return np.asarray(np.linalg.qr(factor, "r")) if len(factor) > factor.shape[1] else factor
 
 
 def _undifferenced(lags: np.ndarray, differences: int) -> np.ndarray:
@@ -205,7 +205,7 @@ def estimate(
     """The process of the (period, series), and its estimates under the series' names."""
     lags, differences, terms = forecast.terms
     constant = differences == 0 or (differences == 1 and forecast.drift)
-    _check_length(*series.shape, forecast, constant, where)
+    _check_length(len(series), len(names), forecast, constant, where)
     x = np.diff(series, differences, axis=0)
     rng = np.random.default_rng(0) if forecast.parameter_uncertainty else None
     if forecast.method == "var" and len(names) > 1:
@@ -220,7 +220,7 @@ def estimate(
         ]
         equations = Equations(*(np.stack(parts, -1) for parts in zip(*each, strict=True)))
         roots = _root(equations.lags[0].T)
-        root, which = roots.max(), names[roots.argmax()]
+        root, which = roots.max(), names[int(roots.argmax())]
     if root > 1 + 1e-9:
         warn(
             f"{where}: the estimate for {which} is explosive, with a root of {root:.3f}, so its "

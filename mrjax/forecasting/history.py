@@ -106,9 +106,8 @@ class History:
         shape = (*values.shape[:-1], *map(len, labels.values()))
         memory.require(8.0 * prod(shape), "The labelled forecast", ["take fewer draws or series"])
         grid = np.full((*shape, 1), np.nan)
-        grid[(..., *(self.positions[key] for key in labels), np.zeros(len(self.series), int))] = (
-            values
-        )
+        place: list[Any] = [..., *(self.positions[key] for key in labels)]
+        grid[(*place, np.zeros(len(self.series), int))] = values
         coords = before | {
             key: index.to_numpy(np.int64 if key == "age" else object)
             for key, index in labels.items()

@@ -44,12 +44,12 @@ class ScheduleCurve:
         scale: What turns each series' value of the curve into its own units.
     """
 
-    form: Form = field(metadata={"static": True})
     last: Leaf
     moving: Leaf
     ages: Ages
     cells: Leaf
     scale: Leaf
+    form: Form = field(metadata={"static": True})
 
     def __call__(self, indexes: jax.Array) -> jax.Array:
         place = jnp.repeat(self.last[..., None], len(indexes), -1).at[self.moving].set(indexes.T)
@@ -120,7 +120,8 @@ class _Fits:
 
     def _vanishing(self, found: Mapping[str, np.ndarray], index: int) -> list[str]:
         """The parameters of the terms that a schedule has in some years and not in others."""
-        family, names = self.asked.family, []
+        family = self.asked.family
+        names: list[str] = []
         for term in self.asked.terms(self.asked.largest):
             size = next(iter(family.terms[term]))
             absent = found[size][:, index] == 0
@@ -135,7 +136,7 @@ class _Fits:
         found = {n: np.broadcast_to(x, shape).copy() for n, x in pooled.items()}
         found = found if hold else self.run(every, {})
         also: dict[str, list[str]] = {}
-        for index in every:
+        for index in range(len(every)):
             held: list[str] = []
             while more := [n for n in (*hold, *self._vanishing(found, index)) if n not in held]:
                 held += more
@@ -212,8 +213,8 @@ def schedule_parameters(history: History, forecast: Forecast) -> Reduction:
     ages, groups = evaluation(family, fits.groups, standard=fits.options["standard"]), fits.groups
     scale = np.array([group.width if history.component in COUNTED else 1.0 for group in groups])
     cells = fits.owner, history.positions["age"]
-    curve = ScheduleCurve(form, place[-1], moving, ages, cells, scale[cells[1]] * 1.0)
-    indexes = place[(slice(None), *moving)]
+    curve = ScheduleCurve(place[-1], moving, ages, cells, scale[cells[1]] * 1.0, form)
+    indexes = place[:, moving[0], moving[1]]
     with jax.enable_x64(True):
         fitted = np.asarray(jax.jit(ScheduleCurve.__call__)(curve, indexes[-1:]))[0]
     names = [f"{fits.names[s]}: {_name(form, form.names[c])}" for c, s in zip(*moving, strict=True)]
