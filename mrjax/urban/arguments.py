@@ -55,7 +55,7 @@ def array(given: Values, name: str, along: str = "place") -> xr.DataArray:
             f"{name} cannot be read as numbers. Give a number, a list, a pandas Series or an "
             "xarray DataArray."
         ) from None
-    refuse(~np.isfinite(values), name, "the value is missing or infinite. Give a number.")
+    refuse(~(abs(values) < np.inf), name, "the value is missing or infinite. Give a number.")
     for dimension, labels in values.indexes.items():
         if labels.has_duplicates:
             twice = labels[labels.duplicated()][0]

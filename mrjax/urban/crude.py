@@ -16,6 +16,8 @@ from mrjax_kernels.movers import movers
 
 
 def _check(model: Model) -> None:
+    if not isinstance(model, Model):
+        raise InputError("Regions.of takes a Model. Read a folder with mrjax.load first.")
     space, rates = model.space, model.rates
     if "region" not in space:
         raise InputError("The model has no regions. Give its population by region.")

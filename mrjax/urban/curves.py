@@ -61,7 +61,7 @@ def exponential(
     given.not_negative(population=population)
     given.annual(rate=rate)
     mean = Yearly.of(rate, given.years(start, until), between).at(0.5)
-    force = np.log1p(mean) if _is_annual(compounding) else mean
+    force = xr.ufuncs.log1p(mean) if _is_annual(compounding) else mean
     return (population * np.exp(given.before(force))).transpose("year", ...).rename("population")
 
 

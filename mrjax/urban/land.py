@@ -33,7 +33,7 @@ class DensitySurface:
     year: int
     form: Form = "casetti"
 
-    def _profile(self, year: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    def _profile(self, year: Any) -> tuple[Any, Any]:
         """The log of the central density, and the slope."""
         named = {name: given.array(getattr(self, name), name, "city") for name in _PARAMETERS}
         centre, growth, gradient, flattening = given.timeless(**named)
@@ -46,7 +46,7 @@ class DensitySurface:
     def density(self, distance: Any, year: Any) -> xr.DataArray:
         """People per unit of area."""
         peak, slope = self._profile(year)
-        return np.exp(peak - slope * given.array(distance, "distance", "distance"))
+        return xr.ufuncs.exp(peak - slope * given.array(distance, "distance", "distance"))
 
     def radius(self, density: Values, year: Any) -> xr.DataArray:
         """The distance within which a city is at least this dense; zero if it nowhere is."""
@@ -162,7 +162,8 @@ class LandChange:
         first = radii.isel(year=0, drop=True) if self.radius is None else self.radius
         radii, first = given.aligned(cities=radii, radius=given.array(first, "radius", "city"))
         given.not_negative(radius=first)
-        return first, np.maximum(radii.copy(data=np.maximum.accumulate(radii.values)), first)
+        widest = radii.copy(data=np.maximum.accumulate(radii.values))
+        return first, xr.where(widest > first, widest, first)
 
     def _spreads(self) -> bool:
         keys = self.cities, self.critical_density, self.radius, self.distances

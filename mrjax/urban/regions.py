@@ -188,7 +188,7 @@ class Regions:
         batch, regions = first.isel(region=0, drop=True), first.sizes["region"]
         size = 8 * first.size * (4 * regions + 2 * steps)
         memory.require(size, "These systems of regions", ["take fewer at a time", "merge regions"])
-        inputs = [x.transpose(*first.dims).values.reshape(-1, regions) for x in vectors]
+        inputs: list[Any] = [x.transpose(*first.dims).values.reshape(-1, regions) for x in vectors]
         matrix = matrix.broadcast_like(batch).transpose(*batch.dims, *_ENDS)
         inputs.append(matrix.values.reshape(-1, regions, regions))
         with Runtime.choose().active():

@@ -133,7 +133,7 @@ def _reaching(values: xr.DataArray, groups: int) -> xr.DataArray:
 def _groups_aged(national: xr.DataArray, interval: int) -> int:
     """How many age groups a cohort passes between the censuses."""
     ages = national["age"].values
-    widths = np.unique(np.diff(ages)) if ages.dtype.kind in "iu" else ()
+    widths = np.unique(np.diff(ages)) if ages.dtype.kind in "iu" else np.array([])
     if len(widths) != 1 or widths[0] < 1 or interval % widths[0] or interval > ages[-1] - ages[0]:
         raise InputError(
             "To follow cohorts, ages must be the rising lower bounds of equal groups, and the "
@@ -212,6 +212,8 @@ def residence_ratios(
     )
     if any("age" not in values.coords for values in (national, urban, total)):
         raise InputError("national, urban and total must all be by age. Without it, use ratio.")
+    if len({"sex" in values.dims for values in (national, urban, total)}) > 1:
+        raise InputError("national, urban and total must all be by sex, or none. Sum over it.")
     if urban.sizes["year"] != 2 or not urban["year"].equals(total["year"]):
         raise InputError("urban and total must have the same two years. Select two censuses.")
     first, second = _span(total)

@@ -10,7 +10,7 @@ from mrjax.errors import InputError
 from mrjax.urban import arguments as given
 from mrjax.urban.arguments import Values
 from mrjax.urban.land import LandChange
-from mrjax.urban.regions import Regions, by_area
+from mrjax.urban.regions import Regions, Rule, by_area
 
 
 class _Pair(NamedTuple):
@@ -88,7 +88,7 @@ def corrections(
         raise InputError("corrections takes Regions. Make them with Regions.of(model, urban=...).")
     span, two, share = {"start": start, "until": until}, regions.two_state(), regions.urban
     mixed = _mixed_shares(regions, urban_growth, rural_growth, given.years(start, until))
-    rules = (None, "sheppard")
+    rules: list[Rule] = [None, "sheppard"]
     linear, gravity = (regions.project(start=start, until=until, rule=rule) for rule in rules)
     simple = [two.project(start=start, until=until, rule=rule) for rule in rules]
     base, gravity_base = (path.rename(region="area") for path in simple)

@@ -171,6 +171,7 @@ def test_residence_ratios_meet_an_urban_total():
         (lambda: urban.ratio({0: 10, 50: 11}, 0.5, 0.05), "passes 1"),
         (lambda: urban.growth_difference({0: 10}, 25, 0.02), "not a percentage"),
         (lambda: urban.residence_ratios(NATION, 0 * URBAN, TOTAL), "age 0: .*no trend"),
+        (lambda: urban.residence_ratios(NATION, URBAN.expand_dims(sex=2), TOTAL), "by sex"),
     ],
 )
 def test_bad_input_is_refused(call, message):

@@ -90,7 +90,6 @@ def make_rule(name, base, rng, by=()):
 @pytest.mark.parametrize(
     ("name", "form", "pooled", "by"),
     [
-        ("gravity", "dense", False, ()),
         ("gravity", "sparse", True, (1,)),
         ("within", "sparse", False, ()),
         ("sheppard", "dense", True, (0,)),
@@ -241,15 +240,15 @@ def test_draws_each_respond_to_their_own_people():
     assert totals.sel(year=2).std("draw").min() > 0
 
 
-@pytest.mark.parametrize("method", ["exponential", "linear"])
-def test_gradients_follow_the_feedback_as_rates_rise(x64, method):
+@pytest.mark.parametrize(("method", "form"), [("exponential", "sparse"), ("linear", "dense")])
+def test_gradients_follow_the_feedback_as_rates_rise(x64, method, form):
     """The plan is fitted to the given rates, and the rule starts at twice those into region a."""
     rng = np.random.default_rng(2)
     people, scale = rng.uniform(10, 100, SHAPE), rng.uniform(0.2, 0.6, SHAPE)
     rule = Gravity(cells([0.16, 0.42, 0.42]), cells(1), cells(1))
     rates = Rates(
         scale / 5,
-        migration=(as_flow(scale, 0.5 * OFF, "sparse"),),
+        migration=(as_flow(scale, 0.5 * OFF, form),),
         response=rule,
         reclassification=as_flow(cells(1), 0.01 * OFF, "dense"),
     )

@@ -229,6 +229,7 @@ def spreading(*keys):
     ("call", "message"),
     [
         (lambda: urban.Regions(PEOPLE, 0, MOVES, "citty"), "Did you mean 'city'"),
+        (lambda: urban.Regions.of("india-1970", "urban"), "takes a Model"),
         (lambda: urban.Regions(PEOPLE, 0, 5 * MOVES, "city"), "region near: more people leave"),
         (lambda: urban.Regions(PEOPLE, 0, MOVES + 0.1, "city"), "only those who leave"),
         (lambda: urban.Regions(PEOPLE, 0, MOVES[:2], "city"), "a row and a column"),
