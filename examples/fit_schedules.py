@@ -11,7 +11,9 @@ import mrjax
 from mrjax.schedules import Schedule
 
 model = mrjax.load("india-1970")
-fit = mrjax.fit_schedule("rogers-castro", model.table("migration"), variant=7, last_open=True)
+people = model.table("population").rename(columns={"region": "origin", "count": "exposure"})
+moves = model.table("migration").merge(people)
+fit = mrjax.fit_schedule("rogers-castro", moves, variant=7, last_open=True)
 curves = Schedule.from_fit(fit)
 single = curves.rates(range(75))
 

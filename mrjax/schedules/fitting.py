@@ -29,7 +29,7 @@ from mrjax_kernels.fitting import Loss
 #: Labels that fill less than this share of their combinations do not become dimensions.
 _FILLED = 0.2
 
-_BY_AGE = ("observed", "fitted", "fitted_count", "age_group", "listed")
+_BY_AGE = ("observed", "fitted", "fitted_count", "age_group", "listed", "holds")
 
 
 @dataclass(frozen=True)
@@ -245,7 +245,7 @@ def fit_schedule(
         curve=curve,
         loss_function=loss,
         age_scale=age_scale,
-        holds=data.value if data.value == "probability" and not family.deaths else "rate",
+        holds="rate" if data.exposed or family.deaths or data.value == "weight" else data.value,
         own_standard=int(standard is not None),
         shrink=added,
         input_sha256=data.digest or "",

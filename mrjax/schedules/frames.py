@@ -27,7 +27,8 @@ def parameter_frame(fit: xr.Dataset) -> pd.DataFrame:
     each = fit.drop_dims("age", errors="ignore")
     keys = label_names(fit)
     frame = _frame(each.reset_coords([k for k in keys if k not in each.dims]), list(each.dims))
-    return frame.loc[frame["convergence"] != "", [*keys, *each]].reset_index(drop=True)
+    frame = frame.loc[frame["convergence"] != "", [*keys, *each]].reset_index(drop=True)
+    return frame if fit.attrs["holds"] == "rate" else frame.assign(holds=fit.attrs["holds"])
 
 
 def fitted_frame(fit: xr.Dataset) -> pd.DataFrame:

@@ -92,7 +92,7 @@ def read_parameters(
     """Check an entry of `[schedules]`, whose table may differ by `dimensions` or by anything."""
     family, rows = family_named(settings.curve, source), _rows(settings, source)
     known = [*family.ranges, "level"]
-    reported = [*FIT_COLUMNS, *(f"{name}_se" for name in known)]
+    reported = ["holds", *FIT_COLUMNS, *(f"{name}_se" for name in known)]
     columns = [name for name in rows.frame if name in known]
     keys = [name for name in rows.frame if name not in known and name not in reported]
     for key in keys:
@@ -107,6 +107,9 @@ def read_parameters(
     index = labelled_rows(rows, keys, source)
     if "convergence" in rows.frame and (bad := rows.frame["convergence"] != "converged").any():
         index.fail("this fit failed. Fit it again, or give it other parameters.", bad)
+    if "holds" in rows.frame and (bad := rows.frame["holds"] != settings.holds).any():
+        kind = rows.frame["holds"][bad].iloc[0]
+        index.fail(f'this curve gives a {kind}. Set holds = "{kind}", or fit it to rates.', bad)
     values = {name: np.array(value) for name, value in settings.parameters.items()}
     for term in [*(family.terms[name] for name in terms), {"level": None}]:
         size = next(iter(term))

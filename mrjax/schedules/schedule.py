@@ -38,7 +38,7 @@ class Schedule(Scheduled):
         standard: For ``brass``, death rates by age in place of Brass's general standard.
         age_scale: ``completed`` takes the curve at x as the rate of those aged x. ``exact`` takes
             it as the intensity at that exact age, and integrates it.
-        holds: ``probability`` if the values are probabilities over a model's step.
+        holds: ``rate``; ``probability``, over a model's step; or ``count``, in each year of age.
         parameters: Numbers, or labelled arrays. `level` scales the curve to that gross rate.
     """
 
@@ -104,7 +104,7 @@ class Schedule(Scheduled):
         if not labels:
             raise InputError("Schedule.rates: there are no ages. Give some.")
         groups = groups_of(labels)
-        values = evaluated(self._given, groups)
+        values = evaluated(self._given, groups, counts=self.settings.holds == "count")
         lows = {"age": [group.low for group in groups]}
         return by_labels(self._given.index, values, lows).rename(self.settings.holds)
 

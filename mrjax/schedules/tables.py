@@ -103,7 +103,7 @@ def _read(name: str, settings: ScheduleKeys) -> Parameters:
         shared = f", or give counts and one curve for all as {other}" if other in SCHEMAS else ""
         raise InputError(f"{source}: give the parameters in a table by {listing(missing)}{shared}.")
     if settings.holds != "rate" and (given.family.deaths or settings.holds not in schema.values):
-        raise InputError(f"{source}: this schedule cannot hold probabilities. Remove `holds`.")
+        raise InputError(f"{source}: this schedule cannot hold a {settings.holds}. Give rates.")
     return given
 
 
@@ -121,9 +121,8 @@ def schedule_table(name: str, settings: ScheduleKeys, population: Table) -> Tabl
     values = evaluated(given, groups, counts=value == "count")
     frame = index.frame[index.keys].iloc[np.repeat(np.arange(len(values)), len(groups))]
     frame = frame.assign(age=np.tile([group.low for group in groups], len(values)))
-    rows = Rows(frame.assign(**{value: values.ravel()}), index.source, numbered=False)
-    rows.frame.reset_index(drop=True, inplace=True)
-    return check(name, rows, TableOptions())
+    frame = frame.assign(**{value: values.ravel()}).reset_index(drop=True)
+    return check(name, Rows(frame, index.source, numbered=False), TableOptions())
 
 
 def table_function(model: "Model", name: str) -> TableFunction:

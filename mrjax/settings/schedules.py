@@ -27,8 +27,8 @@ class ScheduleKeys(Section):
     """For brass: the life table that stands in for Brass's general standard."""
     age_scale: AgeScale = "completed"
     """Whether the curve at x is the rate of those aged x, or the intensity at the exact age x."""
-    holds: Literal["rate", "probability"] = "rate"
-    """What the curve's values are, in a table that can hold either."""
+    holds: Literal["rate", "probability", "count"] = "rate"
+    """What the curve's values are, in a table that can hold several kinds."""
 
 
 class Scheduled:

@@ -160,8 +160,8 @@ def test_other_curves_from_grouped_ages(name, planted):
 
 
 def test_failures_are_flagged():
-    jagged = PLAIN.assign(rate=(AGES % 2) / 10)
-    parts = {"good": PLAIN, "none": PLAIN.assign(rate=0), "short": PLAIN[:3], "jagged": jagged}
+    late = PLAIN.assign(rate=0.01 + (AGES > 80) / 10)
+    parts = {"good": PLAIN, "none": PLAIN.assign(rate=0), "short": PLAIN[:3], "late": late}
     with pytest.warns(ModelWarning, match="3 of 4"):
         fit = fit_schedule("rogers-castro", pd.concat(parts, names=["kind"]), variant=7)
     assert list(fit["convergence"]) == ["converged", "no events", "too few ages", "poor fit"]
@@ -246,6 +246,10 @@ def test_written_parameters_drive_a_model(cli, tmp_path):
     assert cli("fit", "rogers-castro", data, *options, "-o", tmp_path / "F.csv").status == 0
     with (folder / "model.toml").open("a") as file:
         file.write('\n[schedules.migration]\ncurve = "rogers-castro"\ntable = "curves.csv"\n')
+    with pytest.raises(InputError, match='Set holds = "count"'):
+        mrjax.load(folder)
+    with (folder / "model.toml").open("a") as file:
+        file.write('holds = "count"\n')
     both = mrjax.load(folder).table("migration").merge(pd.read_csv(tmp_path / "F.csv"))
     assert len(both) == 30
-    np.testing.assert_allclose(both["rate"], both["fitted"], rtol=1e-10)
+    np.testing.assert_allclose(both["count"], both["fitted"], rtol=1e-10)
