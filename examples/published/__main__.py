@@ -33,8 +33,8 @@ the same inputs. `python -m examples.published` writes this page from the code i
 `examples/published/`, in float64 on a CPU. Computed figures have one more digit than published
 ones, and the difference is computed less published.
 
-India's projection agrees to one part in a million. The USSR's rates were printed rounded, which moves
-its populations by up to 0.2%.
+India's projection agrees to one part in a million. The USSR's rates were printed rounded, which
+moves its populations by up to 0.2%.
 """
 
 LIMITS = """\
