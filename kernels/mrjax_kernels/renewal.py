@@ -89,10 +89,10 @@ class Linearised(NamedTuple):
         overdraft: As in `Outcome`.
     """
 
-    people: jax.Array
-    values: jax.Array
-    slopes: dict[str, jax.Array]
-    overdraft: jax.Array
+    people: Leaf
+    values: Leaf
+    slopes: dict[str, Leaf]
+    overdraft: Leaf
 
 
 def linearise(people: jax.Array, values: jax.Array, rates: Rates, plan: Plan) -> Linearised:
@@ -216,9 +216,9 @@ def all_ages(first: jax.Array, rates: Rates, plan: Plan, ages: int, ratio: Leaf)
 class Lifetime(NamedTuple):
     """What a birth cohort does before it dies out, by the state in which it happens."""
 
-    children: jax.Array
-    moves: jax.Array
-    changes: jax.Array
+    children: Leaf
+    moves: Leaf
+    changes: Leaf
 
 
 def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:

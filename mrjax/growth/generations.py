@@ -88,7 +88,8 @@ def _isolated(system: System) -> System:
             "A region cannot be isolated where its births or moves are given by step, since those "
             "mix in the other regions' rates. Give annual rates, or do without `isolated`."
         )
-    home = Sparse(np.ones((1, 1, 1, 1, regions)), Pattern.of(*[np.arange(regions)] * 2, regions))
+    each = np.arange(regions)
+    home = Sparse(np.ones((1, 1, 1, 1, regions)), Pattern.of(each, each, regions))
     moves = tuple(Flow(np.asarray(flow.exit_rate()), home) for flow in rates.migration)
     gone: dict[str, Any] = dict.fromkeys(
         ["pull", "emigration", "net_migration", "reclassification"]

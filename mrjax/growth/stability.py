@@ -32,13 +32,13 @@ _MEANINGS = {
 }
 
 
-def _mean_age(share: xr.DataArray, step: int) -> xr.DataArray:
+def _mean_age(share: xr.DataArray, step: float) -> xr.DataArray:
     summed = [d for d in ("sex", "age", "birthplace") if d in share.dims]
     people = share.sum(summed)
     return (share * (share["age"] + step / 2)).sum(summed) / people.where(people > 0)
 
 
-def _convergence(found: Spectrum, step: int) -> dict[str, float]:
+def _convergence(found: Spectrum, step: float) -> dict[str, float]:
     second, angle = abs(found.second), abs(np.angle(found.second))
     damping = 1.0 if found.tied else found.ratio / second if second else np.inf
     return {
