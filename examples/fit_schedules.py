@@ -13,7 +13,9 @@ from mrjax.schedules import Schedule
 model = mrjax.load("india-1970")
 people = model.table("population").rename(columns={"region": "origin", "count": "exposure"})
 moves = model.table("migration").merge(people)
-fit = mrjax.fit_schedule("rogers-castro", moves, variant=7, last_open=True)
+# Five-year groups say little about how steeply the rates rise, so that is bounded.
+bounds = {"lambda2": (0.1, 0.6)}
+fit = mrjax.fit_schedule("rogers-castro", moves, variant=11, bounds=bounds, last_open=True)
 curves = Schedule.from_fit(fit)
 single = curves.rates(range(75))
 

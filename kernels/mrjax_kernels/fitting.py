@@ -4,7 +4,7 @@ The search runs in coordinates in which the loss is close to quadratic: logarith
 parameters, and the height and age of a hump's peak in place of its `a` and `mu`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -78,7 +78,7 @@ def _repeak(form: Form, p: dict[str, Any], sign: int, xp: Any) -> dict[str, Any]
     return p
 
 
-def parameters(form: Form, place: Sequence[Leaf], xp: Any = jnp) -> dict[str, Any]:
+def parameters(form: Form, place: Iterable[Leaf], xp: Any = jnp) -> dict[str, Any]:
     """The parameters at some coordinates. `xp` is NumPy or JAX's NumPy."""
     p = {n: xp.exp(x) if n in form.logs else x for n, x in zip(form.names, place, strict=True)}
     return _repeak(form, p, 1, xp)

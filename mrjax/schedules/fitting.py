@@ -89,7 +89,7 @@ def _shrunk(
     pools = replace(data, keys=keys, rates=rates, exposure=exposure)
     report, curves = job.run(pools)
     for index in np.flatnonzero(report["convergence"] != "converged"):
-        whose = f" of {pools.name(index)}" if by else ""
+        whose = f" of {pools.name(int(index))}" if by else ""
         raise InputError(
             f"{data.source}: the pooled curve{whose} has the status "
             f"{report['convergence'][index]!r}. Choose another curve or pool, or do not shrink."

@@ -185,7 +185,7 @@ def _refuse_coarser(data: Observations) -> None:
         steps = set(np.diff(lows[places[1:]]))
         if len(places) > 4 and len(steps) == 1 and np.diff(places).min() > 1:
             raise InputError(
-                f"{data.source}: {data.name(schedule)} has wider age groups than the others. "
+                f"{data.source}: {data.name(int(schedule))} has wider age groups than the others. "
                 "Fit it from a table of its own."
             )
 
