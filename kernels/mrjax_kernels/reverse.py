@@ -101,7 +101,7 @@ def retraceable(
 
     def one(people: jax.Array, now: tuple[Leaf, Leaf, dict[int, Leaf]]) -> tuple[jax.Array, Any]:
         position, year, values = now
-        current = tree.unflatten([values.get(index, node) for index, node in enumerate(nodes)])
+        current = jax.tree.unflatten(tree, [values.get(k, node) for k, node in enumerate(nodes)])
         outcome = step(people, current, plan, year)
         overdrawn = outcome.overdraft > 8 * np.finfo(people.dtype).eps
         if rates.net_migrants is not None:

@@ -12,7 +12,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax.building.births import _born_in
+from mrjax.building.births import birthplace_by_region
 from mrjax.gradients.reading import at_risk, inputs_of, is_rate
 from mrjax.gradients.variable import CELLS, Variable
 from mrjax.model import Model
@@ -117,7 +117,7 @@ class Assembly:
 
     def _newborns(self) -> Any:
         weights, keys = self.arrays["newborns"], self.variables["newborns"].keys
-        born = _born_in(self.inputs)[None, None, None, :, None, :].astype(self.dtype)
+        born = birthplace_by_region(self.inputs)[None, None, None, :, None, :].astype(self.dtype)
         same = np.eye(self.model.space.size("status"), dtype=self.dtype)[:, None, :, None]
         sums = weights.sum((3, 4), keepdims=True)
         shares = divide(weights, sums) * (1 if "to_birthplace" in keys else born)
@@ -172,4 +172,5 @@ class Assembly:
             flows.append(self._pooled())
         if own.response is not None:
             fields["response"] = self._response(own.response)
-        return replace(own, **fields | {"migration": tuple(flows)})
+        fields["migration"] = tuple(flows)
+        return replace(own, **fields)

@@ -100,7 +100,8 @@ def blend(first: Rates, second: Rates, ways: Mapping[str, Any], starts: np.ndarr
         elif name == "transitions":
             changed[name] = _changes(ours, theirs, way, one)  # type: ignore[assignment]
         elif name == "pull":
-            changed[name] = _mixed(*(one if x is None else x for x in (ours, theirs)), way)
+            ours, theirs = (one if x is None else x for x in (ours, theirs))
+            changed[name] = _mixed(ours, theirs, way)
         elif name in BY_CELL:
             changed[name] = _mixed(ours, theirs, way)
         elif name in ("sex_shares", "newborns") and first.fertility is first.birth_blocks is None:

@@ -61,8 +61,6 @@ def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
     if isinstance(given, str | Path):
         given = read_file(Path(given), schema)
     table = check(f"observed {name}", given, TableOptions(), schema)
-    # The table takes the population's name for its rule that ages may be left out unremarked.
-    table = Table("population", table.rows, table.value, table.age_labels)
     start, step = model.settings.start, model.space.step
     years = table.frame["year"].astype(int).to_numpy()
     if (off := (years < start) | ((years - start) % step != 0)).any():

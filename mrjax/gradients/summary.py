@@ -97,7 +97,7 @@ def _event(model: Model, name: str, selection: Selection, words: str) -> Summary
     return Summary(words, keep, lambda _, last, kept: kept.sum() + 0 * last.sum())
 
 
-def _measure(model: Model, name: str, keys: Mapping[str, Any]) -> Callable[[Any], Any]:
+def _measure(model: Model, name: str, keys: Mapping[str, Any]) -> summaries.Measure:
     if name == "mean_age":
         if "age" not in model.space:
             raise InputError("The model has no age, and so no mean age. Choose another summary.")
