@@ -64,13 +64,13 @@ def _run_batch(job: Job, members: list[int], plan: Plan, record: Record) -> None
     starts = job.years[:-1].tolist()
     ahead: Any = advance(people, year=starts[0]) if starts else None
     for index, year in enumerate(starts):
-        people, kept, overdraft, usable = ahead
+        before, (people, kept, overdraft, usable) = people, ahead
         if year != starts[-1]:  # the device takes the next step while this one is stored
             ahead = advance(people, year=starts[index + 1])
         for bad in np.flatnonzero(job.overdrawn(overdraft) | ~np.asarray(usable)):
             where = job.where(names[members[bad]])
             if job.overdrawn(overdraft)[bad]:
-                diagnosis.refuse_overdraft(model, rates[bad], year, where)
+                diagnosis.refuse_overdraft(model, rates[bad], year, where, np.asarray(before[bad]))
             diagnosis.check_people(model, np.asarray(people[bad]), year + model.space.step, where)
         for name, values in kept.items():
             record.store(name, members, index + (name == "population" or name in measures), values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrjax.errors import InputError, warn
 from mrjax.model import Model
-from mrjax_kernels import Rates, at
+from mrjax_kernels import Rates, at, respond
 from mrjax_kernels.arrays import total
 from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.hazards import Hazards, midway
@@ -57,7 +57,7 @@ def warn_of_years(model: Model, years: np.ndarray) -> None:
             )
 
 
-def _trapped(hazards: Hazards, shape: tuple[int, ...]) -> np.ndarray:
+def trapped_states(hazards: Hazards, shape: tuple[int, ...]) -> np.ndarray:
     """The states from which no chain of moves leads to one that loses people."""
 
     def spread(x: jax.Array) -> Any:
@@ -82,7 +82,7 @@ def check_way_out(model: Model, rates: Rates, year: int) -> None:
         return
     hazards = Cohorts(now, model.plan, shape).side(0, [shape[1] - 1])
     trapped = np.zeros(shape, bool)
-    trapped[:, -1:] = _trapped(hazards, (shape[0], 1, *shape[2:]))
+    trapped[:, -1:] = trapped_states(hazards, (shape[0], 1, *shape[2:]))
     if trapped.any():
         raise InputError(
             f"{_sources(model)}; {_worst(model, trapped)[0]}, year {year}: the open age group "
@@ -101,10 +101,20 @@ def check_fertility(model: Model, own_births: float) -> None:
         )
 
 
-def refuse_overdraft(model: Model, rates: Rates, year: int, where: str = "") -> NoReturn:
-    """Name the cell from which a step would take more people than it holds."""
+def refuse_overdraft(
+    model: Model, rates: Rates, year: int, where: str = "", people: Any = None
+) -> NoReturn:
+    """Name the cell from which a step would take more people than it holds.
+
+    Rates that respond to the population need the `people` at the step's start to be named.
+    """
     plan, shape = model.plan, model.space.shape
-    cohorts = Cohorts(at(rates, year), plan, shape)
+    if rates.response is not None and people is None:
+        raise InputError(
+            f"response; {where}year {year}: the rule raises some rate of moving above what the "
+            f'{plan.method} method can carry. Weaken the rule, or set method = "exponential".'
+        )
+    cohorts = Cohorts(respond(at(rates, year), people, year), plan, shape)
     start, end = cohorts.sides(range(shape[1]))
     closing = (np.arange(shape[1]) - shape[1]).reshape(-1, 1, 1, 1)
     stationary = plan.open_age == "stationary"

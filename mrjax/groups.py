@@ -26,7 +26,7 @@ def _named(space: Space, dimension: str, names: Sequence[str], source: str) -> n
 
 
 def membership(model: Model, grouping: str) -> tuple[list[str], np.ndarray]:
-    """The groups of a grouping in `[groups]`, and a matrix of ones and zeros by group and region."""
+    """The groups of a grouping in `[groups]`, and ones and zeros by group and region."""
     groupings = model.settings.groups
     if grouping not in groupings:
         remedy = suggest(grouping, groupings) if groupings else "Define it in model.toml."

@@ -13,13 +13,14 @@ ROOT = Path(__file__).parent.parent
 
 @pytest.fixture(scope="session", autouse=True)
 def _compilation_cache(tmp_path_factory):
-    """Share compiled programs between the workers and subprocesses of one run."""
+    """Share compiled programs between the workers and subprocesses of one run, or in MRJAX_CACHE."""
     import jax
 
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
-    os.environ["MRJAX_CACHE"] = str(folder)
-    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update(
+        "jax_compilation_cache_dir", os.environ.setdefault("MRJAX_CACHE", str(folder))
+    )
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 

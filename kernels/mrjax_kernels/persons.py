@@ -59,13 +59,20 @@ def _first_events(population: jax.Array, rates: Rates, plan: Plan) -> Events:
     return step(population, alone, replace(plan, rounds=1)).events
 
 
+def _binomial(key: jax.Array, trials: Leaf, chance: Leaf) -> jax.Array:
+    # JAX's sampler never returns for a chance of minus zero, so certain outcomes go round it.
+    doubtful = (chance > 0) & (chance < 1)
+    safe = jnp.where(doubtful, trials, 0), jnp.where(doubtful, chance, 0.5)
+    return jax.random.binomial(key, *safe, dtype=trials.dtype) + jnp.where(chance >= 1, trials, 0)
+
+
 def _multinomial(key: jax.Array, counts: Leaf, weights: Leaf) -> jax.Array:
     """Share whole `counts` among the last axis of `weights`, by one binomial after another."""
     weights = jnp.moveaxis(weights, -1, 0)
-    chances = jnp.clip(divide(weights, jax.lax.cumsum(weights, reverse=True)), 0, 1)
+    chances = divide(weights, jax.lax.cumsum(weights, reverse=True))
 
     def one(left: jax.Array, draw: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        taken = jax.random.binomial(draw[0], left, draw[1], dtype=left.dtype)
+        taken = _binomial(draw[0], left, draw[1])
         return left - taken, taken
 
     _, shares = jax.lax.scan(one, counts, (jax.random.split(key, len(chances)), chances))
@@ -75,7 +82,7 @@ def _multinomial(key: jax.Array, counts: Leaf, weights: Leaf) -> jax.Array:
 def _poisson(key: jax.Array, mean: Leaf) -> jax.Array:
     # JAX's own sampler works in float32, which distorts means in the millions.
     trials = jnp.ceil(1e5 * (mean + 1))
-    return jax.random.binomial(key, trials, mean / trials, dtype=mean.dtype)
+    return _binomial(key, trials, mean / trials)
 
 
 def _destinations(key: jax.Array, movers: Leaf, routes: tuple[Route, ...], axis: int) -> jax.Array:

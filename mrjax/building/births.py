@@ -43,7 +43,7 @@ def sex_shares(inputs: Inputs) -> Any:
     return Grid(shares[:, : space.size("sex")], years).timeline()
 
 
-def _born_in(inputs: Inputs) -> np.ndarray:
+def birthplace_by_region(inputs: Inputs) -> np.ndarray:
     """The birthplace that each region gives, as (birthplace, region); zero where unknown."""
     space = inputs.space
     if "birthplace" not in space:
@@ -83,7 +83,7 @@ def newborns(inputs: Inputs) -> Any:
     space, table = inputs.space, inputs.tables.get("newborns")
     if table is None and "birthplace" not in space:
         return None
-    born = _born_in(inputs)[None, None, None, :, None, :]
+    born = birthplace_by_region(inputs)[None, None, None, :, None, :]
     same = np.eye(space.size("status"))[None, None, :, None, :, None]
     children = Grid(born * same, np.array([inputs.settings.start]))
     if table is not None:

@@ -39,7 +39,7 @@ class Checkpoint:
             return json.loads(arrays.pop("header").item()), arrays
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             raise InputError(
-                f"{self.path} is not a checkpoint of mrjax, or is damaged. Remove it to start again."
+                f"{self.path} is not a checkpoint of mrjax, or is damaged. Remove it first."
             ) from None
 
     def open(self, tally: Tally, resume: bool) -> tuple[int, int] | None:

@@ -1,4 +1,4 @@
-"""From `[uncertainty]` and `[forecasts]` to the drivers that each draw takes its multipliers from."""
+"""From `[uncertainty]` and `[forecasts]` to the sources of each draw's multipliers."""
 
 from collections.abc import Mapping
 from dataclasses import field, replace

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mrjax.building.births import _born_in
+from mrjax.building.births import birthplace_by_region
 from mrjax.building.events import Inputs
 from mrjax.errors import InputError, listing
 from mrjax.lifetables.regime import Regime
@@ -38,7 +38,9 @@ class Starts:
 
 
 def _native_rates(model: Model, regions: np.ndarray) -> np.ndarray:
-    born = _born_in(Inputs(model.tables, model.settings, model.space, model.base))[:, regions]
+    born = birthplace_by_region(Inputs(model.tables, model.settings, model.space, model.base))[
+        :, regions
+    ]
     if not born.any(0).all():
         region = model.space.labels["region"][regions[np.argmin(born.any(0))]]
         raise InputError(

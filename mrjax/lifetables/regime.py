@@ -159,7 +159,7 @@ class Regime:
         shape += np.broadcast_shapes(hazards.leaving().shape[3:], (1, 1))
         if hazards.routes:
             shape[3:] = self.model.space.shape[3:]
-        trapped = diagnosis._trapped(hazards, tuple(shape))
+        trapped = diagnosis.trapped_states(hazards, tuple(shape))
         if trapped.any():
             raise InputError(
                 f"{sources(self.model)}; {self._cell(trapped, age)}: nobody in the open age group "

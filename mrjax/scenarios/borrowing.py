@@ -11,7 +11,7 @@ from mrjax.tables.table import check
 
 
 def _with_table(scope: Scope) -> Model:
-    """The model with the change's table in place of its own. A profile stays if it still applies."""
+    """The model with the change's table in place of its own. A profile stays if it applies."""
     model, name = scope.model, scope.component
     options = model.settings.options(name).model_copy(update={"columns": {}, "ignore": []})
     table = check(name, scope.change.table, options)

@@ -141,7 +141,7 @@ def from_array(given: xr.DataArray | xr.Dataset, schema: Schema, source: str) ->
     kept = np.flatnonzero(value.notnull().values)
     codes = np.unravel_index(kept, value.shape) if value.ndim else ()
     columns = {
-        str(dimension): pd.Categorical(value[dimension].values.astype(str)).take(code)
+        str(dimension): pd.Categorical([str(x) for x in value[dimension].values]).take(code)
         for dimension, code in zip(value.dims, codes, strict=True)
     }
     values = {str(array.name): array.values.ravel()[kept] for array in arrays}

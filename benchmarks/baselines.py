@@ -1,0 +1,165 @@
+"""The projection of a two-sex model with shared destination shares, in NumPy and SciPy.
+
+These are written to be fast: products are batched over ages and sexes, buffers are reused, and
+the series has the kernels' own bands, bounds and float32 products.
+"""
+
+from math import ceil, factorial
+
+import numpy as np
+import scipy.sparse
+
+from mrjax_kernels import Sparse, at
+
+SINGLE = float(np.finfo(np.float32).eps)
+
+
+class Baseline:
+    """Arrays are (age, sex, region), or (region, age, sex) in memory where flows are sparse."""
+
+    def __init__(self, model, bands=(), tolerance=1e-9):
+        self.model, self.h, self.tolerance = model, model.space.step, tolerance
+        (self.flow,) = model.rates.migration
+        matrix, regions = self.flow.matrix, model.space.size("region")
+        self.sparse = isinstance(matrix, Sparse)
+        if self.sparse:
+            ends = matrix.pattern.destination, matrix.pattern.origin
+            self.matrix = scipy.sparse.csr_array((matrix.values.ravel(), ends), (regions, regions))
+            self.reach = self.matrix.sum(0)
+        else:
+            self.matrix = matrix.values.reshape(regions, regions)
+            self.reach = self.matrix.sum(1)
+        self.single = self.matrix.astype(np.float32)
+        self.ends = [*(band.stop for band in bands[:-1]), model.space.size("age")]
+        self.products = {"float64": 0, "float32": 0}  # columns multiplied
+
+    def lay_out(self, x):
+        x = x[:, :, 0, 0].swapaxes(0, 1)
+        if self.sparse:
+            return np.ascontiguousarray(x.transpose(2, 0, 1)).transpose(1, 2, 0)
+        return np.ascontiguousarray(x)
+
+    def spread(self, x, exact=True):
+        regions = x.shape[-1]
+        self.products["float64" if exact or self.sparse else "float32"] += x.size // regions
+        if self.sparse:
+            columns = x.transpose(2, 0, 1)
+            product = self.matrix @ columns.reshape(regions, -1)
+            return product.reshape(columns.shape).transpose(1, 2, 0)
+        rows = x.reshape(-1, regions)
+        return (rows @ self.matrix if exact else rows.astype("f4") @ self.single).reshape(x.shape)
+
+    def series(self, people, inflow, start, end):
+        """The exponential method."""
+        loss, scale = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
+        leaving = loss + scale * self.reach
+        high, low = (2 * leaving - loss).max(-1, keepdims=True), loss.min(-1, keepdims=True)
+        parts = ceil(high.max() / 1.75)
+        if parts > 1:
+            leaving, scale, inflow = leaving / parts, scale / parts, inflow / parts
+        shift, radius, norm = (high + low) / 2 / parts, (high - low).max() / 2 / parts, high.max()
+        count = 2
+        while (
+            norm * max(radius, count / 100) * radius ** (count - 1) / factorial(count + 1)
+            > self.tolerance
+        ):
+            count += 1
+        exact = sum(SINGLE * norm * (radius / 2) ** k > self.tolerance for k in range(1, count))
+        powers = np.exp(-shift) * shift ** np.arange(24)
+        table = np.array([[1 / factorial(k + j + 1) for j in range(24)] for k in range(count + 1)])
+        a = (powers @ table[:-1].T)[..., None]
+        b = (powers @ (table[1:] * np.arange(1, 25)).T)[..., None]
+        diagonal, scratch = shift - leaving, np.empty_like(leaving)
+        for _ in range(parts):
+            x = a[:, :, -1] * people
+            x += np.multiply(b[:, :, -1], inflow, out=scratch)
+            for k in reversed(range(count - 1)):
+                arrived = self.spread(np.multiply(scale, x, out=scratch), k < exact)
+                x *= diagonal
+                x += arrived
+                x += np.multiply(a[:, :, k], people, out=scratch)
+                x += np.multiply(b[:, :, k], inflow, out=scratch)
+            arrived = self.spread(np.multiply(scale, x, out=scratch))
+            arrived += people
+            arrived += inflow
+            arrived -= np.multiply(leaving, x, out=scratch)
+            people = arrived
+        return people
+
+    def sweeps(self, people, inflow, start, end):
+        """The linear method, by Jacobi sweeps."""
+        moving, early = end[1] * self.reach, start[1] * people / 2
+        leaving, scale = end[0] + moving, end[1] / 2
+        known = people * (1 - start[0] / 2) - early * self.reach + inflow
+        keep = 2 / (2 + leaving)
+        ratio = (moving * keep).max(-1) / 2
+        error = (end[0] / 2 + moving).max(-1) * np.maximum(start[1].max(-1) / 2 + ratio, 0.03)
+        count, exact = (
+            np.ceil(np.log(self.tolerance / x) / np.log(ratio)).max()
+            for x in (error, error * SINGLE)
+        )
+        x, scratch = keep * known, np.empty_like(known)
+        for k in reversed(range(int(max(count, 1)))):
+            np.multiply(scale, x, out=scratch)
+            scratch += early
+            np.add(self.spread(scratch, k < exact), known, out=x)
+            x *= keep
+        return known + self.spread(scale * x + early) - leaving * x / 2
+
+    def solve(self, people, inflow, start, end):
+        """The linear method, by one LU factorisation for each age and sex."""
+        early = start[1] * people / 2
+        known = people * (1 - start[0] / 2) - early * self.reach + self.spread(early) + inflow
+        regions = people.shape[-1]
+        if not hasattr(self, "buffer"):
+            self.buffer = np.empty((self.ends[-1], 2, regions, regions))
+        # Filled as its transpose, which is the column order that LAPACK wants.
+        system = np.multiply(-end[1][..., None] / 2, self.matrix, out=self.buffer[: len(people)])
+        diagonal = np.einsum("...ii->...i", system)
+        diagonal += 1 + (end[0] + end[1] * self.reach) / 2
+        return np.linalg.solve(system.swapaxes(-1, -2), known[..., None])[..., 0]
+
+    def step(self, people, year, advance, shocks=None):
+        h, rates, shocks = self.h, self.model.rates, shocks or {}
+
+        def now(name, timeline):
+            values = at(timeline, year, self.lay_out)
+            return values * shocks[name] if name in shocks else values
+
+        loss = h * (now("mortality", rates.mortality) + now("emigration", rates.emigration))
+        scale = h * now("migration", self.flow.scale)
+        arriving = h / 2 * now("immigration", rates.immigration)
+        new, last = np.empty_like(people), len(people) - 1
+        for low, high in zip([0, *self.ends], self.ends, strict=False):
+            own, above = slice(low, min(high, last)), slice(low + 1, high + 1)
+            sides = (loss[own], scale[own]), (loss[above], scale[above])
+            new[above] = advance(people[own], arriving[own] + arriving[above], *sides)
+        new[0] = 0
+        births = h / 2 * (now("fertility", rates.fertility)[:, 0] * (people + new)[:, 0]).sum(0)
+        ends = [0, last]
+        inflow, open_group = arriving[ends], people[ends]
+        inflow[0] += births * rates.sex_shares[:, 0, 0, 0]
+        open_group[0] = 0
+        new[ends] += advance(open_group, inflow, *[(loss[ends], scale[ends])] * 2)
+        return new
+
+    def project(self, how, steps=None, shocks=None):
+        """The last population in the kernels' layout; `shocks` has multipliers for each step."""
+        people = self.lay_out(self.model.base)
+        for index, year in enumerate(self.model.years()[:-1][:steps]):
+            people = self.step(people, year, getattr(self, how), shocks and shocks[index])
+        return people.swapaxes(0, 1)[:, :, None, None]
+
+    def draw(self, how, rng, shocks):
+        """One random projection, with a shock for each component and region."""
+        regions, path = self.model.space.size("region"), []
+        z = {name: np.zeros(regions) for name in shocks}
+        for _ in self.model.years()[:-1]:
+            sums = dict.fromkeys(shocks, 0)
+            for name, shock in [*shocks.items()] * self.h:
+                sums[name] = sums[name] + z[name]
+                common, own = np.sqrt([shock["correlation"], 1 - shock["correlation"]])
+                noise = common * rng.standard_normal() + own * rng.standard_normal(regions)
+                z[name] = shock["persistence"] * z[name] + shock["sd"] * noise
+            path.append({name: np.exp(total / self.h) for name, total in sums.items()})
+        return self.project(how, shocks=path)
