@@ -4,14 +4,17 @@ These are written to be fast: products are batched over ages and sexes, buffers 
 the series has the kernels' own bands, bounds and float32 products.
 """
 
+from functools import partial
 from math import ceil, factorial
 
 import numpy as np
 import scipy.sparse
+from threadpoolctl import threadpool_limits
 
+from benchmarks.common import race
 from mrjax_kernels import Sparse, at
 
-SINGLE = float(np.finfo(np.float32).eps)
+SINGLE = float(np.finfo(np.float32).epsneg)
 
 
 class Baseline:
@@ -57,26 +60,27 @@ class Baseline:
         parts = ceil(high.max() / 1.75)
         if parts > 1:
             leaving, scale, inflow = leaving / parts, scale / parts, inflow / parts
-        shift, radius, norm = (high + low) / 2 / parts, (high - low).max() / 2 / parts, high.max()
-        count = 2
-        while (
-            norm * max(radius, count / 100) * radius ** (count - 1) / factorial(count + 1)
-            > self.tolerance
-        ):
+        shift, radius = (high + low) / 2 / parts, (high - low) / 2 / parts
+        moving, count = (leaving - loss / parts).max(-1, keepdims=True), 2
+        factor = high * np.maximum(moving, np.maximum(0.01, radius**3 / 10))
+        while (factor * radius ** (count - 1)).max() / factorial(count + 1) > self.tolerance:
             count += 1
-        exact = sum(SINGLE * norm * (radius / 2) ** k > self.tolerance for k in range(1, count))
+        rounding = SINGLE * high * moving / 2
+        exact = sum((rounding * (radius / 2) ** k).max() > self.tolerance for k in range(count))
         powers = np.exp(-shift) * shift ** np.arange(24)
-        table = np.array([[1 / factorial(k + j + 1) for j in range(24)] for k in range(count + 1)])
+        table = np.array([[1 / factorial(k + j + 1) for j in range(24)] for k in range(count + 3)])
         a = (powers @ table[:-1].T)[..., None]
         b = (powers @ (table[1:] * np.arange(1, 25)).T)[..., None]
         diagonal, scratch = shift - leaving, np.empty_like(leaving)
         for _ in range(parts):
             x = a[:, :, -1] * people
             x += np.multiply(b[:, :, -1], inflow, out=scratch)
-            for k in reversed(range(count - 1)):
-                arrived = self.spread(np.multiply(scale, x, out=scratch), k < exact)
+            for k in reversed(range(count + 1)):
+                multiplied = k < count - 1
+                arrived = multiplied and self.spread(np.multiply(scale, x, out=scratch), k < exact)
                 x *= diagonal
-                x += arrived
+                if multiplied:
+                    x += arrived
                 x += np.multiply(a[:, :, k], people, out=scratch)
                 x += np.multiply(b[:, :, k], inflow, out=scratch)
             arrived = self.spread(np.multiply(scale, x, out=scratch))
@@ -149,6 +153,16 @@ class Baseline:
         for index, year in enumerate(self.model.years()[:-1][:steps]):
             people = self.step(people, year, getattr(self, how), shocks and shocks[index])
         return people.swapaxes(0, 1)[:, :, None, None]
+
+    def solving(self, steps):
+        """A function that takes some steps by solves, on the faster of one thread and all."""
+
+        def run(threads):
+            with threadpool_limits(threads):
+                return self.project("solve", steps)
+
+        times, _ = race({threads: partial(run, threads) for threads in (1, None)}, 3)
+        return partial(run, min(times, key=times.get))
 
     def draw(self, how, rng, shocks):
         """One random projection, with a shock for each component and region."""

@@ -1,7 +1,6 @@
 """1,000 draws of 200 regions with every component random, against NumPy's solves."""
 
 import time
-from functools import partial
 
 import numpy as np
 
@@ -57,7 +56,7 @@ def ensemble(precision, device):
 def solving():
     """The seconds of one year of the baseline."""
     solver = Baseline(mrjax.synthetic(200, 101, years=5))
-    return race({"solve": partial(solver.project, "solve")})[0]["solve"] / 5
+    return race({"solve": solver.solving(5)})[0]["solve"] / 5
 
 
 if __name__ == "__main__":

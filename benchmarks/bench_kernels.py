@@ -8,6 +8,9 @@ import numpy as np
 import mrjax
 from benchmarks.baselines import Baseline
 from benchmarks.common import alone, devices, race, seconds, show
+from mrjax import batching
+from mrjax.deterministic import SMALL
+from mrjax.drivers import scaled
 from mrjax.job import Job
 from mrjax.runtime import Runtime
 from mrjax_kernels import arrange, compiled, trajectory
@@ -21,13 +24,43 @@ def kernel(model, precision="float64", device="cpu"):
     with runtime.active():
         plan = Job(model, {"baseline": model.rates}, runtime).plan()
         arrays = runtime.put((model.base, arrange(model.rates), model.years()[:-1]))
-    run = compiled(lambda base, rates, years: trajectory(base, rates, plan, years, lambda _: 0)[0])
+    run = compiled(
+        lambda base, rates, years: trajectory(base, rates, plan, years, lambda _: 0)[0],
+        serial=model.space.cells < SMALL,
+    )
 
     def call():
         with runtime.active():
             return run(*arrays)
 
     return call, plan
+
+
+def together(model, precision):
+    """A function that takes one projection's time in a run of many, as scenarios and draws do."""
+    job = Job(model, {"baseline": model.rates}, Runtime.choose(precision, "cpu"))
+    batch, cores = batching.batch_size(job), batching.slots(job.runtime, 1)
+    with job.runtime.active():
+        plan = job.plan(batch)
+        base, rates, years = job.runtime.put((model.base, arrange(model.rates), job.years[:-1]))
+    levels = np.linspace(1, 0.9, batch, dtype=precision).reshape(-1, 1, 1, 1, 1, 1)
+
+    def one(base, rates, level):
+        for component in ("mortality", "fertility", "migration"):
+            rates = scaled(rates, component, level)
+        return trajectory(base, rates, plan, years, lambda _: 0)[0]
+
+    run = compiled(lambda b, r, x: batching.vectorise(partial(one, b, r))(x), serial=True)
+
+    def do(*_):
+        with job.runtime.active():
+            return np.asarray(run(base, rates, levels))[0]
+
+    def call():
+        with batching.side_by_side(do, range(cores), cores) as results:
+            return list(results)[-1]
+
+    return call, batch * cores
 
 
 def error(found, exact):
@@ -56,7 +89,12 @@ def contenders(model, precisions):
         for precision in precisions:
             runs[f"kernel, {precision}, {device}"], _ = kernel(model, precision, device)
     runs["project, float64, cpu"] = lambda: mrjax.project(model, components=False, device="cpu")
-    return runs
+    counts = dict.fromkeys(runs, 1)
+    for precision in precisions:
+        call, count = together(model, precision)
+        name = f"{count} at once, {precision}, cpu"
+        runs[name], counts[name] = call, count
+    return runs, counts
 
 
 def last(found):
@@ -69,15 +107,20 @@ def dense(rates):
         model = model.replace(method=method)
         same, solver = Baseline(model, kernel(model)[1].bands), Baseline(model)
         exact = Baseline(model, tolerance=1e-15).project("solve" if method == "linear" else how)
-        runs = contenders(model, ["float64", "float32"])
+        runs, counts = contenders(model, ["float64", "float32"])
         runs["NumPy, same algorithm"] = partial(same.project, how)
-        times, compiling = race(runs | {"solve": partial(solver.project, "solve", 5)}, 9)
-        solving, rows = times.pop("solve") * YEARS / 5, []
+        times, compiling = race(runs | {"solve": solver.solving(3)}, 7)
+        times = {name: time / counts.get(name, 1) for name, time in times.items()}
+        solving, rows = times.pop("solve") * YEARS / 3, []
+        counters = {
+            precision: Baseline(model, kernel(model, precision)[1].bands, tolerance)
+            for precision, tolerance in (("float64", 1e-9), ("float32", 2e-5))
+        }
+        for counter in counters.values():
+            counter.project(how)
         for name, time in times.items():
             precision = "float32" if "float32" in name else "float64"
-            counter = Baseline(model, kernel(model, precision)[1].bands)
-            counter.tolerance = 1e-5 if precision == "float32" else 1e-9
-            counter.project(how)
+            counter = counters[precision]
             least = sum(
                 columns * 2 * 200**2 / 1e9 / rates[precision if precision == "float32" else kind]
                 for kind, columns in counter.products.items()
@@ -112,10 +155,10 @@ def sparse(rates):
     model, steps = counties().replace(until=2030), 10
     same = Baseline(model, kernel(model)[1].bands)
     exact = Baseline(model, tolerance=1e-15).project("series")
-    runs = contenders(model, ["float64"]) | {
-        "SciPy, same algorithm": partial(same.project, "series")
-    }
+    runs, counts = contenders(model, ["float64"])
+    runs["SciPy, same algorithm"] = partial(same.project, "series")
     times, compiling = race(runs, 7)
+    times = {name: time / counts.get(name, 1) for name, time in times.items()}
     same.products["float64"] = 0
     same.project("series")
     # A term reads or writes each cell eleven times: two for the product, nine around it.

@@ -1,8 +1,13 @@
-"""Run many sets of rates as one batch, holding what they share only once."""
+"""Run many projections at once: in batches that share their arrays, and batches side by side."""
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -12,11 +17,13 @@ from mrjax.job import Job
 from mrjax.runtime import Runtime
 from mrjax_kernels import Rates
 
+T = TypeVar("T")
+
 #: Cells in a batch on a CPU: enough to fill the matrix products, few enough to stay in cache.
 _CPU_CELLS = 170_000
 
-#: The share of a GPU's free memory that a batch is sized to.
-_GPU_SHARE = 0.5
+#: The share of the free memory that batches are sized to.
+_SHARE = 0.5
 
 
 @jax.tree_util.register_dataclass
@@ -62,13 +69,20 @@ def vectorise(function: Callable[..., Any]) -> Callable[..., Any]:
 def batch_size(job: Job) -> int:
     """How many populations to advance at once on each device."""
     cells, runtime = job.model.space.cells, job.runtime
-    fit = int(_GPU_SHARE * runtime.free() / (cells * runtime.dtype.itemsize * memory.STEP_ARRAYS))
+    fit = int(_SHARE * runtime.free() / (cells * runtime.dtype.itemsize * memory.STEP_ARRAYS))
     return max(1, min(fit, _CPU_CELLS // cells) if runtime.on_cpu else fit)
 
 
-def slots(runtime: Runtime) -> int:
-    """How many batches to run side by side."""
-    return len(runtime.devices)
+def slots(runtime: Runtime, each: float) -> int:
+    """How many batches to run side by side, if each takes `each` bytes of the host's memory.
+
+    On a CPU, one program for each core is far faster than one program shared among them.
+    """
+    if not runtime.on_cpu:
+        return len(runtime.devices)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    fit = int(_SHARE * memory.available() / each)
+    return max(min(cores or 1, fit), len(runtime.devices))
 
 
 def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:
@@ -85,3 +99,40 @@ def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:
         for first in range(0, len(group), width):
             batch = group[first : first + width]
             yield batch + batch[-1:] * (width - len(batch))
+
+
+def in_order(
+    submit: Callable[[T], Any], tasks: Sequence[T], ahead: Callable[[], int]
+) -> Iterator[Any]:
+    """The tasks' results in order, with a bounded number under way so that memory stays flat."""
+    waiting, running = deque(tasks), deque[Any]()
+    while waiting or running:
+        while waiting and len(running) < ahead():
+            running.append(submit(waiting.popleft()))
+        yield running.popleft().result()
+
+
+@contextmanager
+def side_by_side(
+    do: Callable[[T, int], Any], tasks: Sequence[T], slots: int
+) -> Iterator[Iterator[Any]]:
+    """The results of ``do(task, slot)`` in order, with one task at a time in each slot."""
+    free = SimpleQueue[int]()
+    for slot in range(slots):
+        free.put(slot)
+
+    def in_a_slot(task: T) -> Any:
+        slot = free.get()
+        try:
+            return do(task, slot)
+        finally:
+            free.put(slot)
+
+    if slots == 1:  # in this thread, where an interrupt stops it at once
+        yield map(in_a_slot, tasks)
+        return
+    pool = ThreadPoolExecutor(slots)
+    try:
+        yield in_order(lambda task: pool.submit(in_a_slot, task), tasks, lambda: slots + 1)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -16,8 +16,10 @@ from mrjax.recording import Record, Wanted
 from mrjax.summaries import Measure
 from mrjax_kernels import Plan, Rates, arrange, compiled, step
 
+#: Up to this many cells in a batch, sharing elementwise loops among cores costs more than it saves.
+SMALL = 200_000
 
-@compiled
+
 def _advance(
     people: jax.Array,
     stack: batching.Stack,
@@ -35,9 +37,16 @@ def _advance(
     return stack.map(one, people)
 
 
+_COMPILED = {serial: compiled(_advance, serial) for serial in (False, True)}
+
+
+def _working(job: Job, batch: int) -> float:
+    return batch * job.model.space.cells * job.runtime.dtype.itemsize * memory.STEP_ARRAYS
+
+
 def _check_memory(job: Job, record: Record, batch: int) -> None:
     runtime, wanted = job.runtime, record.wanted
-    working = batch * job.model.space.cells * runtime.dtype.itemsize * memory.STEP_ARRAYS
+    working = _working(job, batch)
     remedies = {
         "leave out the components of change (--no-components)": wanted.components,
         "keep fewer dimensions (--by region)": not wanted.summed,
@@ -52,15 +61,21 @@ def _check_memory(job: Job, record: Record, batch: int) -> None:
     memory.require(working, "On the device, each step", advice[-3:], runtime.free())
 
 
-def _run_batch(job: Job, members: list[int], plan: Plan, record: Record) -> None:
+def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device: int) -> None:
     model, runtime, names = job.model, job.runtime, list(job.variants)
     rates = [job.variants[names[member]] for member in members]
-    stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]))
-    people = runtime.put(np.broadcast_to(model.base, (len(members), *model.base.shape)))
-    measures = runtime.put({name: summary.measure for name, summary in record.summaries.items()})
+    stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]), device)
+    people = runtime.put(np.broadcast_to(model.base, (len(members), *model.base.shape)), device)
+    measures = runtime.put({name: s.measure for name, s in record.summaries.items()}, device)
     for name, measure in {"population": record.wanted.kept, **measures}.items():
         record.store(name, members, 0, measure(people))
-    advance = partial(_advance, stack=stack, measures=measures, plan=plan, wanted=record.wanted)
+    advance = partial(
+        _COMPILED[people.size < SMALL],
+        stack=stack,
+        measures=measures,
+        plan=plan,
+        wanted=record.wanted,
+    )
     starts = job.years[:-1].tolist()
     ahead: Any = advance(people, year=starts[0]) if starts else None
     for index, year in enumerate(starts):
@@ -81,9 +96,20 @@ def run(job: Job, wanted: Wanted, batch: int | None, show: bool | None) -> xr.Da
     record, variants = Record(job, wanted), list(job.variants.values())
     batch = min(batch or batching.batch_size(job), len(variants))
     _check_memory(job, record, batch)
-    with job.runtime.active(), progress("Scenarios", len(variants), show) as tick:
+    with job.runtime.active():
         plan = replace(job.plan(batch), movers=wanted.flows is not None)
-        for members in batching.batches(variants, batch):
-            _run_batch(job, members, plan, record)
-            tick(len(set(members)))
+
+    def do(members: list[int], slot: int) -> int:
+        with job.runtime.active():
+            _run_batch(job, members, plan, record, slot % len(job.runtime.devices))
+        return len(set(members))
+
+    groups = list(batching.batches(variants, batch))
+    slots = min(batching.slots(job.runtime, _working(job, batch)), len(groups))
+    with (
+        batching.side_by_side(do, groups, slots) as counts,
+        progress("Scenarios", len(variants), show) as tick,
+    ):
+        for count in counts:
+            tick(count)
     return record.dataset()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import prod
+from threading import Lock
 from typing import Any, Literal
 
 import jax
@@ -79,6 +80,7 @@ class Record:
         self.summaries = summaries.requested(job.model)
         self.rates = list(job.variants.values())
         self.arrays: dict[str, np.ndarray] = {}
+        self.creating = Lock()
         if wanted.flows and not any(rates.migration for rates in self.rates):
             raise InputError("The model has no migration, so there are no flows to report.")
         self.pairs = self._pairs() if wanted.flows == "pairs" else None
@@ -118,9 +120,10 @@ class Record:
         values = np.asarray(batch)
         if name == "migrants":
             values = np.stack(list(map(self._arrange_flows, variants, values)))
-        if name not in self.arrays:
-            self.arrays[name] = np.zeros((*self.leading, *values.shape[1:]), values.dtype)
-            self.arrays[name][:, -1] = np.nan
+        with self.creating:
+            if name not in self.arrays:
+                self.arrays[name] = np.zeros((*self.leading, *values.shape[1:]), values.dtype)
+                self.arrays[name][:, -1] = np.nan
         self.arrays[name][variants, year] = values
 
     def _labelled_flows(self, before: dict[str, Any]) -> xr.DataArray:

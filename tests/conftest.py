@@ -13,7 +13,7 @@ ROOT = Path(__file__).parent.parent
 
 @pytest.fixture(scope="session", autouse=True)
 def _compilation_cache(tmp_path_factory):
-    """Share compiled programs between the workers and subprocesses of one run, or in MRJAX_CACHE."""
+    """Share compiled programs between the processes of one run, or through MRJAX_CACHE."""
     import jax
 
     base = tmp_path_factory.getbasetemp()

@@ -5,6 +5,7 @@ from functools import cache, wraps
 from typing import Any
 
 import jax
+import numpy as np
 
 #: For CPUs; other devices ignore them. XLA's newer emitters leave the step's broadcasting loops
 #: scalar, and its library reductions are slow across ages.
@@ -17,21 +18,31 @@ _OPTIONS = {
 
 
 @cache
-def _options() -> dict[str, Any]:
-    """The options, unless this release of XLA has dropped one. They only affect speed."""
+def options(*without: str) -> dict[str, Any]:
+    """The options, `without` some of XLA's passes; none if this XLA has dropped one of them.
+
+    They only affect speed.
+    """
+    chosen = _OPTIONS | ({"xla_disable_hlo_passes": ",".join(without)} if without else {})
     try:
-        jax.jit(lambda: None, compiler_options=_OPTIONS).lower().compile()
+        trial = jax.jit(jax.lax.optimization_barrier, compiler_options=chosen)
+        trial.lower(np.float32(0)).compile()
     except jax.errors.JaxRuntimeError:
         return {}
-    return _OPTIONS
+    return chosen
 
 
-def compiled(function: Callable[..., Any], **how: Any) -> Callable[..., Any]:
-    """Like `jax.jit`, but faster on a CPU. JAX allows it only as the outermost transformation."""
+def compiled(function: Callable[..., Any], serial: bool = False, **how: Any) -> Callable[..., Any]:
+    """Like `jax.jit`, but faster on a CPU. JAX allows it only as the outermost transformation.
+
+    `serial` keeps elementwise loops on one core. That is faster where arrays fit that core's
+    cache, or where every core has a program of its own.
+    """
 
     @cache
     def jitted() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=_options(), **how)
+        without = ["cpu-parallel-task-assigner"] * serial
+        return jax.jit(function, compiler_options=options(*without), **how)
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:

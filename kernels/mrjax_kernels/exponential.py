@@ -28,6 +28,9 @@ _LARGEST_NORM = 1.75
 #: Enough terms, and powers of the shift, to reach float64's precision at that norm.
 _MOST_TERMS = 24
 
+#: Terms beyond the last product that are taken with the diagonal of `X` alone.
+_DIAGONAL_TERMS = 2
+
 _ORDERS = range(_MOST_TERMS)
 _WEIGHTS = np.array(
     [
@@ -49,26 +52,30 @@ def _disc(hazards: Hazards) -> tuple[jax.Array, jax.Array]:
 def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
-    The error of K terms is at most ``|C| |X|^K / (K + 1)!`` in the 1-norm. Giving one factor
-    `|X|` a floor bounds the error of the derivatives as well, at 100 times the tolerance.
+    With `f` the largest hazard of moving, the error of K terms is ``|C| |X|^(K-1) f / (K + 1)!``
+    at most, to first order, in the 1-norm. Giving `f` a floor bounds the error of the derivatives
+    as well, at 100 times the tolerance.
     """
     hazards = midway(start, end)
     shift, radius = _disc(hazards)
-    norm = (abs(shift) + radius).max()
+    norm = abs(shift) + radius
     cuts: Leaf = parts
     if parts is None:
-        cuts = jnp.ceil(norm / _LARGEST_NORM)
+        cuts = jnp.ceil(norm.max() / _LARGEST_NORM)
         cuts = jnp.where(jnp.isfinite(cuts), jnp.maximum(cuts, 1), 1).astype(np.int32)
-    size = radius.max() / jnp.asarray(cuts, norm.dtype)
-    terms = np.arange(2, _MOST_TERMS, dtype=norm.dtype)
-    error = (
-        jnp.log(norm * jnp.maximum(size, terms / 100))
-        + (terms - 1) * jnp.log(size)
-        - _LOG_FACTORIALS[2:].astype(norm.dtype)
-    )
-    products = 2 + (error > float(np.log(tolerance))).sum(dtype=np.int32)
-    rounding = SINGLE_ERROR * norm * (size / 2) ** (terms - 1)
-    return Need(products, cuts, (rounding > tolerance).sum(dtype=np.int32))
+    size, moving = (x / jnp.asarray(cuts, norm.dtype) for x in (radius, largest(hazards.moving())))
+    least = jnp.maximum(0.01, size ** (_DIAGONAL_TERMS + 1) / 10)
+    powers = jnp.arange(_MOST_TERMS - _DIAGONAL_TERMS - 2, dtype=norm.dtype)
+
+    def too_large(first: Leaf, ratio: Leaf, divisors: Leaf) -> jax.Array:
+        """How many of ``first * ratio^k / exp(divisors[k])`` exceed the tolerance in some cohort."""
+        logs = [jnp.log(x).reshape(-1) for x in jnp.broadcast_arrays(first, ratio + 1e-30)]
+        worst = (logs[0] + powers[:, None] * logs[1]).max(1) - divisors
+        return (worst > float(np.log(tolerance))).sum(dtype=np.int32)
+
+    factorials = _LOG_FACTORIALS[2 : 2 + len(powers)].astype(norm.dtype)
+    products = 2 + too_large(norm * jnp.maximum(moving, least) * size, size, factorials)
+    return Need(products, cuts, too_large(SINGLE_ERROR * norm * moving / 2, size / 2, 0))
 
 
 def _weights(shift: jax.Array) -> jax.Array:
@@ -108,7 +115,10 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need
         def horner(k: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
             return term(total([diagonal * x + source(k), *arrived]))
 
-        exposure, arrived = iterate(source(work.products - 1), leave, horner, routes, work)
+        tail = source(work.products - 1 + _DIAGONAL_TERMS)
+        for extra in reversed(range(_DIAGONAL_TERMS)):
+            tail = horner(work.products - 1 + extra, tail, [])
+        exposure, arrived = iterate(tail, leave, horner, routes, work)
         left = total([people, inflow, *arrived]) - (shift - diagonal) * exposure
         return term(left), exposure * part, arrived
 

@@ -14,7 +14,7 @@ from mrjax_kernels.flows import Dense
 from mrjax_kernels.hazards import Route
 
 #: The relative error of a product in float32.
-SINGLE_ERROR = float(np.finfo(np.float32).eps)
+SINGLE_ERROR = float(np.finfo(np.float32).epsneg)
 
 #: The name under which reverse mode can store a series' terms.
 TERM = "term"
@@ -56,7 +56,10 @@ def unrolled(need: Need, people: Leaf) -> bool:
 
 
 def gains_from_single(route: Route) -> bool:
-    """Whether a route's product is bound by arithmetic, which float32 halves."""
+    """Whether a route's product is bound by arithmetic, which float32 halves.
+
+    A sparse product, or one by age, gains nothing from it on a CPU.
+    """
     matrix = route.matrix
     return isinstance(matrix, Dense) and not route.by_age and matrix.values.shape[-1] > 64
 

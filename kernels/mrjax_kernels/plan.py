@@ -44,7 +44,7 @@ class Plan:
             start unless they are among `by_end_age`.
         by_start_age: The fields of `Rates` that are by cohort, named by age at the step's start.
         by_end_age: The same, named by age at its end; the first age is the newborn cohort.
-        tolerance: The bound on a step's error, as a share of each cohort. None takes 1e-5 in
+        tolerance: The bound on a step's error, as a share of each cohort. None takes 2e-5 in
             float32; in float64, 1e-9, or 1e-14 for up to 64 states.
         movers: Whether the outcome holds the moves by origin and destination.
         bands: Runs of cohorts; by default one, whose work is found as the step runs.
@@ -70,7 +70,7 @@ class Plan:
         if self.tolerance is not None:
             return self.tolerance
         if population.dtype != np.float64:
-            return 1e-5
+            return 2e-5
         states = population.shape[STATUS] * population.shape[region_axis(population)]
         return 1e-14 if states <= _FEW_STATES else 1e-9
 

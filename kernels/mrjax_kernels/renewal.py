@@ -21,7 +21,7 @@ from mrjax_kernels.layout import rates_of_step, wants_turning
 from mrjax_kernels.plan import NEWBORN, Plan
 from mrjax_kernels.rates import Rates
 from mrjax_kernels.responses import reclassify
-from mrjax_kernels.stepping import _spare_newborns, carry, step
+from mrjax_kernels.stepping import carry, spare_newborns, step
 
 #: An open group that has not settled by now holds people whom it all but never loses.
 _MOST_STEPS = 50_000
@@ -227,7 +227,7 @@ def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:
     sides = cohorts.sides(ends)
     entering = jnp.concatenate([born, *[0 * born] * (len(ends) - 1)], AGE)
     if plan.method == "transition":
-        spared = _spare_newborns(sides[0], cohorts)
+        spared = spare_newborns(sides[0], cohorts)
         return carry(entering, None, (spared, spared), plan, None)
     return carry(0 * entering, entering, sides, plan, plan.ends_work)
 

@@ -7,7 +7,6 @@ step. And the terms of each step's series can be stored, which spares computing 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import jax
@@ -15,36 +14,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels.arrays import Leaf, like, turn, unturn
-from mrjax_kernels.compiling import _options
+from mrjax_kernels.compiling import options
 from mrjax_kernels.iteration import TERM
 from mrjax_kernels.layout import arrange, wants_turning
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Outcome, Rates
 from mrjax_kernels.stepping import step
 from mrjax_kernels.timeline import Series
-from mrjax_kernels.tuning import _work_by_age
+from mrjax_kernels.tuning import work_by_age
 
-
-@cache
-def _reverse_options() -> dict[str, Any]:
-    """Keep XLA from dropping barriers and from folding transposes into products.
-
-    Without the barriers, each loop that needs a term of a series computes all earlier terms
-    again. A product with a folded transpose misses the fast library routine.
-    """
-    options = _options() | {"xla_disable_hlo_passes": "cse_barrier_expander,transpose-folding"}
-    trial = jax.jit(jax.lax.optimization_barrier, compiler_options=options)
-    try:
-        trial.lower(np.float32(0)).compile()
-    except jax.errors.JaxRuntimeError:
-        return _options()
-    return options
+#: Passes left out of a gradient. Without its barriers, each loop that needs a term of a series
+#: computes all earlier terms again; a product with a folded transpose misses the fast routine.
+_SLOWING = ("cse_barrier_expander", "transpose-folding")
 
 
 def with_gradient(function: Callable[..., Any], on_cpu: bool) -> Callable[..., Any]:
     """`jax.value_and_grad`, compiled. Like `compiled`, it must be the outermost transformation."""
-    options = _reverse_options() if on_cpu else None
-    return jax.jit(jax.value_and_grad(function), compiler_options=options)
+    chosen = options(*_SLOWING) if on_cpu else None
+    return jax.jit(jax.value_and_grad(function), compiler_options=chosen)
 
 
 def with_single_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequence[int]) -> Plan:
@@ -53,7 +40,7 @@ def with_single_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequenc
     if not plan.bands or population.dtype != np.float64 or tolerance < 1e-10:
         return plan
     bare, rates = replace(plan, bands=(), ends_work=None, rounds=1), jax.device_put(rates)
-    works = [_work_by_age(rates, year, bare, population.shape, tolerance) for year in years]
+    works = [work_by_age(rates, year, bare, population.shape, tolerance) for year in years]
     exact = np.max([work.exact for work in works], 0)[1:]
     lows = [0, *(band.stop for band in plan.bands)]
     bands = (

@@ -57,14 +57,33 @@ def multiply(pattern: Pattern, values: Leaf, x: Leaf, backward: bool = False) ->
     )
 
 
-def _evaluate(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool) -> jax.Array:
+def _by_row(pattern: Pattern, values: jax.Array, backward: bool) -> tuple[Leaf, Leaf, Leaf, Leaf]:
+    """The values, rows and columns of the matrix sorted by row, and where each row starts."""
+    if not backward:
+        return values, pattern.destination, pattern.origin, pattern.destination_starts
+    order = pattern.by_origin
+    return (
+        values[:, order],
+        pattern.origin[order],
+        pattern.destination[order],
+        pattern.origin_starts,
+    )
+
+
+def _gathered(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool) -> jax.Array:
+    """The product as a gather and a sorted scatter, which a GPU's compiler fuses."""
+    values, rows, columns, _ = _by_row(Pattern(*indices), values, backward)
+    return (
+        jnp.zeros_like(x)
+        .at[:, rows]
+        .add(values[..., None] * x[:, columns], indices_are_sorted=True)
+    )
+
+
+def _on_cpu(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool) -> jax.Array:
     from jax.experimental.sparse import BCSR  # slow to import, and dense models never need it
 
-    pattern = Pattern(*indices)
-    columns, starts = pattern.origin, pattern.destination_starts
-    if backward:
-        values = values[:, pattern.by_origin]
-        columns, starts = pattern.destination[pattern.by_origin], pattern.origin_starts
+    values, _, columns, starts = _by_row(Pattern(*indices), values, backward)
     groups, regions, width = x.shape
     if groups > 1:  # one block of a block-diagonal matrix for each group
         block = jnp.arange(groups, dtype=columns.dtype)[:, None]
@@ -108,7 +127,7 @@ def _batch(
 ) -> tuple[jax.Array, int]:
     values, x, *indices = operands
     if any(axis is not None for axis in axes[2:]):
-        return jax.vmap(partial(_evaluate, backward=backward), axes)(*operands), 0
+        return jax.vmap(partial(_gathered, backward=backward), axes)(*operands), 0
     if axes[0] is None:
         assert axes[1] is not None
         x = jnp.moveaxis(x, axes[1], 2)
@@ -126,9 +145,15 @@ def _batch(
 
 
 _product = Primitive("sparse_flow_product")
-_product.def_impl(jax.jit(_evaluate, static_argnames="backward"))
+_product.def_impl(
+    jax.jit(
+        lambda *arrays, backward: _product.bind(*arrays, backward=backward),
+        static_argnames="backward",
+    )
+)
 _product.def_abstract_eval(lambda values, x, *indices, backward: x.update(weak_type=False))
-mlir.register_lowering(_product, mlir.lower_fun(_evaluate, multiple_results=False))
+mlir.register_lowering(_product, mlir.lower_fun(_gathered, multiple_results=False))
+mlir.register_lowering(_product, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
 ad.defjvp(
     _product,
     lambda tangent, values, x, *indices, **how: _product.bind(tangent, x, *indices, **how),

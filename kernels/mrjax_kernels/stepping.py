@@ -80,7 +80,7 @@ def _ageing(population: jax.Array, cohorts: Cohorts) -> list[tuple[range, Passag
     return passages
 
 
-def _spare_newborns(hazards: Hazards, cohorts: Cohorts) -> Hazards:
+def spare_newborns(hazards: Hazards, cohorts: Cohorts) -> Hazards:
     """The transition method adds newborns whole, but for inputs that have a row for them."""
     listed = set(cohorts.plan.by_end_age)
     if cohorts.infant_deaths is not None:
@@ -121,7 +121,7 @@ def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Pas
         born = None if mothers is None else nobody + like(births.children(mothers, rates), nobody)
         entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
         if plan.method == "transition":
-            spared = _spare_newborns(sides[0], cohorts)
+            spared = spare_newborns(sides[0], cohorts)
             passage = carry(people + entering, total(outside), (spared, spared), plan, None)
         else:
             passage = carry(people, total([entering, *outside]), sides, plan, plan.ends_work)

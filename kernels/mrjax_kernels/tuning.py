@@ -26,7 +26,7 @@ _WORTH_A_BAND = 0.06
 
 
 @partial(compiled, static_argnames=("shape", "tolerance"))
-def _work_by_age(
+def work_by_age(
     rates: Rates, year: int, plan: Plan, shape: tuple[int, ...], tolerance: float
 ) -> Need:
     """The work of each cohort, after that of the two ends."""
@@ -108,7 +108,7 @@ def tune(
         return replace(plan, rounds=passes)
     rates = jax.device_put(rates)
     sampled = years if fixed else [years[len(years) // 2]]
-    works = [_work_by_age(rates, year, plan, population.shape, tolerance) for year in sampled]
+    works = [work_by_age(rates, year, plan, population.shape, tolerance) for year in sampled]
     products = np.max([work.products for work in works], 0)
     parts = np.max([work.parts for work in works], 0)
 

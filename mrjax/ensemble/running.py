@@ -12,7 +12,7 @@ import xarray as xr
 
 from mrjax import batching, diagnosis, memory, summaries
 from mrjax.drivers import Driver
-from mrjax.ensemble import randomness, workers
+from mrjax.ensemble import cluster, randomness
 from mrjax.ensemble.checkpoints import Checkpoint
 from mrjax.ensemble.store import Store
 from mrjax.ensemble.tally import Tally
@@ -58,7 +58,9 @@ def _sizes(job: Job, wanted: Wanted, options: Options, slots: int) -> tuple[int,
     most = np.inf
     if options.trajectories is not None:
         most = max(_TASK_BYTES // _trajectory_size(job, wanted), 1)
-    batch = options.batch_size or min(batching.batch_size(job), share, _MOST_DRAWS * 16, most)
+    batch = options.batch_size or min(
+        batching.batch_size(job), share, _MOST_DRAWS * (1 if job.runtime.on_cpu else 16), most
+    )
     batch = int(min(batch, options.draws))
     draws = np.clip(_TASK_CELLS // (cells * len(job.years)), _LEAST_DRAWS, _MOST_DRAWS)
     return batch, int(max(min(draws, most, share) // batch, 1))
@@ -139,7 +141,9 @@ def run(
     if whole:
         randomness.check_whole_persons(job)
     kept = {summaries.TOTAL: summaries.totals(model)} | summaries.requested(model)
-    tally, slots = Tally(job, wanted, kept, draws), batching.slots(job.runtime)
+    tally = Tally(job, wanted, kept, draws)
+    working = batching.batch_size(job) * model.space.cells * 8 * memory.STEP_ARRAYS
+    slots = batching.slots(job.runtime, working + 4 * _trajectory_size(job, wanted))
     checkpoint = options.checkpoint and Checkpoint(
         options.checkpoint, _identity(job, wanted, options)
     )
@@ -174,9 +178,9 @@ def run(
     if checkpoint:
         checkpoint.write(tally, sizes)
     pool = (
-        workers.local(work, tasks, slots)
+        batching.side_by_side(work.do, tasks, slots)
         if options.scheduler is None
-        else workers.cluster(work, tasks, options.scheduler)
+        else cluster.on_cluster(work, tasks, options.scheduler)
     )
     before = sum(task.stop - task.first for task in every[: tally.tasks])
     with (

@@ -138,7 +138,7 @@ def _draw_step(
     return people, cells, by_draw
 
 
-@compiled
+@partial(compiled, serial=True)
 def _run(inputs: Inputs, plan: Plan, shape: Shape, first: Any, stop: Any) -> Done:
     steps = jnp.arange(len(inputs.years))
     start = jnp.broadcast_to(inputs.base, (shape.batch, *inputs.base.shape))

@@ -217,7 +217,7 @@ def test_bad_uncertainty_is_refused(model, changes, words):
 
 
 def test_a_draw_that_cannot_be_taken_is_named():
-    for sd, words in (0.3, r"draw \d+, region \w+, age \d+.*exponential"), (50, "draw 0"):
+    for sd, words in (0.3, r"draw \d+, region \w+, age \d+.*negative"), (50, "draw 0"):
         model = mrjax.load("india-1970", uncertainty={"mortality": {"sd": sd}})
         with pytest.raises(mrjax.InputError, match=words):
             mrjax.project(model, draws=30)

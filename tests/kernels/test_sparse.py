@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from mrjax_kernels import Pattern
-from mrjax_kernels.sparse import multiply
+from mrjax_kernels.sparse import _gathered, multiply
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -40,3 +40,9 @@ def test_batched_values_and_gradients_match_a_dense_product(axes, backward):
 def test_the_kernels_import_no_labelled_library():
     code = "import sys, mrjax_kernels; print({'xarray', 'pandas', 'mrjax'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_the_product_that_gpus_run_matches_a_dense_one(backward):
+    found = _gathered(VALUES[0], X[0], *jax.tree.leaves(PATTERN), backward=backward)
+    np.testing.assert_allclose(found, dense(VALUES[0], X[0], backward))
