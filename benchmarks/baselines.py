@@ -13,8 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import race
 from mrjax_kernels import Sparse, at
-
-SINGLE = float(np.finfo(np.float32).epsneg)
+from mrjax_kernels.iteration import SINGLE_ERROR as SINGLE
 
 
 class Baseline:
@@ -100,7 +99,7 @@ class Baseline:
         error = (end[0] / 2 + moving).max(-1) * np.maximum(start[1].max(-1) / 2 + ratio, 0.03)
         count, exact = (
             np.ceil(np.log(self.tolerance / x) / np.log(ratio)).max()
-            for x in (error, error * SINGLE)
+            for x in (2 * error, error * SINGLE)
         )
         x, scratch = keep * known, np.empty_like(known)
         for k in reversed(range(int(max(count, 1)))):

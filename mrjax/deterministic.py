@@ -67,7 +67,8 @@ def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device:
     stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]), device)
     people = runtime.put(np.broadcast_to(model.base, (len(members), *model.base.shape)), device)
     measures = runtime.put({name: s.measure for name, s in record.summaries.items()}, device)
-    for name, measure in {"population": record.wanted.kept, **measures}.items():
+    record.store("population", members, 0, record.wanted.kept(people))
+    for name, measure in measures.items():
         record.store(name, members, 0, measure(people))
     advance = partial(
         _COMPILED[people.size < SMALL],

@@ -18,6 +18,8 @@ from mrjax.settings.schedules import Scheduled
 from mrjax.tables.schema import SCHEMAS
 from mrjax.tables.table import Table, check
 
+_MOST_STEPS = 1_000_000
+
 #: Settings that change how the rates are used, and not what they are.
 _ONLY_PLAN = {"until", "method", "open_age", "tolerance"}
 _ONLY_PLAN |= {"scenarios", "grids", "groups", "uncertainty", "summaries", "quantiles"}
@@ -120,6 +122,10 @@ class Model:
             raise InputError("The projection has no last year. Set `until`, or pass --until.")
         if until < start:
             raise InputError(f"until = {until} is before start = {start}. Choose a later year.")
+        if (until - start) // step > _MOST_STEPS:
+            raise InputError(
+                f"until = {until} is over {_MOST_STEPS:,} steps away. Choose an earlier year."
+            )
         if over := (until - start) % step:
             raise InputError(
                 f"until = {until} is not a whole number of {step}-year steps from {start}. "

@@ -77,9 +77,9 @@ def _dependants(model: Model, summary: Summary, source: str) -> tuple[np.ndarray
 def _build(model: Model, summary: Summary, source: str) -> Labelled:
     space, by = model.space, summary.by
     coords, matrix, axis = {}, None, None
-    if by in space.labels:
+    if by is not None and by in space.labels:
         coords, axis = {by: space.coordinate(by)}, DIMENSIONS.index(by) - 5
-    elif by in model.settings.groups:
+    elif by is not None and by in model.settings.groups:
         if by in _TAKEN or by in model.settings.summaries:
             raise InputError(f"groups.{by}: a result uses that name already. Rename the grouping.")
         names, matrix = groups.membership(model, by)

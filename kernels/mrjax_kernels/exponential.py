@@ -68,7 +68,7 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
     powers = jnp.arange(_MOST_TERMS - _DIAGONAL_TERMS - 2, dtype=norm.dtype)
 
     def too_large(first: Leaf, ratio: Leaf, divisors: Leaf) -> jax.Array:
-        """How many of ``first * ratio^k / exp(divisors[k])`` exceed the tolerance in some cohort."""
+        """How many of ``first * ratio^k / exp(divisors[k])`` exceed the tolerance anywhere."""
         logs = [jnp.log(x).reshape(-1) for x in jnp.broadcast_arrays(first, ratio + 1e-30)]
         worst = (logs[0] + powers[:, None] * logs[1]).max(1) - divisors
         return (worst > float(np.log(tolerance))).sum(dtype=np.int32)

@@ -14,7 +14,7 @@ from mrjax_kernels.flows import Dense
 from mrjax_kernels.hazards import Route
 
 #: The relative error of a product in float32.
-SINGLE_ERROR = float(np.finfo(np.float32).epsneg)
+SINGLE_ERROR = 2 * float(np.finfo(np.float32).eps)
 
 #: The name under which reverse mode can store a series' terms.
 TERM = "term"

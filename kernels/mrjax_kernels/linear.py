@@ -21,7 +21,8 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
     Each sweep multiplies the residual's 1-norm by at most `ratio`. Giving the first residual a
-    floor bounds the error of the derivatives as well.
+    floor bounds the error of the derivatives as well, and a margin of two is for small states,
+    whose error is a larger share of them than the cohort's is.
     """
     moving = end.moving()
     ratio = jnp.clip(largest(moving / (2 + end.leaving())), 1e-30, _SLOWEST)
@@ -32,7 +33,7 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
         count = jnp.ceil(jnp.log(tolerance / error) / jnp.log(ratio)).max()
         return jnp.where(count > least, jnp.minimum(count, 500), least).astype(np.int32)
 
-    return Need(1 + sweeps(norm * residual, 1), 1, sweeps(norm * residual * SINGLE_ERROR, 0))
+    return Need(1 + sweeps(2 * norm * residual, 1), 1, sweeps(norm * residual * SINGLE_ERROR, 0))
 
 
 def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need) -> Passage:

@@ -7,7 +7,9 @@ ordinary step's, until nobody is still moving. So every count is whole, nobody i
 the accounts close exactly.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -24,6 +26,8 @@ from mrjax_kernels.timeline import at
 
 #: Up to this many states, each origin's movers get a multinomial of their own.
 _FEW_STATES = 64
+
+_SCALINGS = 20
 
 _ENTRIES = ("births", "entrants", "immigrants")
 _EXITS = ("deaths", "emigrants", "out_migrants", "status_exits")
@@ -85,25 +89,47 @@ def _poisson(key: jax.Array, mean: Leaf) -> jax.Array:
     return _binomial(key, trials, mean / trials)
 
 
-def _destinations(key: jax.Array, movers: Leaf, routes: tuple[Route, ...], axis: int) -> jax.Array:
+def _expected_arrivals(
+    routes: tuple[Route, ...], left: Leaf, arrived: Leaf
+) -> Callable[[Leaf], Leaf]:
+    """Where any number of movers are expected to arrive, such that those who `left` have `arrived`.
+
+    The routes alone give that but for the weights of the two ages' flows, which scaling restores.
+    """
+
+    def spread(exposure: Leaf) -> Leaf:
+        return total(route.deliver(route.scale * exposure) for route in routes)
+
+    reach = jax.vjp(spread, left)[1]
+
+    def arrivals(pull: Leaf, movers: Leaf) -> Leaf:
+        return pull * spread(divide(movers, reach(pull)[0]))
+
+    def rescale(_: Leaf, pull: Leaf) -> Leaf:
+        return pull * jnp.where(arrived > 0, divide(arrived, arrivals(pull, left), 1), 1)
+
+    return partial(arrivals, jax.lax.fori_loop(0, _SCALINGS, rescale, jnp.ones_like(left)))
+
+
+def _destinations(
+    key: jax.Array, movers: Leaf, arrivals: Callable[[Leaf], Leaf], axis: int
+) -> jax.Array:
     """Where movers arrive along `axis`.
 
     Among many regions a cohort's movers share one multinomial, with the chances that their
     origins imply. Its mean is exact, and its variance high by the square of a destination's share.
     """
-    exits = total(route.exits for route in routes)
 
     def expected(leaving: Leaf) -> jax.Array:
-        exposure = divide(leaving, exits)
-        return jnp.moveaxis(total(r.deliver(r.scale * exposure) for r in routes), axis, -1)
+        return jnp.moveaxis(arrivals(leaving), axis, -1)
 
     count = movers.shape[axis]
     if count > _FEW_STATES:
         return jnp.moveaxis(_multinomial(key, movers.sum(axis), expected(movers)), -1, axis)
     origins = jnp.eye(count, dtype=movers.dtype).reshape(count, count, *[1] * (-axis - 1))
     shares = jax.vmap(lambda one: expected(one * jnp.ones_like(movers)))(origins)
-    arrivals = _multinomial(key, jnp.moveaxis(movers, axis, 0), shares)
-    return jnp.moveaxis(arrivals.sum(0), -1, axis)
+    by_origin = _multinomial(key, jnp.moveaxis(movers, axis, 0), shares)
+    return jnp.moveaxis(by_origin.sum(0), -1, axis)
 
 
 def _routes(rates: Rates, plan: Plan, shape: tuple[int, ...]) -> dict[str, tuple[Route, ...]]:
@@ -166,6 +192,10 @@ def step_persons(
     routes = _routes(rates, plan, population.shape)
     leads = {"out_migrants": ("in_migrants", REGION), "status_exits": ("status_entries", STATUS)}
     leads = {name: lead for name, lead in leads.items() if name in exits}
+    spreads = {
+        name: _expected_arrivals(routes[name], expected[name], expected[arrivals])
+        for name, (arrivals, _) in leads.items()
+    }
     key, *keys = jax.random.split(key, 1 + len(entries))
     drawn = {name: _poisson(k, x) for k, (name, x) in zip(keys, entries.items(), strict=True)}
 
@@ -175,7 +205,7 @@ def step_persons(
         fates = _multinomial(keys[0], at_risk, jnp.where(count == 0, at_start, on_entry))
         new = {name: fates[..., index] for index, name in enumerate([*exits, "stay"])}
         for k, (name, (arrivals, axis)) in zip(keys[1:], leads.items(), strict=False):
-            new[arrivals] = _destinations(k, new[name], routes[name], axis)
+            new[arrivals] = _destinations(k, new[name], spreads[name], axis)
         at_risk = total([waiting, *(new[arrivals] for arrivals, _ in leads.values())])
         return count + 1, at_risk, jnp.zeros_like(waiting), jax.tree.map(jnp.add, sums, new)
 

@@ -120,10 +120,14 @@ def multipliers(
         )
         numbers = numbers / people
     chosen = cells * np.ones((1, space.size("age"), 1, 1, 1))
-    own = {component: getattr(rates, component), "infancy": rates.infancy}
+    own: dict[str, Any] = {
+        "mortality": None,
+        component: getattr(rates, component),
+        "infancy": rates.infancy,
+    }
     found = []
     with jax.enable_x64(True):
-        needed = jax.device_put(Rates(**{"mortality": None} | own))
+        needed = jax.device_put(Rates(**own))
         for index, year in enumerate(years.tolist()):
             goal = numbers[:, index], weights[:, index]
             factor, met = _solve(needed, model.plan, year, chosen, goal, measure, space.size("sex"))

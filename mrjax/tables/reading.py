@@ -70,7 +70,9 @@ def _workbook(data: bytes, path: Path, sheet: str | None) -> pd.DataFrame:
         )
     if sheet is not None and sheet not in sheets:
         raise InputError(f"{path} has no sheet {sheet!r}. {suggest(sheet, sheets)}")
-    return book.parse(sheet or sheets[0], header=None, dtype=object, na_filter=False)
+    return pd.read_excel(
+        book, sheet_name=sheet or sheets[0], header=None, dtype=object, na_filter=False
+    )
 
 
 def _with_header(cells: pd.DataFrame) -> pd.DataFrame:

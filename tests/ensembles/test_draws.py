@@ -161,16 +161,19 @@ def test_whole_persons_are_whole_close_their_accounts_and_have_the_right_moments
     system = random_system(1, (2, 4, 1, 2, 3), level=0.05)
     system.people = np.round(system.people / 200)
     system.immigration /= 50
-    model = as_model(system, 2, uncertainty={"whole_persons": True})
+    model = as_model(system, 1, uncertainty={"whole_persons": True})
     draws = 1500
     mrjax.project(model, draws=draws, trajectories=tmp_path / "t.zarr", components=True)
     paths = xr.open_zarr(tmp_path / "t.zarr").load()
     assert mrjax.check_accounts(paths) == 0
     plain = mrjax.project(model)
-    for name, counts in paths.isel(year=[0, 1]).items():
+    for name in paths:
+        counts = paths[name].isel(year=int(name == "population"))
         assert (counts % 1 == 0).all()
         assert counts.min() >= 0
-        error = (counts.mean("draw") - plain[name]) / (counts.std("draw") / np.sqrt(draws) + 1e-3)
+        error = (counts.mean("draw") - plain[name].sel(year=counts.year)) / (
+            counts.std("draw") / np.sqrt(draws) + 1e-3
+        )
         assert abs(error).max() < 4.5, name
     # Everyone in the cohort aged 5 is an independent trial, and immigrants are Poisson.
     matrix = sum(reference.rate_matrix(system, (0, age, 0)) for age in (0, 1))
