@@ -95,7 +95,7 @@ class Baseline:
         leaving, scale = end[0] + moving, end[1] / 2
         known = people * (1 - start[0] / 2) - early * self.reach + inflow
         keep = 2 / (2 + leaving)
-        ratio = (moving * keep).max(-1) / 2
+        ratio = np.maximum((moving * keep).max(-1) / 2, 1e-3)
         error = (end[0] / 2 + moving).max(-1) * np.maximum(start[1].max(-1) / 2 + ratio, 0.03)
         count, exact = (
             np.ceil(np.log(self.tolerance / x) / np.log(ratio)).max()

@@ -20,12 +20,12 @@ _SLOWEST = 0.9
 def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
-    Each sweep multiplies the residual's 1-norm by at most `ratio`. Giving the first residual a
-    floor bounds the error of the derivatives as well, and a margin of two is for small states,
+    Each sweep multiplies the residual's 1-norm by at most `ratio`. Floors on it and on the
+    first residual bound the error of the derivatives as well, and a margin of two is for small states,
     whose error is a larger share of them than the cohort's is.
     """
     moving = end.moving()
-    ratio = jnp.clip(largest(moving / (2 + end.leaving())), 1e-30, _SLOWEST)
+    ratio = jnp.clip(largest(moving / (2 + end.leaving())), 1e-3, _SLOWEST)
     norm = largest(abs(end.loss()) / 2 + moving)
     residual = jnp.maximum(largest(start.moving()) / 2 + ratio, 0.03)
 
