@@ -20,8 +20,8 @@ _SLOWEST = 0.9
 def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
-    Each sweep multiplies the residual's 1-norm by at most `ratio`. Floors on it and on the
-    first residual bound the error of the derivatives as well, and a margin of two is for small states,
+    Each sweep multiplies the residual's 1-norm by at most `ratio`. Floors on it and on the first
+    residual bound the error of the derivatives as well, and a margin of two is for small states,
     whose error is a larger share of them than the cohort's is.
     """
     moving = end.moving()
