@@ -54,7 +54,7 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
 
     With `f` the largest hazard of moving, the error of K terms is ``|C| |X|^(K-1) f / (K + 1)!``
     at most, to first order, in the 1-norm. Giving `f` a floor bounds the error of the derivatives
-    as well, at 100 times the tolerance.
+    as well, at about 100 K times the tolerance.
     """
     hazards = midway(start, end)
     shift, radius = _disc(hazards)
