@@ -12,6 +12,14 @@ class InputError(ValueError):
     """Input that cannot be used. The message says where it is and how to mend it."""
 
 
+class RowsError(InputError):
+    """Rows of a table that cannot be used: `table` is its name, and `rows` their numbers."""
+
+    def __init__(self, message: str, table: str = "", rows: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.table, self.rows = table, rows
+
+
 class ModelWarning(UserWarning):
     """Something that mrjax had to assume, and that the user should know."""
 

@@ -69,6 +69,13 @@ def _table_files(folder: Path, settings: Settings) -> dict[str, Path]:
     return files
 
 
+def _beside(keys: Any, folder: Path) -> Any:
+    """Keys with each name of a table's file made a path from `folder`."""
+    if isinstance(keys, dict):
+        return {key: _beside(value, folder) for key, value in keys.items()}
+    return folder / keys if isinstance(keys, str) and keys.lower().endswith(SUFFIXES) else keys
+
+
 def load(model: str | Path, **changes: Any) -> Model:
     """Read a model from a folder, a .toml file or the name of a built-in example.
 
@@ -92,4 +99,6 @@ def load(model: str | Path, **changes: Any) -> Model:
             return read_file(target, Schema(VALUES))
         return str(target) if target.exists() else link
 
+    if "prepare" in keys:
+        keys["prepare"] = _beside(keys["prepare"], path.parent)
     return Model(**tables | changed(plain(keys, follow), changes))

@@ -12,6 +12,7 @@ from mrjax.building.assembly import build_plan, build_rates
 from mrjax.building.base import base_population
 from mrjax.building.events import Inputs
 from mrjax.errors import InputError, suggest
+from mrjax.preparing.record import Prepared
 from mrjax.settings import Settings
 from mrjax.settings.linked import plain
 from mrjax.settings.schedules import Scheduled
@@ -38,13 +39,17 @@ def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return {**keys, **({"schedules": kept} if "schedules" in keys else {}), **changes}
 
 
-def _tables(inputs: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
-    """The checked tables: those given, and those that schedules stand for."""
-    tables = {
+def _given(inputs: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
+    return {
         name: check(name, inputs[name], settings.options(name))
         for name in SCHEMAS
         if inputs.get(name) is not None and not isinstance(inputs[name], Scheduled)
     }
+
+
+def _with_schedules(given: Mapping[str, Table], settings: Settings) -> dict[str, Table]:
+    """The tables given and those that schedules stand for, in the order of `SCHEMAS`."""
+    tables = dict(given)
     for name, entry in settings.schedules.items():
         from mrjax.schedules.tables import schedule_table
 
@@ -65,6 +70,7 @@ class Model:
 
     Attributes:
         settings: The settings.
+        prepared: What `[prepare]` made of the tables, and what it found.
         space: The labels of the model's dimensions, and its step.
         base: The base population, in the kernels' layout.
         rates: The rates, as the kernels take them.
@@ -84,7 +90,13 @@ class Model:
             keys["schedules"] = {**keys.get("schedules", {}), **curves}
         self.settings = Settings.parse(keys, "Model")
         check_table_names(self.settings, "Model")
-        self.tables = _tables(inputs, self.settings)
+        given = _given(inputs, self.settings)
+        self.prepared = Prepared()
+        if self.settings.prepare is not None:
+            from mrjax.preparing.pipeline import prepare
+
+            given, self.settings, self.prepared = prepare(given, self.settings)
+        self.tables = _with_schedules(given, self.settings)
         self.space, self.base = base_population(self.tables, self.settings)
         self.rates = build_rates(Inputs(self.tables, self.settings, self.space, self.base))
         self.plan = build_plan(self.tables, self.settings, self.space)
@@ -99,7 +111,8 @@ class Model:
         if name not in self.tables:
             raise InputError(f"The model has no table {name!r}. {suggest(name, self.tables)}")
         table = self.tables[name]
-        types = {key: int if key in ("age", "year") else str for key in table.keys}
+        whole = ("year",) if table.schema.totals else ("year", "age")
+        types = {key: int if key in whole else str for key in table.keys}
         return table.frame.astype(types).reset_index(drop=True)
 
     def replace(self, **changes: Any) -> "Model":
@@ -109,7 +122,9 @@ class Model:
             for name in set(changes) & set(keys.get("tables", ())):  # new data, new columns
                 keys["tables"][name] |= {"path": None, "columns": {}, "ignore": []}
             given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
-            return Model(**given | changed(keys, changes))
+            model = Model(**given | changed(keys, changes))
+            model.prepared = self.prepared.then(model.prepared)
+            return model
         model = Model.__new__(Model)
         vars(model).update(vars(self), settings=Settings.parse(keys | changes, "Model"))
         model.plan = build_plan(model.tables, model.settings, model.space)

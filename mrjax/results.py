@@ -55,6 +55,7 @@ def describe(array: xr.DataArray, name: str) -> xr.DataArray:
 def provenance(model: Model, **run: Any) -> dict[str, Any]:
     """The attributes that record how a result was made."""
     digests = {name: table.rows.digest for name, table in model.tables.items()}
+    digests |= model.prepared.digests
     return {
         "format_version": FORMAT_VERSION,
         "mrjax_version": __version__,
@@ -63,5 +64,6 @@ def provenance(model: Model, **run: Any) -> dict[str, Any]:
         "open_age": model.settings.open_age,
         "settings": settings_text(model),
         "input_sha256": json.dumps({name: digest for name, digest in digests.items() if digest}),
+        **({"prepared": json.dumps(model.prepared.steps)} if model.prepared.steps else {}),
         **run,
     }

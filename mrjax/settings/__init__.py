@@ -6,34 +6,16 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mrjax.settings.forecasts import Forecast
+from mrjax.settings.preparation import Preparation
 from mrjax.settings.responses import Reclassification, Response
 from mrjax.settings.scenarios import Scenario, expand
 from mrjax.settings.schedules import ScheduleKeys
 from mrjax.settings.section import Labels, Section
+from mrjax.settings.tables import TableOptions
 from mrjax.settings.uncertainty import Share, Summary, Uncertainty
 from mrjax.version import FORMAT_VERSION
 
 Method = Literal["exponential", "linear", "transition"]
-
-
-class TableOptions(Section):
-    """An entry of `[tables]`."""
-
-    path: str | None = None
-    """The file, relative to model.toml."""
-    sheet: str | None = None
-    """The sheet of a workbook that has several."""
-    columns: dict[str, str] = {}
-    """The file's name for each of mrjax's columns."""
-    ignore: list[str] = []
-    """Columns to leave unread."""
-    cohort: Annotated[
-        Literal["start", "end"] | None,
-        BeforeValidator(lambda v: {True: "start", False: None}[v] if isinstance(v, bool) else v),
-    ] = None
-    """The table is by cohort, and `age` is the age at the step's start or end."""
-    hold: Literal["rate", "count"] = "rate"
-    """For net_migration: whether counts become rates or stay the same numbers of people."""
 
 
 class Birthplaces(Section):
@@ -75,6 +57,8 @@ class Settings(Section):
             TableOptions, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
         ],
     ] = {}
+    prepare: Preparation | None = None
+    """What to make of the tables before they are used. A model holds the outcome, not this."""
     schedules: dict[str, ScheduleKeys] = {}
     """Model schedules, under the name of the table that each stands for."""
     response: Response | None = None

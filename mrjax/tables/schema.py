@@ -13,6 +13,9 @@ LABELS_OF = {
     "to_birthplace": "birthplace",
 }
 
+#: In a table of totals, the label of a dimension that the row is summed over.
+ALL = "all"
+
 VALUES = ("count", "rate", "probability", "weight", "ratio")
 
 
@@ -25,6 +28,8 @@ class Schema(NamedTuple):
         required: Those that it must have.
         complete: Whether a row left out is an error, and not zero.
         signed: Whether values may be negative.
+        totals: Whether its rows are totals. Its labels but `year` then stay as typed, since they
+            may name groups and bands, and a blank one becomes `ALL`.
     """
 
     values: tuple[str, ...]
@@ -32,6 +37,7 @@ class Schema(NamedTuple):
     required: tuple[str, ...] = ()
     complete: bool = False
     signed: bool = False
+    totals: bool = False
 
 
 _EVENTS = ("rate", "count", "probability")

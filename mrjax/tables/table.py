@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax.errors import InputError, listing, suggest
+from mrjax.errors import InputError, RowsError, listing, suggest
 from mrjax.settings import TableOptions
 from mrjax.tables.labels import AgeGroup, parse_age, parse_sex, parse_year
 from mrjax.tables.reading import Rows, from_array, from_frame
-from mrjax.tables.schema import SCHEMAS, VALUES, Schema
+from mrjax.tables.schema import ALL, SCHEMAS, VALUES, Schema
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "age": lambda label: parse_age(label).low,
@@ -82,7 +82,9 @@ class Table:
         labels = describe({key: self.frame[key].iloc[marked[0]] for key in self.keys})
         place = f"row {self.frame.index[marked[0]]} ({labels})" if self.rows.numbered else labels
         more = f" {len(marked) - 1} more rows are like it." if len(marked) > 1 else ""
-        raise InputError(f"{self.source}, {place}: {problem}{more}")
+        raise RowsError(
+            f"{self.source}, {place}: {problem}{more}", self.name, self.frame.index[marked]
+        )
 
 
 def _named_columns(rows: Rows, schema: Schema, options: TableOptions) -> pd.DataFrame:
@@ -134,6 +136,10 @@ def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[Age
     """A key column as parsed labels; for ages also the labels as typed."""
     codes, distinct = pd.factorize(table.frame[key])
     texts = [str(label).strip() for label in distinct]
+    if table.schema.totals and key != "year":
+        texts = [text or ALL for text in texts] + [ALL] * int((codes < 0).any())
+        merged, categories = pd.factorize(pd.Index(texts, dtype=object))
+        return pd.Categorical.from_codes(merged[codes], categories), {}
     if (codes < 0).any() or "" in texts:
         blank = codes == (texts.index("") if "" in texts else -1)
         table.fail(f"the {key} is blank. Fill it in.", blank)
