@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mrjax.errors import InputError, extra, listing, suggest
+from mrjax.settings import TableOptions
 from mrjax.tables.schema import VALUES, Schema
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".nc")
@@ -83,8 +84,24 @@ def _with_header(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.iloc[1:].set_axis([str(name) for name in cells.iloc[0]], axis=1)
 
 
-def read_file(path: Path, schema: Schema, sheet: str | None = None) -> Rows:
+def read_cells(path: Path, options: TableOptions | None = None) -> pd.DataFrame:
+    """A file's cells as text, with no header taken. The index holds the row numbers."""
+    try:
+        data = path.read_bytes()
+        if path.name.lower().endswith((".xlsx", ".xls")):
+            cells = _workbook(data, path, options.sheet if options else None).astype(str)
+        else:
+            cells = _text(data, path)
+    except InputError:
+        raise
+    except (OSError, ValueError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be read: {error}. Mend it or save it again.") from None
+    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
+
+
+def read_file(path: Path, schema: Schema, sheet: TableOptions | str | None = None) -> Rows:
     """Read a table in any of the supported formats, keeping text as text."""
+    sheet = sheet.sheet if isinstance(sheet, TableOptions) else sheet
     name = path.name.lower()
     if not name.endswith(SUFFIXES):
         raise InputError(f"{path}: mrjax reads tables named {listing(SUFFIXES)}. Save it as one.")
