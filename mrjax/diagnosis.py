@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 import jax
 import numpy as np
 
+from mrjax.controls.diagnosis import refuse_unmet, warn_of_unused
 from mrjax.errors import InputError, warn
 from mrjax.model import Model
 from mrjax_kernels import Rates, at, respond
@@ -37,8 +38,13 @@ def _worst(model: Model, values: Any) -> tuple[str, float]:
 def warn_of_years(model: Model, years: np.ndarray) -> None:
     """Say when a table's last year is held past its period, or a year is passed over."""
     starts = years[:-1]
+    warn_of_unused(model)
     for name, table in model.tables.items():
-        if name == "population" or "year" not in table.keys or not len(starts):
+        if (
+            name in ("population", "controls", "observed")
+            or "year" not in table.keys
+            or not len(starts)
+        ):
             continue
         listed = np.sort(table.labels("year"))
         period = max(np.diff(listed)[-1] if len(listed) > 1 else 0, model.space.step)
@@ -104,10 +110,9 @@ def check_fertility(model: Model, own_births: float) -> None:
 def refuse_overdraft(
     model: Model, rates: Rates, year: int, where: str = "", people: Any = None
 ) -> NoReturn:
-    """Name the cell from which a step would take more people than it holds.
-
-    Rates that respond to the population need the `people` at the step's start to be named.
-    """
+    """Name the total that the step from `people` misses, or the cell that it overdraws."""
+    if rates.controls and people is not None:
+        refuse_unmet(model, rates, year, where, people)
     plan, shape = model.plan, model.space.shape
     if rates.response is not None and people is None:
         raise InputError(
@@ -133,6 +138,12 @@ def refuse_overdraft(
         taken, subject = np.maximum(moving, chances.death), "the transition method"
         remedy = "Lower the probabilities, so that those out of one state add up to at most 1."
     cell, share = _worst(model, taken)
+    if share <= 1 and rates.controls:
+        raise InputError(
+            f"{model.tables[rates.controls[0].source].source}; {where}year {year}: the totals "
+            f"take rates beyond what {subject} can carry, or more digits than the precision has. "
+            'Check the totals, set method = "exponential", or use float64.'
+        )
     raise InputError(
         f"{_sources(model)}; {where}{cell}, year {year}: at these rates {subject} would take "
         f"{share:.3g} times the people who are there, and leave a negative number. {remedy}"

@@ -54,8 +54,6 @@ def _table_files(folder: Path, settings: Settings) -> dict[str, Path]:
             raise InputError(f"{files[name]} and {path} both hold the table {name}. Keep one.")
         (files if name in SCHEMAS else others)[name] = path
     for name, path in others.items():
-        if name == "controls":
-            raise InputError(f"{path}: control totals are not supported. Remove the table.")
         meant = closest(name, SCHEMAS, cutoff=0.85)
         if meant and meant not in files:
             raise InputError(
@@ -86,7 +84,7 @@ def load(model: str | Path, **changes: Any) -> Model:
     settings = Settings.parse(keys, str(path))
     check_table_names(settings, str(path))
     tables = {
-        name: read_file(file, SCHEMAS[name], settings.options(name).sheet)
+        name: read_file(file, SCHEMAS[name], settings.options(name))
         for name, file in _table_files(path.parent, settings).items()
         if name not in changes
     }

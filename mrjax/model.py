@@ -1,6 +1,7 @@
 """A model: checked tables and settings, and the arrays that they make."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,10 @@ class Model:
         self.tables = _with_schedules(given, self.settings)
         self.space, self.base = base_population(self.tables, self.settings)
         self.rates = build_rates(Inputs(self.tables, self.settings, self.space, self.base))
+        if {"controls", "observed"} & set(self.tables):
+            from mrjax.controls.margins import totals
+
+            self.rates = replace(self.rates, controls=tuple(t.margin for t in totals(self)))
         self.plan = build_plan(self.tables, self.settings, self.space)
 
     @property
@@ -118,7 +123,7 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A model with some tables or settings replaced. None removes a table."""
         keys = plain(self.settings)
-        if not set(changes) <= _ONLY_PLAN:
+        if not set(changes) <= _ONLY_PLAN or ("groups" in changes and "controls" in self.tables):
             for name in set(changes) & set(keys.get("tables", ())):  # new data, new columns
                 keys["tables"][name] |= {"path": None, "columns": {}, "ignore": []}
             given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}

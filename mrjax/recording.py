@@ -61,6 +61,7 @@ def variables(job: Job, wanted: Wanted) -> int:
     present = [n for name, n in sizes.items() if any(has(r, name) for r in job.variants.values())]
     plan, settings = job.model.plan, job.model.settings
     adjusted = plan.open_age == "stationary" or plan.method == "transition"
+    adjusted |= bool(job.model.rates.controls or job.model.rates.special)
     return 1 + sum(present) + adjusted + 2 * (settings.reclassification is not None)
 
 

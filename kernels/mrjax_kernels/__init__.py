@@ -7,8 +7,9 @@ follow their inputs' dtype. `mrjax_kernels.arrays` describes the layout.
 from mrjax_kernels.compiling import compiled
 from mrjax_kernels.flows import Dense, Flow, Pool, Sparse, StatusMatrix
 from mrjax_kernels.layout import arrange
+from mrjax_kernels.margins import Margin
 from mrjax_kernels.plan import Plan
-from mrjax_kernels.rates import SIGNS, Events, Infancy, Outcome, Rates
+from mrjax_kernels.rates import SIGNS, Events, Infancy, Outcome, Rates, Special
 from mrjax_kernels.responses import Gravity, OwnRule, Sheppard, respond
 from mrjax_kernels.sparse import Pattern
 from mrjax_kernels.stepping import step, trajectory
@@ -22,6 +23,7 @@ __all__ = [
     "Flow",
     "Gravity",
     "Infancy",
+    "Margin",
     "Outcome",
     "OwnRule",
     "Pattern",
@@ -32,6 +34,7 @@ __all__ = [
     "Series",
     "Sheppard",
     "Sparse",
+    "Special",
     "StatusMatrix",
     "Sum",
     "arrange",

@@ -38,6 +38,11 @@ def total(parts: Iterable[Leaf]) -> Leaf:
     return reduce(add, present) if present else None
 
 
+def times(x: Leaf, factor: Leaf) -> Leaf:
+    """`x` times a factor, where there are both."""
+    return x if x is None or factor is None else x * factor
+
+
 def divide(top: Leaf, bottom: Leaf, otherwise: float = 0.0) -> jax.Array:
     """Divide, with a finite value and a finite gradient where the denominator is zero."""
     empty = bottom == 0
@@ -47,6 +52,14 @@ def divide(top: Leaf, bottom: Leaf, otherwise: float = 0.0) -> jax.Array:
 def span(x: Leaf, axis: int, low: int, high: int) -> Leaf:
     """A slice along one axis."""
     return x[(..., slice(low, high), *[slice(None)] * (-axis - 1))]
+
+
+def moved_up(people: Leaf) -> jax.Array:
+    """The people at a step's start, by their age at its end."""
+    older = jnp.concatenate(
+        [jnp.zeros_like(span(people, AGE, 0, 1)), span(people, AGE, 0, -1)], AGE
+    )
+    return older.at[..., -1, :, :, :].add(people[..., -1, :, :, :])
 
 
 def is_turned(x: Leaf) -> bool:

@@ -12,7 +12,7 @@ from mrjax_kernels.arrays import AGE, SEX, Leaf, divide, region_axis, span, tota
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.hazards import Hazards, Route
 from mrjax_kernels.plan import NEWBORN, Plan
-from mrjax_kernels.rates import Rates
+from mrjax_kernels.rates import Events, Rates
 
 
 def take(ages: Sequence[int], x: Leaf, axis: int = AGE) -> Leaf:
@@ -79,6 +79,7 @@ class Cohorts:
         self.rates, self.plan, self.ages = rates, plan, shape[AGE]
         self.hazards = hazards_by_age(rates, plan)
         self.infant_deaths = None
+        self._levers: dict[tuple[int, ...], Events | None] = {}
         if rates.infancy is not None:
             first = take([0], rates.mortality)
             self.infant_deaths = infants.equivalents(
@@ -97,6 +98,13 @@ class Cohorts:
             side = 0
         return partial(take, [cohort + side for cohort in cohorts])
 
+    def levers(self, cohorts: Sequence[int]) -> Events | None:
+        """The cohorts' levers. Both sides get the very same arrays, and so can share a product."""
+        if (key := tuple(cohorts)) not in self._levers:
+            at_end = partial(take, [cohort + 1 for cohort in cohorts])
+            self._levers[key] = jax.tree.map(at_end, self.rates.levers)
+        return self._levers[key]
+
     def side(self, side: int, cohorts: Sequence[int]) -> Hazards:
         """The hazards at the step's start (0) or end (1)."""
         read = partial(self.reader, side=side, cohorts=cohorts)
@@ -111,7 +119,7 @@ class Cohorts:
             read("net_migration")(hazards.net),
             tuple(route.ages(read("migration")) for route in hazards.moves),
             tuple(route.ages(read("transitions")) for route in hazards.changes),
-        )
+        ).steered(self.levers(cohorts))
 
     def sides(self, cohorts: Sequence[int]) -> tuple[Hazards, Hazards]:
         """The hazards at the step's start and at its end."""

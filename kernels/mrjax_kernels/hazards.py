@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, Leaf, total
-from mrjax_kernels.flows import Flow, Matrix
+from mrjax_kernels.arrays import AGE, Leaf, like, region_axis, times, total, unturn
+from mrjax_kernels.flows import Flow, Matrix, StatusMatrix
 from mrjax_kernels.rates import Events
 
 
@@ -47,6 +47,17 @@ class Route(NamedTuple):
         """The same route at `factor` times the rate."""
         return self._replace(scale=self.scale * factor, exits=self.exits * factor)
 
+    def drawn(self, factor: Leaf) -> "Route":
+        """The same route at `factor` times the rate into each state, so that more or fewer move."""
+        pull = factor if self.pull is None else self.pull * factor
+        if isinstance(self.matrix, StatusMatrix):
+            reach = (self.matrix.values * unturn(pull)[..., None, :, :]).sum(-2)
+        elif factor.shape[region_axis(factor)] == 1:
+            return self.times(factor)
+        else:
+            reach = self.matrix.reach(pull)
+        return self._replace(pull=pull, exits=self.scale * like(reach, self.scale))
+
     def ages(self, pick: Callable[[Leaf, int], Leaf]) -> "Route":
         """The route at the ages that `pick` takes from an axis of an array."""
         matrix = self.matrix
@@ -68,6 +79,23 @@ class Hazards(NamedTuple):
     def routes(self) -> tuple[Route, ...]:
         """Moves between regions, then changes of status."""
         return self.moves + self.changes
+
+    def steered(self, levers: Events | None) -> "Hazards":
+        """The hazards under `Rates.levers`."""
+        if levers is None:
+            return self
+
+        def both(routes: tuple[Route, ...], into: Leaf, out: Leaf) -> tuple[Route, ...]:
+            routes = routes if into is None else tuple(route.drawn(into) for route in routes)
+            return routes if out is None else tuple(route.times(out) for route in routes)
+
+        return Hazards(
+            times(self.death, levers.deaths),
+            times(self.emigration, levers.emigrants),
+            total([self.net, levers.net_migrants]),
+            both(self.moves, levers.in_migrants, levers.out_migrants),
+            both(self.changes, levers.status_entries, levers.status_exits),
+        )
 
     def loss(self) -> jax.Array:
         """The hazard of leaving the system; net migration can make it negative."""

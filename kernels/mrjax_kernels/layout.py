@@ -31,6 +31,7 @@ def _on_cells(rates: Rates, cells: Callable[[Leaf], Leaf], rest: Callable[[Leaf]
         birth_blocks=None,
         response=None,
         reclassification=None,
+        controls=(),
     )
     return replace(
         cells(by_cell),
@@ -41,6 +42,7 @@ def _on_cells(rates: Rates, cells: Callable[[Leaf], Leaf], rest: Callable[[Leaf]
         birth_blocks=rates.birth_blocks and flow(rates.birth_blocks),
         response=rest(rates.response),
         reclassification=rates.reclassification and flow(rates.reclassification),
+        controls=rest(rates.controls),
     )
 
 

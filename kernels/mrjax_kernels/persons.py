@@ -15,7 +15,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, REGION, STATUS, Leaf, divide, pytree, total
+from mrjax_kernels.arrays import AGE, REGION, STATUS, Leaf, divide, moved_up, pytree, total
 from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.hazards import Route
@@ -152,12 +152,6 @@ def _routes(rates: Rates, plan: Plan, shape: tuple[int, ...]) -> dict[str, tuple
     }
 
 
-def _moved_up(population: jax.Array) -> jax.Array:
-    """The people at a step's start, by their age at its end."""
-    older = jnp.concatenate([jnp.zeros_like(population[:, :1]), population[:, :-1]], AGE)
-    return older.at[:, -1].add(population[:, -1])
-
-
 def _chances(events: dict[str, Leaf], people: Leaf) -> jax.Array:
     """Each exit's share of `people`, and the share who stay, along a new last axis."""
     exits = [jnp.maximum(divide(count, people), 0) for count in events.values()]
@@ -170,12 +164,16 @@ def step_persons(
     """Advance a population of whole persons by one step, at random.
 
     Everything that changes the population must be an event: there is no place here for net
-    migration, the stationary closure, or any other adjustment.
+    migration, the stationary closure, or control totals.
     """
     rates = at(rates, year)
+    if (special := rates.special) is not None:
+        rest = step_persons(key, population - special.start, replace(rates, special=None), plan)
+        events = rest.events._replace(adjustment=special.end - moved_up(special.start))
+        return rest._replace(population=rest.population + special.end, events=events)
     mean = step(population, rates, plan)
     expected, first = mean.events._asdict(), _first_events(population, rates, plan)._asdict()
-    present = population if plan.ageless else _moved_up(population)
+    present = moved_up(population)
     youngest = jnp.arange(population.shape[AGE]).reshape(1, -1, 1, 1, 1) == 0
 
     def entering(events: dict[str, Leaf]) -> jax.Array:

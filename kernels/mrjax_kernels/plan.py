@@ -65,6 +65,11 @@ class Plan:
     ends_work: Need | None = None
     rounds: int = 1
 
+    @property
+    def fixed(self) -> bool:
+        """Whether the number of products is known beforehand, as reverse mode needs."""
+        return self.ageless or self.method == "transition" or self.ends_work is not None
+
     def tolerance_for(self, population: Leaf) -> float:
         """The tolerance, or its default for this population's precision and size."""
         if self.tolerance is not None:

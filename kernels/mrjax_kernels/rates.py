@@ -6,6 +6,7 @@ import jax
 
 from mrjax_kernels.arrays import Leaf, pytree, total
 from mrjax_kernels.flows import Flow
+from mrjax_kernels.margins import Margin
 
 
 @pytree
@@ -22,6 +23,14 @@ class Infancy:
     a0: Leaf = None
     child_mortality: Leaf = None
     a1: Leaf = None
+
+
+@pytree
+class Special:
+    """People whom a step leaves alone: taken out at its `start`, and put back at its `end`."""
+
+    start: Leaf
+    end: Leaf
 
 
 @pytree
@@ -46,6 +55,10 @@ class Rates:
         infancy: With it, newborns and the first cohort survive as in a life table.
         response: A rule from `responses`, which fits the rates to the people at the step's start.
         reclassification: The shares of people who change region at the step's end without moving.
+        special: People who are held out of the step.
+        controls: Totals that the step meets.
+        levers: The step's own means of meeting them: for each kind of event a factor on its rate,
+            by cohort as events are. That of `net_migrants` is added to the hazard.
     """
 
     mortality: Leaf
@@ -64,6 +77,9 @@ class Rates:
     infancy: Infancy | None = None
     response: Any = None
     reclassification: Flow | None = None
+    special: Special | None = None
+    controls: tuple[Margin, ...] = ()
+    levers: "Events | None" = None
 
 
 class Events(NamedTuple):
@@ -105,7 +121,8 @@ class Outcome(NamedTuple):
         population: People at the step's end.
         events: The components of change.
         overdraft: The largest share of a cell, less one, that the step takes out at once. Above
-            zero, the method cannot carry these rates and the population may be negative.
+            zero, the method cannot carry these rates and the population may be negative. It is
+            also above zero where a control total is not met.
         movers: With `Plan.movers`, the moves over all ages, birthplaces and statuses, as
             (sex, pair) for a single sparse flow and otherwise as (sex, origin, destination).
     """

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels import births, exponential, linear, stationary, transition
-from mrjax_kernels.arrays import AGE, Leaf, like, span, total, turn, unturn
+from mrjax_kernels import births, controls, exponential, linear, stationary, transition
+from mrjax_kernels.arrays import AGE, Leaf, like, moved_up, span, times, total, turn, unturn
 from mrjax_kernels.cohorts import Cohorts, among, hazards_by_age, take
-from mrjax_kernels.hazards import Hazards, Passage, midway
+from mrjax_kernels.hazards import Hazards, Passage, midway, settle
 from mrjax_kernels.iteration import Need, gains_from_single
 from mrjax_kernels.layout import arrange, rates_of_step, wants_turning
 from mrjax_kernels.movers import movers
@@ -50,8 +50,9 @@ def carry(
 
 
 def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
+    levers = cohorts.levers(which) or Events()
     return Events(
-        immigrants=cohorts.arriving("immigration", which),
+        immigrants=times(cohorts.arriving("immigration", which), levers.immigrants),
         net_migrants=cohorts.arriving("net_migrants", which),
     )
 
@@ -115,10 +116,13 @@ def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Pas
     people = jnp.where(newborn, 0, take(ends, population))
     nobody = jnp.zeros_like(take([0], population))
     outside, sides = _from_outside(cohorts, ends), cohorts.sides(ends)
+    levers = rates.levers or Events()
     entrants = None if rates.entrants is None else nobody + plan.step * rates.entrants
+    entrants = times(entrants, levers.entrants)
 
     def bear(mothers: Leaf) -> tuple[Passage, Events]:
         born = None if mothers is None else nobody + like(births.children(mothers, rates), nobody)
+        born = times(born, levers.births)
         entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
         if plan.method == "transition":
             spared = spare_newborns(sides[0], cohorts)
@@ -173,14 +177,17 @@ def _aged(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events
 
 def _ageless(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
     mothers = None if rates.fertility is None else births.to_mothers(rates.fertility, population)
+    born = None if mothers is None else like(births.children(mothers, rates), population)
+    levers = rates.levers or Events()
     annual = Events(
-        births=None if mothers is None else like(births.children(mothers, rates), population),
-        entrants=rates.entrants,
-        immigrants=rates.immigration,
+        births=times(born, levers.births),
+        entrants=times(rates.entrants, levers.entrants),
+        immigrants=times(rates.immigration, levers.immigrants),
         net_migrants=rates.net_migrants,
     )
     entering = jax.tree.map(lambda x: jnp.broadcast_to(x * plan.step, population.shape), annual)
-    passage = transition.at_once(population, total(entering), hazards_by_age(rates, plan))
+    hazards = hazards_by_age(rates, plan).steered(rates.levers)
+    passage = transition.at_once(population, total(entering), hazards)
     return passage.population, passage.events().plus(entering), [passage]
 
 
@@ -189,7 +196,7 @@ def _arranged(population: jax.Array, rates: Rates) -> jax.Array:
 
 
 def _with_headroom(plan: Plan) -> Plan:
-    """Raise any fixed work, which was fitted to the rates before they respond to the people."""
+    """Raise any fixed work, which was fitted before the rates respond to people or totals."""
 
     def more(work: Need | None) -> Need | None:
         if work is None:
@@ -202,15 +209,56 @@ def _with_headroom(plan: Plan) -> Plan:
     return replace(plan, bands=bands, ends_work=more(plan.ends_work))
 
 
+def _natural(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+    """A step's events and the people that they leave, with the rates steered to any totals."""
+    advance = partial(_ageless if plan.ageless else _aged, plan=plan)
+
+    def trial(people: jax.Array, rates: Rates) -> tuple[Events, Leaf]:
+        after, events, _ = advance(people, rates)
+        return events, (moved_up(people) + after) / 2
+
+    if margins := [m for m in rates.controls if m.component != controls.POPULATION]:
+        closely, _ = controls.accuracy(plan.tolerance_for(people))
+        bare = replace(rates, controls=(), special=None, reclassification=None)
+        rates = controls.steered(trial, people, bare, margins, closely, plan.fixed)
+    return advance(people, rates)
+
+
+def _adjusted(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf]:
+    """The people raked to their totals and joined by the special populations, and the change."""
+    special, change = rates.special, None
+    if margins := [m for m in rates.controls if m.component == controls.POPULATION]:
+        closely, _ = controls.accuracy(plan.tolerance_for(people))
+        raked = controls.rake(people, special and special.end, margins, closely)
+        people, change = raked, raked - people
+    if special is None:
+        return people, change
+    return people + special.end, total([change, special.end - moved_up(special.start)])
+
+
+def is_steady(rates: Rates) -> bool:
+    """Whether every cell's rate of leaving is known before the step is taken."""
+    steered = any(margin.component != controls.POPULATION for margin in rates.controls)
+    return keeps_totals(rates.response) and not steered
+
+
 def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[Leaf, Outcome]:
     """The next population in the layout of this one, and the outcome with regions last."""
-    plan = plan if keeps_totals(rates.response) else _with_headroom(plan)
+    plan = plan if is_steady(rates) else _with_headroom(plan)
     rates = respond(rates_of_step(rates, year), population, year)
-    people, events, passages = (_ageless if plan.ageless else _aged)(population, rates, plan)
+    if rates.special is not None:
+        population = settle(population, rates.special.start)
+    people, events, passages = _natural(population, rates, plan)
     if rates.reclassification is not None:
         people, handed = reclassify(people, rates.reclassification)
         events = events.plus(handed)
+    people, change = _adjusted(people, rates, plan)
+    events = events.plus(Events(adjustment=change))
     overdraft = reduce(jnp.maximum, [passage.overdraft for passage in passages])
+    if rates.controls:
+        _, allowed = controls.accuracy(plan.tolerance_for(people))
+        missed = controls.largest_miss(events, rates.controls, people)
+        overdraft = jnp.maximum(overdraft, missed / allowed - 1)
     return people, Outcome(
         unturn(people),
         jax.tree.map(unturn, events),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mrjax.building import births, blocks, deaths, moves, responses
+from mrjax.building import births, blocks, deaths, moves, responses, special
 from mrjax.building.events import Inputs, count_factors, rate_factors
 from mrjax.building.grids import product
 from mrjax.errors import InputError
@@ -89,6 +89,8 @@ def build_rates(inputs: Inputs) -> Rates:
     elif net:
         fields["net_migration"] = product(rate_factors(net, inputs))
     fields["migration"] = tuple(flows)
+    if special.NAME in tables:
+        fields["special"] = special.special(inputs)
     if keys := inputs.settings.reclassification:
         fields["reclassification"] = responses.reclassification(keys, inputs)
     if rule := inputs.settings.response:

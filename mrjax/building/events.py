@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,13 @@ class Inputs:
     settings: Settings
     space: Space
     population: np.ndarray
+
+    @cached_property
+    def at_risk(self) -> np.ndarray:
+        """The base population that events happen to."""
+        from mrjax.building.special import at_risk
+
+        return at_risk(self)
 
     def grid(self, table: Table, values: Any = None, axes: Sequence[str] = DIMENSIONS) -> Grid:
         return grid(table, self.space, self.settings.start, values, axes)
@@ -94,7 +102,7 @@ def per_person(table: Table, totals: Grid, inputs: Inputs) -> list[Grid]:
         level, years = inputs.constant(1).values, totals.years[:1]
         peak = totals.values
     else:
-        people = inputs.population[None, : 1 if table.name == "fertility" else None]
+        people = inputs.at_risk[None, : 1 if table.name == "fertility" else None]
         lacking = _axes(inputs.lacking(table))
         years = totals.years[:1] if profile is None else profile.years
         weights = 1 if profile is None else profile.values

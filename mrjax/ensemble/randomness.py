@@ -154,11 +154,12 @@ def check_whole_persons(job: Job) -> None:
         "remove [response] and [reclassification]": (
             model.settings.response or model.settings.reclassification
         ),
+        "remove the tables controls and observed": model.rates.controls,
         "use the precision float64": job.runtime.dtype != np.float64,
     }
     for remedy, present in obstacles.items():
         if present:
             raise InputError(f"{source}: to draw each person's events, {remedy}.")
-    table = model.tables["population"]
-    if (parts := table.values % 1 != 0).any():
-        table.fail(f"{source} needs a whole number of people here. Round the counts.", parts)
+    for table in filter(None, map(model.tables.get, ("population", "special_populations"))):
+        if (parts := table.values % 1 != 0).any():
+            table.fail(f"{source} needs a whole number of people here. Round the counts.", parts)

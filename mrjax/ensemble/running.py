@@ -22,6 +22,7 @@ from mrjax.job import Job
 from mrjax.progress import progress
 from mrjax.recording import Wanted, variables
 from mrjax.saving import fingerprint
+from mrjax_kernels import step
 
 #: A task advances about this many cells by a step, which takes a CPU core a few seconds. Its
 #: moments are merged once, so much smaller tasks would spend their time on that.
@@ -107,8 +108,13 @@ def _check(job: Job, work: Work, task: Task, done: Done) -> None:
     if overdrawn[index]:
         with job.runtime.active():
             paths = multipliers(jax.device_put(work.drivers), work.seed, draw)
-            rates = shocked(work.variants[task.variant], {n: x[index[1]] for n, x in paths.items()})
-            diagnosis.refuse_overdraft(job.model, rates, year, where)
+            people = work.base
+            for position, start in enumerate(job.years[: index[1] + 1].tolist()):
+                factors = {name: path[position] for name, path in paths.items()}
+                rates = shocked(work.variants[task.variant], factors)
+                if start == year:
+                    diagnosis.refuse_overdraft(job.model, rates, year, where, people)
+                people = step(people, rates, work.plan, start).population
     raise InputError(
         f"uncertainty; {where}year {year}: the population is negative or too large to hold. Lower "
         '`sd`, and let net migration act as a rate, without hold = "count".'

@@ -17,8 +17,8 @@ from mrjax.settings import Method
 from mrjax_kernels import Plan, Rates
 from mrjax_kernels.iteration import Need
 from mrjax_kernels.plan import Band
-from mrjax_kernels.responses import keeps_totals
 from mrjax_kernels.reverse import stored_terms
+from mrjax_kernels.stepping import is_steady
 
 _LEAVING = ("mortality", "migration", "emigration", "net_migration", "transitions")
 
@@ -72,7 +72,7 @@ def covering(plans: Sequence[Plan]) -> Plan:
 def room_for_terms(model: Model, plan: Plan, runtime: Runtime, results: float) -> bool:
     """Refuse a gradient that cannot fit, and say whether its series' terms can be stored."""
     array, steps = model.space.cells * runtime.dtype.itemsize, len(model.years()) - 1
-    terms = stored_terms(plan) * (1 if keeps_totals(model.rates.response) else 2)
+    terms = stored_terms(plan) * (1 if is_steady(model.rates) else 2)
     least = array * (steps + 2 * memory.STEP_ARRAYS + 2 * terms) + results
     remedies = [
         "leave out the split by year",

@@ -43,7 +43,7 @@ def is_rate(name: str, model: Model) -> bool:
 
 def at_risk(table: Table, inputs: Inputs) -> tuple[np.ndarray, tuple[int, ...]]:
     """The base population that a table's events happen to, and its axes that the table lacks."""
-    people = inputs.population[None, : 1 if table.name == "fertility" else None]
+    people = inputs.at_risk[None, : 1 if table.name == "fertility" else None]
     return people, tuple(CELLS.index(dimension) for dimension in inputs.lacking(table))
 
 

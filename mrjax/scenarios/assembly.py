@@ -54,6 +54,14 @@ def _scopes(model: Model, known: Mapping[str, Scenario], chain: tuple[str, ...])
     return scopes
 
 
+def _controlled(known: Mapping[str, Scenario], name: str) -> bool:
+    """Whether a scenario meets the control totals: as it says, or else as those it is based on."""
+    scenario = known.get(name, Scenario())
+    if "controls" in scenario.model_fields_set:
+        return scenario.controls
+    return all(_controlled(known, parent) for parent in scenario.based_on)
+
+
 class _Draft:
     """A scenario's rates, with the small multipliers that have yet to be applied to them."""
 
@@ -166,6 +174,9 @@ def variants(
     for name in list(drafts)[1:]:
         for scope in _scopes(model, known, (name,)):
             drafts[name].apply(scope)
+        if not _controlled(known, name):
+            kept = tuple(margin for margin in baseline.controls if margin.source != "controls")
+            drafts[name].rates = replace(drafts[name].rates, controls=kept)
     for component in COMPONENTS:
         factors = [d.pending[component] for d in drafts.values() if component in d.pending]
         shape = np.broadcast_shapes(*{factor.shape for factor in factors})

@@ -91,11 +91,18 @@ class Change(Selection):
 Changes = Annotated[list[Change], BeforeValidator(listed)]
 
 
+def _one(given: Any) -> Any:
+    """A grid hands on each key's value as a list."""
+    return given[0] if isinstance(given, list) and len(given) == 1 else given
+
+
 class Scenario(Section):
     """Changes to the baseline. Those to one component apply in the order given."""
 
     based_on: Labels = Field(default_factory=list)
     """Scenarios whose changes come first."""
+    controls: Annotated[bool, BeforeValidator(_one)] = True
+    """False frees the scenario from the table `controls`."""
     fertility: Changes = Field(default_factory=list)
     mortality: Changes = Field(default_factory=list)
     migration: Changes = Field(default_factory=list)

@@ -61,6 +61,9 @@ SCHEMAS = {
     "sex_ratio": Schema(("ratio",), _MOTHERS, complete=True),
     "survivorship": Schema(("ratio", "probability"), (*_FLOW, "region", "to_status")),
     "birth_blocks": Schema(("ratio",), ("year", "origin", "destination", "age", "status")),
+    "special_populations": Schema(("count",)),
+    "controls": Schema(("count",), ("year", "component", *DIMENSIONS), signed=True, totals=True),
+    "observed": Schema(("count",), required=("year",)),
 }
 
 #: The tables whose counts can take their pattern from a profile.

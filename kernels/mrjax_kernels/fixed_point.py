@@ -1,0 +1,99 @@
+"""Solve ``x = update(x)``, and differentiate the solution and not the search for it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax_kernels.arrays import Leaf
+
+#: The earlier steps that Anderson's extrapolation draws on.
+_MEMORY = 4
+
+#: The search ends after this many updates in all, or this many without coming closer.
+_MOST, _PATIENCE = 500, 25
+
+
+class _Search(NamedTuple):
+    x: Leaf
+    updated: Leaf
+    change: Leaf
+    steps: Leaf
+    turns: Leaf
+    best: Leaf
+    least: Leaf
+    count: Leaf
+    idle: Leaf
+
+
+def _search(update: Callable[[jax.Array], jax.Array], start: Leaf, tolerance: Leaf) -> jax.Array:
+    """The vector that `update` changes least, by Anderson's method."""
+    eps = jnp.finfo(start.dtype).eps
+
+    def unsettled(s: _Search) -> jax.Array:
+        return (s.least > tolerance) & (s.count < _MOST) & (s.idle < _PATIENCE)
+
+    def improve(s: _Search) -> _Search:
+        updated = update(s.x)
+        change = updated - s.x
+        size = abs(change).max()
+        # What a step that went astray has learnt is forgotten, so that the next is a plain one.
+        trusted = (s.count > 0) & (size < 2 * abs(s.change).max())
+        steps, turns = (
+            jnp.where(trusted, jnp.concatenate([new[None], old[:-1]]), 0)
+            for new, old in ((updated - s.updated, s.steps), (change - s.change, s.turns))
+        )
+        unit = jnp.where(size > 0, size, 1)
+        scaled = turns / unit
+        gram = (scaled[:, None] * scaled[None]).sum(-1)
+        ridge = jnp.diag(100 * eps * jnp.diag(gram) + 1e-6)
+        weights = jnp.linalg.solve(gram + ridge, (scaled * change[None] / unit).sum(-1))
+        closer = size < s.least
+        return _Search(
+            updated - (weights[:, None] * steps).sum(0),
+            updated,
+            change,
+            steps,
+            turns,
+            jnp.where(closer, updated, s.best),
+            jnp.where(closer, size, s.least),
+            s.count + 1,
+            jnp.where(size < 0.99 * s.least, 0, s.idle + 1),
+        )
+
+    past, far = jnp.zeros((_MEMORY, len(start)), start.dtype), jnp.asarray(np.inf, start.dtype)
+    first = _Search(start, start, start, past, past, start, far, 0, 0)
+    return jax.lax.while_loop(unsettled, improve, first).best
+
+
+def fixed_point(
+    update: Callable[[jax.Array, Any], jax.Array],
+    start: np.ndarray,
+    operands: Any,
+    tolerance: float,
+    reversible: bool = True,
+) -> jax.Array:
+    """The vector `x` that ``update(x, operands)`` leaves as it is, or the nearest that was found.
+
+    `update` must take every traced array through `operands`. Without `reversible`, it need not
+    allow reverse mode, and then neither does the solution.
+    """
+
+    def linear(apply: Callable[[jax.Array], jax.Array], right: jax.Array) -> jax.Array:
+        return _search(lambda v: v + right - apply(v), right, tolerance * abs(right).max())
+
+    @jax.custom_jvp
+    def solve(operands: Any) -> jax.Array:
+        return _search(lambda x: update(x, operands), jnp.asarray(start), tolerance)
+
+    @solve.defjvp
+    def slope(primals: tuple[Any], tangents: tuple[Any]) -> tuple[jax.Array, jax.Array]:
+        x = solve(*primals)
+        _, push = jax.jvp(lambda operands: update(x, operands), primals, tangents)
+        _, by_itself = jax.linearize(lambda x: update(x, *primals), x)
+        back = linear if reversible else None
+        return x, jax.lax.custom_linear_solve(lambda v: v - by_itself(v), push, linear, back)
+
+    return solve(operands)
