@@ -1,0 +1,64 @@
+"""Numbers and tables as a reader sees them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MINUS, MISSING = "\u2212", "\u2013"
+
+#: The rows that a table has at most, but for that of the regions.
+MOST_ROWS = 100
+
+
+def number(value: float, form: str) -> str:
+    """A formatted number, with a true minus sign."""
+    return format(value, form).replace("-", MINUS) if np.isfinite(value) else MISSING
+
+
+def people(value: float, sign: str = "") -> str:
+    """A count: whole, unless there are so few that this would hide it."""
+    return number(value, f"{sign}z.2g" if 1e-4 < abs(value) < 9.5 else f"{sign}z,.0f")
+
+
+def rounded(value: float) -> str:
+    """A count for a headline, as in ``1.05 billion``."""
+    for unit, name in (1e9, "billion"), (1e6, "million"):
+        if value >= 0.9995 * unit:
+            size = value / unit
+            return f"{size:,.{2 if size < 10 else 1}f} {name}"
+    return people(value)
+
+
+def percent(value: float, sign: str = "") -> str:
+    """A number of per cent."""
+    return number(value, f"{sign}z,.1f") + "%" * bool(np.isfinite(value))
+
+
+def ratio(top: Any, bottom: Any) -> np.ndarray:
+    """A quotient, missing where there is nothing to divide by."""
+    return np.asarray(top) / np.where(np.asarray(bottom) > 0, bottom, np.nan)
+
+
+def spaced(count: int, most: int) -> list[int]:
+    """Positions a round number apart, from the first to the last, and about `most` at most."""
+    strides = (s * 10**k for k in range(9) for s in (1, 2, 5))
+    stride = next(s for s in strides if count - 1 <= s * (most - 1))
+    return sorted({*range(0, count, stride), count - 1})
+
+
+class Table(NamedTuple):
+    """Columns of text under their headings. The first names the rows."""
+
+    title: str
+    columns: Mapping[str, Sequence[str]]
+    note: str = ""
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.columns.values(), strict=True))[:MOST_ROWS]
+
+    @property
+    def hidden(self) -> int:
+        """How many rows are left out."""
+        return max(len(next(iter(self.columns.values()))) - MOST_ROWS, 0)
