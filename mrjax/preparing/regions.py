@@ -1,0 +1,68 @@
+"""Groups of regions before there is a model, and settings that name regions."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from mrjax.errors import InputError, listing, warn
+from mrjax.preparing.draft import Draft
+from mrjax.preparing.frames import change_settings
+from mrjax.settings import Settings
+from mrjax.space import Space
+
+
+def members(
+    settings: Settings, regions: Sequence[str], grouping: str
+) -> tuple[list[str], np.ndarray]:
+    """The groups of a grouping, and ones and zeros by group and region."""
+    from mrjax.groups import membership
+
+    space = Space({"region": tuple(regions)}, 1)
+    return membership(cast(Any, SimpleNamespace(settings=settings, space=space)), grouping)
+
+
+def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
+    """Put each new region in the groups that hold most of its people.
+
+    `pieces` has the `people` who pass from each `old` region to each `new` one.
+    """
+    code, regions = pd.factorize(pieces["old"])
+    people = pieces["people"] + 1e-9 * pieces["share"]
+    part = (people / people.groupby(pieces["new"]).transform("sum")).to_numpy()
+    to, labels = pd.factorize(pieces["new"])
+    groupings = {}
+    for grouping in draft.settings.groups:
+        names, inside = members(draft.settings, list(regions), grouping)
+        within = np.array([np.bincount(to, row[code] * part) for row in inside])
+        within = within.reshape(len(names), len(labels))
+        if (astride := ((within > 1e-9) & (within < 1 - 1e-9)).any(0)).any():
+            warn(
+                f"The new region(s) {listing(labels[astride])} lie across groups of "
+                f"groups.{grouping}. Each joins the group, if any, with over half of its people."
+            )
+        kept = zip(names, within > 0.5 + 1e-9, strict=True)
+        groupings[grouping] = {name: list(labels[row]) for name, row in kept if row.any()}
+    if groupings:
+        change_settings(draft, groups=groupings)
+
+
+def carry_birthplaces(draft: Draft, pieces: pd.DataFrame) -> None:
+    """Give each new region the birthplace that `[birthplace] newborns` gives its parts."""
+    birthplace = draft.settings.birthplace
+    if not isinstance(birthplace.newborns, dict):
+        return
+    born = pieces.assign(place=pieces["old"].map(birthplace.newborns))
+    if born["place"].isna().any():
+        missing = listing(born["old"][born["place"].isna()].unique())
+        raise InputError(f"birthplace.newborns gives no birthplace for {missing}. Add it.")
+    born = born.drop_duplicates(["new", "place"])
+    if (mixed := born["new"].duplicated()).any():
+        raise InputError(
+            f"birthplace.newborns gives the parts of the new region {born['new'][mixed].iloc[0]!r} "
+            "different birthplaces. Give them one."
+        )
+    newborns = dict(zip(born["new"], born["place"], strict=True))
+    change_settings(draft, birthplace=birthplace.model_copy(update={"newborns": newborns}))
