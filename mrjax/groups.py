@@ -1,87 +1,128 @@
 """Groups of regions, bands of ages, and the cells that a selection picks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from mrjax.errors import InputError, suggest
+from mrjax.errors import InputError, listing, suggest
 from mrjax.model import Model
 from mrjax.settings.scenarios import Selection
-from mrjax.space import Space
 from mrjax.tables.labels import parse_age, parse_sex
 from mrjax.tables.schema import DIMENSIONS
 
+#: Named groups, each with its labels. ``02*`` stands for all that start so.
+Groups = Mapping[str, Sequence[str] | str]
 
-def _named(space: Space, dimension: str, names: Sequence[str], source: str) -> np.ndarray:
-    """Which labels are among `names`, where ``02*`` stands for all that start with 02."""
-    labels = [str(label) for label in space.labels.get(dimension, ())]
-    index = {label: position for position, label in enumerate(labels)}
-    chosen = np.zeros(space.size(dimension), bool)
+#: The contents of `[groups]`.
+Groupings = Mapping[str, Groups]
+
+
+def _words(given: Any) -> list[str]:
+    several = np.iterable(given) and not isinstance(given, str)
+    return [str(word) for word in (given if several else [given])]
+
+
+def _regions(name: str, groupings: Groupings, source: str) -> list[str]:
+    """The members of the group of this name; if there is none, the name itself."""
+    found = [groups[name] for groups in groupings.values() if name in groups]
+    if len(found) > 1:
+        raise InputError(f"{source}: two groupings have a group {name!r}. Rename one of them.")
+    return _words(found[0]) if found else [name]
+
+
+def _sex(name: str, source: str) -> str:
+    try:
+        return parse_sex(name)
+    except ValueError as error:
+        raise InputError(f"{source}: {name!r} {error}") from None
+
+
+def matching(
+    labels: Sequence[Any] | np.ndarray,
+    dimension: str,
+    wanted: Any,
+    source: str,
+    groupings: Groupings | None = None,
+) -> np.ndarray:
+    """Which of a dimension's labels the user means by one name or several.
+
+    A name that is no label may be a group of regions, a sex in other words, or ``02*``.
+    """
+    if not (names := _words(wanted)):
+        raise InputError(f"{source}: the list for {dimension} is empty. Fill it, or leave it out.")
+    index = {str(label): position for position, label in enumerate(labels)}
+    if dimension == "region" and groupings:
+        names = [x for n in names for x in ([n] if n in index else _regions(n, groupings, source))]
+    if dimension == "sex" and set(index) <= {"female", "male"}:
+        names = [_sex(name, source) for name in names]
+    chosen = np.zeros(len(labels), bool)
     for name in names:
-        stem = name.removesuffix("*")
-        starting = [] if stem == name else [i for i, x in enumerate(labels) if x.startswith(stem)]
-        found = [index[name]] if name in index else starting
-        chosen[found or space.index(dimension, name, source)] = True
+        found = [index[name]] if name in index else []
+        if not found and name.endswith("*"):
+            found = [position for label, position in index.items() if label.startswith(name[:-1])]
+        if not found:
+            raise InputError(f"{source}: there is no {dimension} {name!r}. {suggest(name, index)}")
+        chosen[found] = True
     return chosen
 
 
-def membership(model: Model, grouping: str) -> tuple[list[str], np.ndarray]:
-    """The groups of a grouping in `[groups]`, and ones and zeros by group and region."""
-    groupings = model.settings.groups
-    if grouping not in groupings:
-        remedy = suggest(grouping, groupings) if groupings else "Define it in model.toml."
-        raise InputError(f"There is no grouping {grouping!r} under [groups]. {remedy}")
-    groups = groupings[grouping]
+def within(ages: np.ndarray, bands: Any, source: str) -> np.ndarray:
+    """Which of the age groups that start at `ages` make up bands like ``15-64`` and ``65+``."""
+    if not (names := _words(bands)):
+        raise InputError(f"{source}: the list for age is empty. Fill it, or leave it out.")
+    chosen = np.zeros(len(ages), bool)
+    for name in names:
+        try:
+            band = parse_age(name)
+        except ValueError as error:
+            raise InputError(f"{source}: {name!r} {error}") from None
+        stop = band.low + (band.width or 1)
+        if band.low not in ages or (band.width and stop not in ages):
+            raise InputError(
+                f"{source}: the ages {name!r} do not fit the age groups, which start at "
+                f"{listing(ages, 4)} and end with {ages[-1]}+. They cut through one, or lie "
+                "outside them. Choose whole groups."
+            )
+        chosen |= (ages >= band.low) & (band.open | (ages < stop))
+    return chosen
+
+
+def grouped(
+    regions: Sequence[Any] | np.ndarray, groups: Groups | str, groupings: Groupings, source: str
+) -> tuple[list[str], np.ndarray]:
+    """The names of some groups, or of a grouping's, and ones and zeros by group and region."""
+    if not isinstance(groups, Mapping):
+        if groups not in groupings:
+            remedy = suggest(str(groups), groupings) if groupings else "Define it in model.toml."
+            raise InputError(f"There is no grouping {groups!r} under [groups]. {remedy}")
+        groups, source, groupings = groupings[groups], f"groups.{groups}", {}
     rows = [
-        _named(model.space, "region", members, f"groups.{grouping}.{name}")
+        matching(regions, "region", members, f"{source}.{name}", groupings)
         for name, members in groups.items()
     ]
-    return list(groups), np.array(rows, float).reshape(len(rows), model.space.size("region"))
+    return list(groups), np.array(rows, float).reshape(len(rows), len(regions))
 
 
-def _regions(model: Model, names: Sequence[str], source: str) -> np.ndarray:
-    regions, members = set(model.space.labels.get("region", ())), []
-    for name in names:
-        groups = [groups[name] for groups in model.settings.groups.values() if name in groups]
-        if name not in regions and len(groups) > 1:
-            raise InputError(f"{source}: two groupings have a group {name!r}. Rename one of them.")
-        members += groups[0] if groups and name not in regions else [name]
-    return _named(model.space, "region", members, source)
+def _labels(model: Model, dimension: str, source: str) -> np.ndarray:
+    if dimension not in model.space:
+        raise InputError(f"{source}: the model has no {dimension}. Leave it out.")
+    return model.space.coordinate(dimension)
 
 
-def _ages(space: Space, bands: Sequence[str], source: str) -> np.ndarray:
-    if "age" not in space:
-        raise InputError(f"{source}: the model has no age. Leave it out.")
-    ages = space.coordinate("age")
-    chosen = np.zeros(len(ages), bool)
-    for band in bands:
-        try:
-            group = parse_age(band)
-        except ValueError as error:
-            raise InputError(f"{source}: {band!r} {error}") from None
-        stop = group.low + (group.width or space.step)
-        if group.low not in ages or (group.width and stop not in ages):
-            raise InputError(
-                f"{source}: the ages {band!r} do not fit the model's {space.step}-year groups "
-                f"from {ages[0]} to {ages[-1]}+. Choose whole groups, as in {ages[-2]}+."
-            )
-        chosen |= (ages >= group.low) & (group.open | (ages < stop))
-    return chosen
+def membership(
+    model: Model, grouping: Groups | str, source: str = "groups"
+) -> tuple[list[str], np.ndarray]:
+    """A model's regions, `grouped`."""
+    return grouped(_labels(model, "region", source), grouping, model.settings.groups, source)
 
 
-def chosen_labels(model: Model, dimension: str, names: Sequence[str], source: str) -> np.ndarray:
+def chosen_labels(model: Model, dimension: str, names: Any, source: str) -> np.ndarray:
     """Which of a dimension's labels the user means by `names`."""
-    if not names:
-        raise InputError(f"{source}: the list for {dimension} is empty. Fill it, or leave it out.")
-    if dimension == "region":
-        return _regions(model, names, source)
+    labels = _labels(model, dimension, source)
     if dimension == "age":
-        return _ages(model.space, names, source)
-    try:
-        names = [parse_sex(name) for name in names] if dimension == "sex" else names
-    except ValueError as error:
-        raise InputError(f"{source}: one of {names} {error}") from None
-    return _named(model.space, dimension, names, source)
+        return within(labels, names, source)
+    return matching(labels, dimension, names, source, model.settings.groups)
 
 
 def mask(model: Model, selection: Selection, source: str) -> np.ndarray:

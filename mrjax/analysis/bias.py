@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from mrjax.analysis.groupings import Groups, Merger
+from mrjax.analysis.groupings import Merger
+from mrjax.analysis.labelling import described, over
 from mrjax.analysis.merging import merged_model, merger_for
 from mrjax.analysis.reducing import (
     Across,
@@ -16,21 +17,22 @@ from mrjax.analysis.reducing import (
     check_across,
     to_net_migration,
 )
-from mrjax.analysis.rewriting import baseline, check_fixed_rates
+from mrjax.analysis.rewriting import baseline, shrinkable
 from mrjax.errors import InputError
+from mrjax.groups import Groups
 from mrjax.model import Model
 from mrjax.projection import project
 from mrjax.results import provenance
 from mrjax.runtime import Device, Precision
 from mrjax.settings import Method
 
-_LONG_NAMES = {
-    "full": "population by the full model",
-    "shrunk": "population by the smaller model",
-    "bias": "the smaller model less the full one",
-    "aggregation_bias": "the merged model less the full one",
-    "decomposition_bias": "the reduced model less the one that it was reduced from",
-    "relative_bias": "the bias as a share of the full model's population",
+_MEANINGS = {
+    "full": ("population by the full model", "people"),
+    "shrunk": ("population by the smaller model", "people"),
+    "bias": ("the smaller model less the full one", "people"),
+    "aggregation_bias": ("the merged model less the full one", "people"),
+    "decomposition_bias": ("the reduced model less the one that it was reduced from", "people"),
+    "relative_bias": ("the bias as a share of the full model's population", "1"),
 }
 
 
@@ -64,12 +66,9 @@ def _dataset(full: xr.DataArray, merged: xr.DataArray, shrunk: xr.DataArray) -> 
         "bias": shrunk - full,
         "aggregation_bias": merged - full,
         "decomposition_bias": shrunk - merged,
-        "relative_bias": shrunk / full.where(full != 0) - 1,
+        "relative_bias": over(shrunk, full) - 1,
     }
-    for name, array in arrays.items():
-        units = "1" if name == "relative_bias" else "people"
-        array.attrs = {"long_name": _LONG_NAMES[name], "units": units}
-    return xr.Dataset(arrays)
+    return described(arrays, _MEANINGS)
 
 
 def measure_bias(
@@ -103,13 +102,11 @@ def measure_bias(
         that both reach. `bias` is the sum of `aggregation_bias` and `decomposition_bias`. Against
         the rest, birthplaces are added up.
     """
-    check_fixed_rates(model, "shrunk")
+    model = baseline(shrinkable(model, until=until, method=method))
     if reduce not in (None, "net", "rest"):
         raise InputError(f"reduce = {reduce!r} is unknown. Choose net or rest.")
     if (hold != "rate" and reduce != "net") or (across and not reduce):
         raise InputError("`across` goes with `reduce`, and `hold` with net. Add that, or drop it.")
-    changes = {key: value for key, value in {"until": until, "method": method}.items() if value}
-    model = baseline(model).replace(**changes)
     groups = {"region": region, "status": status, "birthplace": birthplace}
     merger = merger_for(model, groups, age, last_age)
     if not merger.groupings and not reduce:

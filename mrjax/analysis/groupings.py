@@ -13,9 +13,6 @@ from mrjax.space import Space
 from mrjax.tables.schema import DIMENSIONS
 from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, STATUS
 
-#: Named groups, each with its labels. ``02*`` stands for all that start so.
-Groups = Mapping[str, Sequence[str] | str]
-
 #: The axis of each dimension, counted from the end so that others may lead.
 AXES = {dimension: axis - len(DIMENSIONS) for axis, dimension in enumerate(DIMENSIONS)}
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mrjax.analysis.events import merged_tables
-from mrjax.analysis.groupings import Groups, Merger, Partition, pooled
-from mrjax.analysis.rewriting import Writer, carried_settings, check_fixed_rates, cohort_of
+from mrjax.analysis.groupings import Merger, Partition, pooled
+from mrjax.analysis.rewriting import Writer, carried_settings, cohort_of, shrinkable
 from mrjax.errors import InputError, listing, suggest, warn
-from mrjax.groups import chosen_labels, membership
+from mrjax.groups import Groups, chosen_labels, membership
 from mrjax.model import Model
 
 #: In place of groups: merge every label, so that the model loses the dimension.
@@ -25,10 +25,10 @@ def _partition(model: Model, dimension: str, groups: Groups | str) -> Partition:
     labels = model.space.labels[dimension]
     named = list(model.settings.groups) if dimension == "region" else []
     if isinstance(groups, Mapping):
-        masks = {}
-        for name, given in groups.items():
-            words = [given] if isinstance(given, str) else [str(label) for label in given]
-            masks[str(name)] = chosen_labels(model, dimension, words, f"The group {name!r}")
+        masks = {
+            str(name): chosen_labels(model, dimension, given, f"The group {name!r}")
+            for name, given in groups.items()
+        }
     elif groups in named:
         names, matrix = membership(model, groups)
         masks = dict(zip(names, matrix != 0, strict=True))
@@ -167,7 +167,7 @@ def merge(
             model of crude rates with a step of one year.
         last_age: The age at which the open group is to start.
     """
-    check_fixed_rates(model, "merged")
+    shrinkable(model)
     groups = {"region": region, "status": status, "birthplace": birthplace}
     merger = merger_for(model, groups, age, last_age)
     if not merger.groupings:

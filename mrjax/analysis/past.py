@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax.analysis.omissions import RECONSTRUCTION, screened
 from mrjax.analysis.rewriting import baseline
 from mrjax.analysis.sources import ALL_SIGNS
 from mrjax.building.events import ratio
@@ -126,12 +127,9 @@ def reconstruct(
         A result up to the last census, whose population is the census in each of its years. The
         error of closure is the `adjustment` of the step before.
     """
-    if not isinstance(model, Model):
-        raise InputError("reconstruct takes a Model. Read a folder with mrjax.load first.")
-    if model.settings.forecasts:
-        raise InputError("A past period takes observed rates, by year. Remove the forecasts.")
+    model = screened(model, RECONSTRUCTION, method=method)
     table, counts = _censuses(model, censuses)
-    model = baseline(model).replace(until=max(counts), method=method or model.settings.method)
+    model = baseline(model).replace(until=max(counts))
     people, pieces = model.base, []
     for start, until in pairwise([model.settings.start, *counts]):
         period = copy.copy(model)  # the rates stay those made on the first census

@@ -11,8 +11,8 @@ from mrjax.analysis.rewriting import (
     Writer,
     at_risk,
     carried_settings,
-    check_fixed_rates,
     cohort_of,
+    shrinkable,
 )
 from mrjax.building.events import ratio
 from mrjax.errors import InputError, warn
@@ -88,7 +88,7 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
         across: Whose flows to replace; by default the regions', or else the statuses'.
         hold: Whether the net stays the same per person or the same number of people.
     """
-    check_fixed_rates(model, "reduced")
+    shrinkable(model)
     field, names = _MOVES[check_across(model, across)]
     if not any(name in model.tables for name in names):
         raise InputError(f"The model has no table of {field} to take the net of. Add one.")
@@ -122,7 +122,7 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
 
 def against_rest(model: Model, label: str, *, across: Across | None = None) -> Model:
     """Keep one region or status, and merge all the others into one named ``all but <label>``."""
-    check_fixed_rates(model, "reduced")
+    shrinkable(model)
     across = check_across(model, across)
     labels = list(model.space.labels[across])
     own = labels.pop(model.space.index(across, label, "against_rest"))

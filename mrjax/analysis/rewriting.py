@@ -5,19 +5,20 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from mrjax import memory
+from mrjax.analysis.omissions import SHRINKING, refuse, screened
+from mrjax.analysis.periods import last_change
 from mrjax.building.grids import Grid
-from mrjax.errors import InputError, listing, warn
+from mrjax.errors import listing, warn
 from mrjax.job import change_years
 from mrjax.model import Model
 from mrjax.settings.linked import plain
 from mrjax.space import Space
 from mrjax.tables.schema import DIMENSIONS, LABELS_OF, PROFILED, SCHEMAS
-from mrjax_kernels import Series, at
+from mrjax_kernels import at
 
 #: The tables that `Rates` holds in full, and which can therefore be written again from it.
 _KNOWN = {"population", "pool_arrivals", "newborns", "sex_ratio", "survivorship", "birth_blocks"}
@@ -26,23 +27,15 @@ _KNOWN |= {*PROFILED, *(f"{name}_profile" for name in PROFILED)}
 #: Settings that vary the baseline, in terms of the full model's labels and tables.
 _VARIATIONS = ("scenarios", "grids", "uncertainty", "summaries")
 
-#: Settings that change the baseline's rates or people as it is projected.
-_RULES = ("response", "reclassification", "forecasts")
-
 #: The bytes that a table's row takes while it is built and checked.
 _ROW_BYTES = 120
 
 
-def check_fixed_rates(model: Any, verb: str) -> None:
-    """Refuse a model in which more than its rates decides what happens."""
-    if not isinstance(model, Model):
-        raise InputError(f"Only a Model can be {verb}. Read a folder with mrjax.load first.")
-    rules = [name for name in _RULES if getattr(model.settings, name)]
-    if others := [*rules, *(name for name in model.tables if name not in _KNOWN)]:
-        raise InputError(
-            f"A model with {listing(others)} cannot be {verb}, as its tables alone do not give "
-            "its baseline. Remove that first."
-        )
+def shrinkable(model: Any, **changes: Any) -> Model:
+    """The model, refused if more than its rates decides what happens."""
+    model = screened(model, SHRINKING, **changes)
+    refuse(SHRINKING, [name for name in model.tables if name not in _KNOWN])
+    return model
 
 
 def baseline(model: Model) -> Model:
@@ -105,9 +98,7 @@ class Writer:
     def by_year(self, timelines: Any, make: Callable[[int], np.ndarray]) -> Grid:
         """An array for each step in which `timelines` change; over a longer step, its mean."""
         start, old, new = self.model.settings.start, self.model.space.step, self.space.step
-        nodes = jax.tree.leaves(timelines, is_leaf=lambda node: isinstance(node, Series))
-        last = max([start, *(node.years[-1] for node in nodes if isinstance(node, Series))])
-        years = change_years(timelines, np.arange(start, last + old, old))
+        years = change_years(timelines, np.arange(start, last_change(timelines, start) + old, old))
         within = range(0, new, old) if len(years) > 1 else range(1)
         if new > old:
             steps = (years - start) / new

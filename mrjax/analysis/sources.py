@@ -5,9 +5,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from mrjax.analysis.groupings import Groups
-from mrjax.analysis.selecting import Labels, Selection, age_range, as_result, described, over, spans
+from mrjax.analysis.labelling import described, over
+from mrjax.analysis.selecting import Labels, Selection, age_range, as_result, spans
 from mrjax.errors import InputError
+from mrjax.groups import Groups
 from mrjax.model import Model
 from mrjax.results import ENTERING, LONG_NAMES
 from mrjax_kernels import SIGNS
@@ -132,6 +133,7 @@ def sources_of_growth(
     status: Labels = None,
     birthplace: Labels = None,
     sex: Labels = None,
+    until: int | None = None,
     compounding: Compounding = "continuous",
     entering: Entering = "cohort",
 ) -> xr.Dataset:
@@ -142,7 +144,8 @@ def sources_of_growth(
         by: The dimensions to keep, among them ``"nativity"``; by default region and status.
         groups: Groups of regions to report in their place, or the name of a grouping.
         age: Only these ages, as in ``"15-64"`` or ``"65+"``.
-        region: Only these regions, and likewise `status`, `birthplace` and `sex`.
+        region: Only these regions or groups, and likewise `status`, `birthplace` and `sex`.
+        until: The last year.
         compounding: Whether annual rates are continuous, or compounded once a year.
         entering: Who ages into the range: the whole ``"cohort"`` below it, whose deaths and moves
             during the step then count as the range's; or only its surviving ``"stayers"``.
@@ -152,7 +155,7 @@ def sources_of_growth(
         `growth_rate`; `migration_share`; the year of the `crossover`; and the gross components.
         The first source is ``natural_increase``, or for part of the ages ``aging_in_place``.
     """
-    result = as_result(source, components=True)
+    result = as_result(source, components=True, until=until)
     _check(result, compounding, entering)
     chosen = {"region": region, "status": status, "birthplace": birthplace, "sex": sex}
     selection = Selection(result, by, groups, chosen)

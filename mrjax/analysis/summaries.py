@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from mrjax.analysis.groupings import Groups
-from mrjax.analysis.selecting import Labels, Selection, age_range, as_result, described, over, spans
+from mrjax.analysis.labelling import described, over
+from mrjax.analysis.selecting import Labels, Selection, age_range, as_result, spans
 from mrjax.errors import InputError, warn
+from mrjax.groups import Groups
 from mrjax.model import Model
 
 _WORKING = (15, 65)
@@ -91,6 +92,7 @@ def summarise(
     status: Labels = None,
     birthplace: Labels = None,
     sex: Labels = None,
+    until: int | None = None,
     working_ages: tuple[int, int] | None = None,
     open_mean_age: float | None = None,
 ) -> xr.Dataset:
@@ -101,7 +103,8 @@ def summarise(
         by: The dimensions to keep, among them ``"nativity"``; by default region and status.
         groups: Groups of regions to report in their place, or the name of a grouping.
         age: Only these ages, as in ``"15-64"`` or ``"65+"``. There are then no dependency ratios.
-        region: Only these regions, and likewise `status`, `birthplace` and `sex`.
+        region: Only these regions or groups, and likewise `status`, `birthplace` and `sex`.
+        until: The last year.
         working_ages: The first working age and the first age after them; by default (15, 65).
         open_mean_age: The mean age of the open group; by default half a step above its start.
 
@@ -109,7 +112,7 @@ def summarise(
         `population`, `share` and `growth_rate`; with age also `age_share`, `mean_age`,
         `median_age` and those dependency ratios that the ages allow.
     """
-    result = as_result(source, components=False)
+    result = as_result(source, components=False, until=until)
     chosen = {"region": region, "status": status, "birthplace": birthplace, "sex": sex}
     population, aged = result["population"], "age" in result["population"].dims
     if (working_ages and (age is not None or not aged)) or (open_mean_age and not aged):

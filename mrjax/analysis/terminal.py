@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrjax.analysis.selecting import over
+from mrjax.analysis.labelling import over
 from mrjax.cli.printing import numbers, shown_years, summed, table
 from mrjax.errors import InputError
 from mrjax.files import open_result, save
@@ -37,15 +37,9 @@ _SUMMARIES = {
 }
 
 
-def read_source(source: str, until: int | None) -> Model | xr.Dataset:
+def read_source(source: str) -> Model | xr.Dataset:
     """A result, if the name ends in .nc, and otherwise a model."""
-    if not source.lower().endswith(".nc"):
-        model = load(source)
-        return model if until is None else model.replace(until=until)
-    result = open_result(source)
-    if until is not None and until not in result.indexes.get("year", ()):
-        raise InputError(f"{source} has no year {until}. Choose one of its years, or run it again.")
-    return result if until is None else result.sel(year=slice(None, until))
+    return open_result(source) if source.lower().endswith(".nc") else load(source)
 
 
 def read_groups(words: Sequence[str] | None) -> Any:
@@ -61,11 +55,12 @@ def read_groups(words: Sequence[str] | None) -> Any:
     return groups
 
 
-def deliver(result: xr.Dataset, text: str, output: Path | None) -> None:
-    """Write an analysis, if that is asked for, and print its table."""
+def deliver(result: xr.Dataset, text: str, output: Path | None, also: Path | None = None) -> None:
+    """Write an analysis, if that is asked for, and print its table. `also` is written already."""
     if output is not None:
         save(result, output)
-    print(text + ("" if output is None else f"\n\nWritten to {output}"))
+    written = " and ".join(str(path) for path in (output, also) if path is not None)
+    print(f"{text}\n\nWritten to {written}" if written else text)
 
 
 def _largest(data: xr.Dataset, sizes: xr.DataArray) -> tuple[dict[str, xr.Dataset], str]:

@@ -12,7 +12,6 @@ from mrjax.growth.system import System, held
 from mrjax.model import Model
 from mrjax.runtime import Device
 from mrjax.settings import Method
-from mrjax_kernels import compiled, renewal
 
 _MEANINGS = {
     "population": ("stationary population that the arrivals sustain", "people"),
@@ -21,8 +20,6 @@ _MEANINGS = {
 
 #: The least length of GMRES's cycles. Each must also carry a cohort through all its ages.
 _CYCLE = 100
-
-_forward = compiled(renewal.forward)
 
 
 def _require_decline(system: System, people: np.ndarray) -> None:
@@ -69,8 +66,7 @@ def stationary_population(
     It exists where the population would shrink without them. The arguments are those of `stable`.
     """
     with held(model, year, scenario, method, device) as system:
-        given = system.runtime.put(system.given)
-        arrivals = np.asarray(_forward(np.zeros(system.shape), given, system.plan)).ravel()
+        arrivals = system.arrivals()
         if not arrivals.any():
             raise InputError(
                 "Nobody arrives from outside, so nothing sustains a population. Add immigration or "

@@ -26,6 +26,9 @@ ROUGHLY = 1e-6
 
 _MOST_PRODUCTS = 20_000
 
+#: Products from one test of convergence to the next, which costs more than a small product does.
+_STRIDE = 4
+
 
 class Eigenpair(NamedTuple):
     """An eigenvalue and its unit vector; and the largest other one, if that was settled too."""
@@ -78,6 +81,9 @@ def eigenpair(
         _extend(product, basis, reduced, size)
         if not np.isfinite(reduced).all():
             break
+        exhausted = reduced[size, size - 1] <= ROUGHLY * abs(reduced).max()
+        if size % _STRIDE and not exhausted:
+            continue
         values, vectors = np.linalg.eig(reduced[:size, :size])
         settled = abs(reduced[size, :size] @ vectors) / (abs(reduced).max() or 1)
         best = int(np.argmax(merit(values)))

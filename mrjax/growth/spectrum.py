@@ -139,7 +139,7 @@ def _through_mothers(system: System, base: np.ndarray) -> Spectrum | None:
     def padded(x: np.ndarray, rest: bool = False) -> np.ndarray:
         return np.pad(x, (0, len(base) - len(x)), constant_values=rest)
 
-    first = system.forward(padded(found.share)).reshape(system.shape)[:, :1] / found.ratio
+    first = system.advance(padded(found.share)).reshape(system.shape)[:, :1] / found.ratio
     people = _all_ages(
         first, system.on_device, system.plan, ages=system.shape[1], ratio=found.ratio
     )
@@ -169,7 +169,7 @@ def spectrum(system: System, base: np.ndarray) -> Spectrum:
         system.model.tables["population"].fail("there is nobody in it. Add the base population.")
     found = _through_mothers(system, base) if system.has_mothers_apart else None
     found = found or _solve(system, base)
-    if not abs(system.forward(found.share) / found.ratio - found.share).sum() < _NOISE:
+    if not abs(system.advance(found.share) / found.ratio - found.share).sum() < _NOISE:
         _refuse_defective()
     return found
 

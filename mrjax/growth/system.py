@@ -12,14 +12,16 @@ import numpy as np
 import xarray as xr
 
 from mrjax import diagnosis, memory
-from mrjax.errors import InputError, listing, warn
+from mrjax.analysis.labelling import described
+from mrjax.analysis.omissions import LONG_RUN, screened
+from mrjax.analysis.periods import Period
+from mrjax.errors import listing, warn
 from mrjax.growth.krylov import BASIS, Product
 from mrjax.job import BASELINE, Job
 from mrjax.model import Model
-from mrjax.results import provenance
 from mrjax.runtime import Device, Runtime
 from mrjax.settings import Method
-from mrjax_kernels import Plan, Rates, Series, at, compiled, renewal, tune
+from mrjax_kernels import Plan, Rates, compiled, renewal, tune
 from mrjax_kernels.iteration import Need
 from mrjax_kernels.plan import Band
 
@@ -62,8 +64,10 @@ class System:
         plan: A plan with which the step is exactly linear.
     """
 
-    def __init__(self, model: Model, given: Rates, year: int, runtime: Runtime) -> None:
-        self.model, self.given, self.year, self.runtime = model, given, year, runtime
+    def __init__(self, period: Period, runtime: Runtime) -> None:
+        model, given = period.model, period.rates
+        self.period, self.runtime = period, runtime
+        self.model, self.given, self.year = model, given, period.year
         self.shape, self.small = model.space.shape, model.space.cells <= FEW_CELLS
         closed: dict[str, Any] = dict.fromkeys(_COUNTS)
         self.rates = replace(given, **closed)
@@ -75,7 +79,7 @@ class System:
 
     def at_rates(self, rates: Rates) -> "System":
         """The same model at other rates."""
-        return System(self.model, rates, self.year, self.runtime)
+        return System(replace(self.period, rates=rates), self.runtime)
 
     def linearise(self, people: Any, values: Any) -> renewal.Linearised:
         """The step around a population and a set of values, as NumPy arrays."""
@@ -83,26 +87,47 @@ class System:
         arrays = (x.astype(float).reshape(self.shape) for x in arrays)
         return jax.tree.map(np.asarray, _linearise(*arrays, self.on_device, self.plan))
 
-    def _step(self, people: np.ndarray) -> np.ndarray:
-        if self.small:
-            return self.linearise(people, 0).people.ravel()
-        return np.asarray(_forward(people.reshape(self.shape), self.on_device, self.plan)).ravel()
-
     @cached_property
     def matrix(self) -> np.ndarray:
-        """`G` written out: the step of one person in each cell, as columns."""
-        cells = self.model.space.cells
+        """`G` written out, by rows.
+
+        Each cell's survivors are in one sex and age group, so one product gives the rows of a
+        state at every later age. Only the rows of the first age take a product each.
+        """
+        (sexes, ages, *_), cells = self.shape, self.model.space.cells
         remedies = ["merge regions or ages", "do without the matrix, which no analysis needs"]
         memory.require(8.0 * cells**2 * _COPIES, f"A growth matrix of {cells:,} rows", remedies)
-        return np.array([self._step(unit) for unit in np.eye(cells)]).T
+        index, matrix = np.arange(cells).reshape(sexes, ages, -1), np.zeros((cells, cells))
+
+        def added(rows: np.ndarray) -> np.ndarray:
+            return self.linearise(0, np.isin(index, rows).ravel()).values
+
+        for row in index[:, 0].ravel():
+            matrix[row] = added(row).ravel()
+        later = index[:, np.minimum(np.arange(ages) + 1, ages - 1)]
+        for state in range(index.shape[2]) if ages > 1 else ():
+            matrix[later[..., [state]], index] = added(later[..., state]).reshape(index.shape)
+        return matrix
+
+    def advance(self, people: np.ndarray) -> np.ndarray:
+        """``G people``, by the program that the slopes need anyway. It suits a few products."""
+        return self.linearise(people, 0).people.ravel()
 
     def forward(self, people: np.ndarray) -> np.ndarray:
         """``G people``."""
-        return self.matrix @ people if self.small else self._step(people)
+        if self.small:
+            return self.matrix @ people
+        return np.asarray(_forward(people.reshape(self.shape), self.on_device, self.plan)).ravel()
 
     def backward(self, values: np.ndarray) -> np.ndarray:
         """``values G``."""
         return values @ self.matrix if self.small else self.linearise(0, values).values.ravel()
+
+    def arrivals(self) -> np.ndarray:
+        """Those whom the counts of arrivals leave in each cell after one step."""
+        return np.asarray(
+            _forward(np.zeros(self.shape), self.runtime.put(self.given), self.plan)
+        ).ravel()
 
     def _check(self) -> None:
         """Refuse rates at which the step would make people negative."""
@@ -131,7 +156,8 @@ class System:
         counts = {name: getattr(self.given, name) for name in _COUNTS}
         names = [name.replace("migrants", "migration") for name, x in counts.items() if np.any(x)]
         if names:
-            sources = listing(self.model.tables[n].source for n in names if n in self.model.tables)
+            tables = self.model.tables  # a scenario may bring arrivals that have no table
+            sources = listing(tables[name].source if name in tables else name for name in names)
             warn(
                 f"{sources}: counts of arrivals do not grow with the population, so they are left "
                 "out of its long-run growth, while rates of leaving still apply. For the "
@@ -146,10 +172,7 @@ class System:
 
     def result(self, variables: dict[str, Any], meanings: dict[str, tuple[str, str]]) -> xr.Dataset:
         """A result whose variables carry their long names and units."""
-        result = xr.Dataset(variables, attrs=provenance(self.model, rates_year=self.year))
-        for name in variables:
-            result[name].attrs.update(zip(("long_name", "units"), meanings[name], strict=True))
-        return result
+        return described(variables, meanings).assign_attrs(self.period.attrs, rates_year=self.year)
 
 
 class Mothers:
@@ -190,31 +213,6 @@ def reached(product: Product, start: np.ndarray) -> np.ndarray:
     return start
 
 
-def _rates(model: Model, scenario: str | None, year: int | None) -> tuple[Rates, int]:
-    rates, start = model.rates, model.settings.start
-    if year is not None and year < start:
-        raise InputError(f"year = {year} is before start = {start}. Choose a later year.")
-    if scenario is not None or model.settings.forecasts:
-        from mrjax.scenarios import variants
-
-        step, name = model.space.step, scenario or BASELINE
-        last = max(model.settings.until or start, (year or start) + step)
-        rates = variants(model.replace(until=last + (start - last) % step), names=[name])[name]
-    nodes = jax.tree.leaves(rates, is_leaf=lambda node: isinstance(node, Series))
-    if year is None and any(isinstance(n, Series) and n.years[-1] > start for n in nodes):
-        warn(f"The rates change by year; those of {start} are held. Set `year` to choose others.")
-    year = start if year is None else year
-    return at(rates, year), year
-
-
-def _check_fixed(model: Model) -> None:
-    if model.rates.response is not None:
-        raise InputError(
-            "The model's rates respond to its population, and this analysis needs fixed rates. "
-            "Remove [response] to analyse the base rates, or project the model far ahead."
-        )
-
-
 @contextmanager
 def held(
     model: Model,
@@ -224,13 +222,14 @@ def held(
     device: Device | None,
 ) -> Iterator[System]:
     """The system of a model at one year's rates, with its runtime active."""
-    if not isinstance(model, Model):
-        raise InputError("This analysis takes a Model. Read a folder with mrjax.load first.")
-    model = model if method is None else model.replace(method=method)
-    _check_fixed(model)
-    rates, year = _rates(model, scenario, year)
+    period = Period.of(screened(model, LONG_RUN, method=method), year, scenario)
+    if year is None and period.changing:
+        warn(
+            f"The rates change by year; those of {period.year} are held. "
+            "Set `year` to choose others."
+        )
     runtime = Runtime.choose("float64", device)
     size = model.space.cells * 8 * (_REVERSE_ARRAYS + BASIS)
     memory.require(size, "Long-run growth", ["merge regions or ages", "do not track birthplace"])
     with runtime.active():
-        yield System(model, rates, year, runtime)
+        yield System(period, runtime)

@@ -1,23 +1,24 @@
 """The life history of a life table's cohorts."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mrjax import memory
+from mrjax.analysis.labelling import described, over
+from mrjax.analysis.omissions import LIFE_TABLE, screened
+from mrjax.analysis.periods import Period
 from mrjax.errors import InputError
 from mrjax.histories.migrants import KINDS
 from mrjax.histories.parts import Of, dimension_of
 from mrjax.histories.projected import HISTORIES, sorted_by_history
 from mrjax.lifetables import cohorts
 from mrjax.lifetables.cohorts import Starts, labels
-from mrjax.lifetables.columns import labelled, share
-from mrjax.lifetables.regime import Regime, period_rates, warn_of_omissions, with_method
+from mrjax.lifetables.columns import labelled
+from mrjax.lifetables.regime import Regime, passing
 from mrjax.lifetables.states import matrices, state_size
 from mrjax.model import Model
-from mrjax.results import provenance
 from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 
@@ -52,10 +53,8 @@ def _settled(regime: Regime, places: Starts, years: np.ndarray, of: Of) -> np.nd
     settled = np.zeros_like(years)
     settled[:, 0] = years[:, 0] * native
     for birthplace in np.unique(places.rates_of):
-        ratios, own = (
-            matrices(regime, birthplace, bounds)["survivorship"],
-            places.rates_of == birthplace,
-        )
+        ratios = matrices(regime, birthplace, bounds)["survivorship"]
+        own = places.rates_of == birthplace
         for age in range(len(bounds) - 1):
             could_stay = np.where(native[own], settled[:, age, own], years[:, age, own])
             settled[:, age + 1, own] = np.einsum(_STAYING[of], could_stay, ratios[:, age])
@@ -94,16 +93,15 @@ def life_history(
         their sum `expectancy`, and `mean_age`. By `kind` (primary, return, onward, all): `moves`
         by age, their sum `lifetime_moves`, and `mean_age_of_moves`.
     """
-    model, runtime = with_method(model, method), Runtime.choose(precision, device)
+    period = Period.of(screened(model, LIFE_TABLE, method=method), year, scenario)
+    model, runtime = period.model, Runtime.choose(precision, device)
     of, space = dimension_of(model, of), model.space
     if "age" not in space:
         raise InputError(
             "A life history needs a model by age. Add ages, or project with `stayers`."
         )
-    rates, year = period_rates(model, year, scenario)
-    warn_of_omissions(model)
     with runtime.active():
-        regime = Regime.of(model, rates if emigration else replace(rates, emigration=None), runtime)
+        regime = Regime.of(model, passing(period.rates, emigration), runtime)
         bounds, places = regime.bounds(start_age, None), cohorts.starts(regime, None, rates_of)
         space.index("age", bounds[0], "start_age")
         size = 3 * state_size(regime, len(bounds)) * len(places.region) / space.size("region")
@@ -127,8 +125,5 @@ def life_history(
         by_age = by_age.sum([d for d in ("region", "status") if d in by_age.dims], skipna=False)
         variables[whole] = by_age.sum("age", skipna=False)
         weighted = (by_age * (by_age["age"] + space.step / 2)).sum("age", skipna=False)
-        variables[mean] = weighted.copy(data=share(weighted.values, variables[whole].values))
-    for name, (long_name, units) in _MEANINGS.items():
-        variables[name].attrs = {"long_name": long_name, "units": units}
-    run = {"precision": precision, "year": year, "scenario": scenario or "baseline"}
-    return xr.Dataset(variables, attrs=provenance(model, **run))
+        variables[mean] = over(weighted, variables[whole])
+    return described(variables, _MEANINGS).assign_attrs(period.attrs, precision=precision)

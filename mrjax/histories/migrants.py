@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax.analysis.labelling import described, over
 from mrjax.errors import InputError, listing, suggest
 from mrjax.histories.parts import Parts, masks, prepared
 from mrjax.histories.projected import attributes, regions_as_birthplaces
@@ -81,9 +82,9 @@ def _census(flows: Any, at_risk: Any) -> tuple[xr.DataArray, xr.DataArray]:
         raise InputError(
             f"at_risk must have the labels of flows along {listing(others)}. Match them."
         )
-    over = movers.sum("destination") > at_risk * (1 + 1e-9)
-    if over.any():
-        cell = ", ".join(f"{d} {over[d].values[int(i)]}" for d, i in over.argmax(...).items())
+    excess = movers.sum("destination") > at_risk * (1 + 1e-9)
+    if excess.any():
+        cell = ", ".join(f"{d} {excess[d].values[int(i)]}" for d, i in excess.argmax(...).items())
         raise InputError(f"{cell}: more people moved than at_risk has there. Correct one of them.")
     return movers, at_risk
 
@@ -105,14 +106,12 @@ def _classified(movers: xr.DataArray, at_risk: xr.DataArray) -> xr.Dataset:
     variables = {
         "migrants": migrants,
         "at_risk": exposed,
-        "probability": migrants / exposed.where(exposed > 0),
+        "probability": over(migrants, exposed),
         "out_migrants": leaving.rename(origin="region"),
         "in_migrants": migrants.sum("origin").rename(destination="region"),
-        "out_probability": (leaving / residents.where(residents > 0)).rename(origin="region"),
+        "out_probability": over(leaving, residents).rename(origin="region"),
     }
-    for name, (long_name, units) in _MEANINGS.items():
-        variables[name].attrs = {"long_name": long_name, "units": units}
-    return xr.Dataset(variables).transpose(..., "kind", "region", "origin", "destination")
+    return described(variables, _MEANINGS).transpose(..., "kind", "region", "origin", "destination")
 
 
 def classify_migrants(

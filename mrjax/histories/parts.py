@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from mrjax import diagnosis, memory
+from mrjax.analysis.omissions import HISTORIES, screened
+from mrjax.analysis.periods import scenario_rates
 from mrjax.errors import InputError
 from mrjax.job import BASELINE, Job
-from mrjax.lifetables.regime import scenario_rates
 from mrjax.model import Model
 from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
@@ -62,18 +63,12 @@ def masks(model: Model, dimension: str) -> np.ndarray:
 
 def prepared(model: Model, until: int | None, method: Method | None, tracked: bool) -> Model:
     """The model as it is to be run, refused if its people cannot be followed."""
-    if not isinstance(model, Model):
-        raise InputError("Life histories take a Model. Read a folder with mrjax.load first.")
-    for name in ("net_migration", "controls", "response", "reclassification"):
-        if name in model.tables or getattr(model.settings, name, None):
-            raise InputError(
-                f"Life histories follow people by given rates of moving, and the model's {name} "
-                "changes the population in another way. Remove it for this analysis."
-            )
-    changes: dict[str, Any] = {"until": until, "method": method}
-    if tracked and "birthplace" not in model.space:
-        changes["track"] = ["birthplace"]
-    return model.replace(**{key: value for key, value in changes.items() if value is not None})
+    model = screened(model, HISTORIES, until=until, method=method)
+    return (
+        model.replace(track=["birthplace"])
+        if tracked and "birthplace" not in model.space
+        else model
+    )
 
 
 @dataclass(frozen=True)

@@ -185,10 +185,8 @@ def stayers(
     of, tags = dimension_of(model, of), {}
     if of == "region":
         model = prepared(model, None, None, tracked=True)
-        homes, native = (
-            np.ones((1,) * 6, bool),
-            regions_as_birthplaces(model)[None, None, None, :, None],
-        )
+        homes = np.ones((1,) * 6, bool)
+        native = regions_as_birthplaces(model)[None, None, None, :, None]
     else:
         homes = native = masks(model, "status")
         tags = {"initial_status": model.space.labels["status"]}

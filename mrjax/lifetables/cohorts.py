@@ -38,9 +38,8 @@ class Starts:
 
 
 def _native_rates(model: Model, regions: np.ndarray) -> np.ndarray:
-    born = birthplace_by_region(Inputs(model.tables, model.settings, model.space, model.base))[
-        :, regions
-    ]
+    inputs = Inputs(model.tables, model.settings, model.space, model.base)
+    born = birthplace_by_region(inputs)[:, regions]
     if not born.any(0).all():
         region = model.space.labels["region"][regions[np.argmin(born.any(0))]]
         raise InputError(
@@ -90,10 +89,8 @@ def follow(
     sums = [name for name in names if name not in ("survivors", "left")]
     most = max(CHUNK // (sexes * statuses**2 * regions), 16 // statuses, 1)
     for birthplace in np.unique(places.rates_of):
-        own, members = (
-            regime.of_birthplace(birthplace),
-            np.flatnonzero(places.rates_of == birthplace),
-        )
+        own = regime.of_birthplace(birthplace)
+        members = np.flatnonzero(places.rates_of == birthplace)
         chunks = np.array_split(members, -(-len(members) // most))
         width = len(chunks[0])  # the others are padded to it, and so share its program
         for chunk in chunks:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax.analysis.labelling import described
 from mrjax.results import LONG_NAMES
 
 _COHORT = "per member of the cohort"
@@ -65,9 +66,5 @@ def labelled(values: np.ndarray, axes: Mapping[str, Any]) -> xr.DataArray:
 
 def dataset(variables: Mapping[str, xr.DataArray], attrs: Mapping[str, Any]) -> xr.Dataset:
     """The variables with their long names and units."""
-
-    def described(name: str, array: xr.DataArray) -> xr.DataArray:
-        long_name, units = _MEANINGS.get(name) or (f"{LONG_NAMES[name]} in the age group", _COHORT)
-        return array.assign_attrs(long_name=long_name, units=units)
-
-    return xr.Dataset({name: described(name, x) for name, x in variables.items()}, attrs=attrs)
+    events = {name: (f"{text} in the age group", _COHORT) for name, text in LONG_NAMES.items()}
+    return described(variables, events | _MEANINGS).assign_attrs(attrs)

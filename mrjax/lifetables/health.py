@@ -1,18 +1,18 @@
 """Active life expectancy: from transitions between statuses, and from prevalence."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mrjax import memory
+from mrjax.analysis.omissions import LIFE_TABLE, screened
+from mrjax.analysis.periods import Period
 from mrjax.errors import InputError, listing
 from mrjax.lifetables.cohorts import labels
 from mrjax.lifetables.columns import by_age, dataset, labelled, onward, share
-from mrjax.lifetables.regime import Regime, period_rates, warn_of_omissions, with_method
-from mrjax.lifetables.single import STATES, single_state_table
+from mrjax.lifetables.regime import Regime, passing
+from mrjax.lifetables.single import STATES, ordinary_table
 from mrjax.lifetables.states import state_columns, state_size
 from mrjax.model import Model
 from mrjax.runtime import Device, Precision, Runtime
@@ -91,27 +91,23 @@ def active_life(
         `active_by_status` and `total_by_status` by the state at each age; `sullivan_active` and
         `sullivan_total` from the pooled death rates and the base population's `prevalence`.
     """
-    model, runtime = with_method(model, method), Runtime.choose(precision, device)
+    period = Period.of(screened(model, LIFE_TABLE, method=method), year, scenario)
+    model, runtime = period.model, Runtime.choose(precision, device)
     space, named = model.space, [active] if isinstance(active, str) else list(dict.fromkeys(active))
     if "age" not in space or "status" not in space or not named:
         raise InputError("Active life needs a model by age and status, and an active status named.")
     chosen = np.array([space.index("status", status, "active") for status in named])
-    rates, year = period_rates(model, year, scenario)
-    warn_of_omissions(model)
     start = space.labels["age"][0] if start_age is None else start_age
     with runtime.active():
-        regime = Regime.of(model, replace(rates, emigration=None), runtime)
+        regime = Regime.of(model, passing(period.rates, emigration=False), runtime)
         columns, bounds = _population_based(regime, start, chosen), regime.bounds(start, None)
         size = regime.birthplaces * state_size(regime, len(bounds))
         memory.require(size, "Active life by state", ["merge regions", "choose a later start_age"])
-        by_status = state_columns(regime, list(range(regime.birthplaces)), bounds)[
-            "state_expectancy"
-        ]
-    how: dict[str, Any] = {"year": year, "scenario": scenario, "start_age": start}
-    how |= {"precision": precision, "device": device}
+        by_state = state_columns(regime, list(range(regime.birthplaces)), bounds)
+    by_status = by_state["state_expectancy"]
     by_status = by_status.sum("region", skipna=False) if "region" in space else by_status
     states = [dimension for dimension in STATES if dimension in space]
-    pooled, people = single_state_table(model, pool=states, **how), model.population
+    pooled, people = ordinary_table(period, runtime, states, start), model.population
     everyone = people.sum(states)
     prevalence = people.isel(status=chosen).sum(states) / everyone.where(everyone > 0)
     prevalence = prevalence.sel(age=pooled["age"])

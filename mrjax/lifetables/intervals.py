@@ -8,7 +8,7 @@ import numpy as np
 
 from mrjax.errors import InputError, warn
 from mrjax.model import Model
-from mrjax_kernels import Plan, Rates, survival
+from mrjax_kernels import Plan, Rates, compiled, survival
 from mrjax_kernels.arrays import total
 from mrjax_kernels.cohorts import hazards_by_age
 from mrjax_kernels.hazards import Hazards, midway
@@ -24,8 +24,8 @@ _INPUTS = ("mortality", "emigration", "net_migration", "migration", "transitions
 
 _LEAVING = ("mortality", "survivorship", "migration", "pool_departures", "emigration")
 
-_by_age = jax.jit(hazards_by_age)
-_infancy = jax.jit(survival.infancy, static_argnames="sexes")
+_by_age = compiled(hazards_by_age)
+_infancy = compiled(survival.infancy, static_argnames="sexes")
 
 
 def sources(model: Model) -> str:

@@ -8,14 +8,11 @@ import jax
 import numpy as np
 
 from mrjax import diagnosis
-from mrjax.errors import InputError, listing, warn
-from mrjax.job import BASELINE
+from mrjax.errors import InputError, listing
 from mrjax.lifetables.intervals import BIRTHPLACE, intervals, length, pick, sources
 from mrjax.model import Model
 from mrjax.runtime import Runtime
-from mrjax.scenarios import variants
-from mrjax.settings import Method
-from mrjax_kernels import Rates, Sparse, at, compiled, survival
+from mrjax_kernels import Rates, Sparse, compiled, survival
 from mrjax_kernels.arrays import turn
 from mrjax_kernels.survival import Interval
 from mrjax_kernels.transition import as_probabilities
@@ -23,46 +20,17 @@ from mrjax_kernels.transition import as_probabilities
 _cross, _close = compiled(survival.cross), compiled(survival.close)
 
 
-def with_method(model: Model, method: Method | None) -> Model:
-    """The model under another method, if one is named."""
-    if not isinstance(model, Model):
-        raise InputError("A life table takes a Model. Read a folder with mrjax.load first.")
-    return model if method is None else model.replace(method=method)
-
-
-def scenario_rates(model: Model, scenario: str | None) -> Rates:
-    """The rates of a scenario, by default the baseline, along the central path of any forecasts."""
-    name = scenario or BASELINE
-    if name == BASELINE and not model.settings.forecasts:
-        return model.rates
-    return variants(model, names=[name])[name]
-
-
-def period_rates(model: Model, year: int | None, scenario: str | None) -> tuple[Rates, int]:
-    """The rates by which people die, leave, move and change status in a year, and that year."""
-    start = model.settings.start
-    year = start if year is None else year
-    if not isinstance(year, int | np.integer) or year < start:
-        raise InputError(
-            f"year = {year!r}: the model's rates begin in {start}. Choose a year from then."
-        )
-    step = model.space.step
-    diagnosis.warn_of_years(model, np.array([year, year + step]))
-    until = max(model.settings.until or start, int(year) + step - int(year - start) % step)
-    rates = scenario_rates(model.replace(until=until), scenario)  # scenarios end with `until`
-    kept = ("mortality", "infancy", "migration", "pull", "transitions", "emigration")
-    return at(Rates(**{name: getattr(rates, name) for name in kept}), year), int(year)
-
-
-def warn_of_omissions(model: Model) -> None:
-    """Say which of the model's ways of moving people a life table cannot follow."""
-    omitted: list[str] = [name for name in ("net_migration", "controls") if name in model.tables]
-    omitted += [name for name in ("response", "reclassification") if getattr(model.settings, name)]
-    if omitted:
-        warn(
-            f"The life table leaves out the model's {listing(omitted)}: it follows people by fixed "
-            "rates of dying, emigrating, moving and changing status."
-        )
+def passing(rates: Rates, emigration: bool) -> Rates:
+    """The rates by which people die, move, change status and, if that is asked for, emigrate."""
+    kept = (
+        "mortality",
+        "infancy",
+        "migration",
+        "pull",
+        "transitions",
+        *["emigration"] * emigration,
+    )
+    return Rates(**{name: getattr(rates, name) for name in kept})
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax.analysis.omissions import DEATH_RATES, screened
+from mrjax.analysis.periods import Period
 from mrjax.errors import InputError, suggest, warn
 from mrjax.lifetables.cohorts import labels
 from mrjax.lifetables.columns import by_age, dataset, labelled, onward, share
-from mrjax.lifetables.regime import Regime, period_rates, with_method
+from mrjax.lifetables.regime import Regime
 from mrjax.model import Model
-from mrjax.results import provenance
 from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 from mrjax.tables.schema import DIMENSIONS
@@ -40,6 +41,44 @@ def _pooled(model: Model, rates: Rates, pooled: Sequence[str]) -> Rates:
     if infancy is not None:
         infancy = replace(infancy, child_mortality=mean(infancy.child_mortality, weights[:, :1]))
     return Rates(mean(rates.mortality, weights), infancy=infancy)
+
+
+def ordinary_table(
+    period: Period,
+    runtime: Runtime,
+    pool: Sequence[str],
+    start_age: int | None,
+    ages: Sequence[int] | None = None,
+) -> xr.Dataset:
+    """The `single_state_table` of a period."""
+    model = period.model
+    space, pool = model.space, [pool] if isinstance(pool, str) else list(dict.fromkeys(pool))
+    choices = [dimension for dimension in STATES if dimension in space]
+    for dimension in pool:
+        if dimension not in choices:
+            advice = suggest(dimension, choices) if choices else "The model has only one state."
+            raise InputError(f"pool: {dimension!r} cannot be pooled. {advice}")
+    axes = {d: None if d in pool else labels(space, d) for d in DIMENSIONS}
+    shape = [1 if d == "age" or d in pool else space.size(d) for d in DIMENSIONS]
+    with runtime.active():
+        regime = Regime.of(model, _pooled(model, period.rates, pool), runtime)
+        bounds = regime.bounds(start_age, ages)
+        found = by_age(regime.follow(np.ones(shape), bounds, ("person_years", "deaths")))
+    alive, years, deaths = (found[name] for name in ("survivors", "person_years", "deaths"))
+    columns = {
+        "death_rate": share(deaths, years),
+        "death_probability": share(deaths, alive),
+        "survivors": alive,
+        "deaths": deaths,
+        "person_years": years,
+        "expectancy": share(onward(years), alive),
+    }
+    axes["age"] = np.array(bounds) if "age" in space else None
+    table = dataset(
+        {name: labelled(values, axes) for name, values in columns.items()},
+        period.attrs | {"precision": runtime.dtype.name},
+    )
+    return table if ages is None or bounds[0] in ages else table.isel(age=slice(1, None))
 
 
 def single_state_table(
@@ -71,32 +110,5 @@ def single_state_table(
     Returns:
         `death_rate`, `death_probability`, `survivors`, `deaths`, `person_years` and `expectancy`.
     """
-    model, runtime = with_method(model, method), Runtime.choose(precision, device)
-    space, pool = model.space, [pool] if isinstance(pool, str) else list(dict.fromkeys(pool))
-    choices = [dimension for dimension in STATES if dimension in space]
-    for dimension in pool:
-        if dimension not in choices:
-            advice = suggest(dimension, choices) if choices else "The model has only one state."
-            raise InputError(f"pool: {dimension!r} cannot be pooled. {advice}")
-    rates, year = period_rates(model, year, scenario)
-    axes = {d: None if d in pool else labels(space, d) for d in DIMENSIONS}
-    shape = [1 if d == "age" or d in pool else space.size(d) for d in DIMENSIONS]
-    with runtime.active():
-        regime = Regime.of(model, _pooled(model, rates, pool), runtime)
-        bounds = regime.bounds(start_age, ages)
-        found = by_age(regime.follow(np.ones(shape), bounds, ("person_years", "deaths")))
-    alive, years, deaths = (found[name] for name in ("survivors", "person_years", "deaths"))
-    columns = {
-        "death_rate": share(deaths, years),
-        "death_probability": share(deaths, alive),
-        "survivors": alive,
-        "deaths": deaths,
-        "person_years": years,
-        "expectancy": share(onward(years), alive),
-    }
-    axes["age"] = np.array(bounds) if "age" in space else None
-    table = dataset(
-        {name: labelled(values, axes) for name, values in columns.items()},
-        provenance(model, precision=precision, year=year, scenario=scenario or "baseline"),
-    )
-    return table if ages is None or bounds[0] in ages else table.isel(age=slice(1, None))
+    period = Period.of(screened(model, DEATH_RATES, method=method), year, scenario)
+    return ordinary_table(period, Runtime.choose(precision, device), pool, start_age, ages)

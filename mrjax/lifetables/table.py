@@ -1,19 +1,19 @@
 """`life_table`: the multiregional and multistate life table."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from mrjax import memory
+from mrjax.analysis.omissions import LIFE_TABLE, screened
+from mrjax.analysis.periods import Period
 from mrjax.lifetables import cohorts
 from mrjax.lifetables.cohorts import Starts, labels
 from mrjax.lifetables.columns import dataset, labelled, onward, share
-from mrjax.lifetables.regime import Regime, period_rates, warn_of_omissions, with_method
+from mrjax.lifetables.regime import Regime, passing
 from mrjax.lifetables.states import state_columns, state_size
 from mrjax.model import Model
-from mrjax.results import provenance
 from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 from mrjax_kernels import Rates
@@ -126,17 +126,14 @@ def life_table(
         `state_expectancy`. Statuses add the dimensions `initial_status` or `from_status`, and
         `status`.
     """
-    model, runtime = with_method(model, method), Runtime.choose(precision, device)
-    rates, year = period_rates(model, year, scenario)
-    rates = rates if emigration else replace(rates, emigration=None)
-    warn_of_omissions(model)
+    period = Period.of(screened(model, LIFE_TABLE, method=method), year, scenario)
+    model, rates = period.model, passing(period.rates, emigration)
+    runtime = Runtime.choose(precision, device)
     names = ["survivors", "person_years", "deaths", *(_events(model, rates) if events else ())]
     with runtime.active():
         regime = Regime.of(model, rates, runtime)
-        bounds, places = (
-            regime.bounds(start_age, ages),
-            cohorts.starts(regime, birthplaces, rates_of),
-        )
+        bounds = regime.bounds(start_age, ages)
+        places = cohorts.starts(regime, birthplaces, rates_of)
         if by_state is None:
             by_state = birthplaces is None and len(bounds) > 1
         groups = list(range(regime.birthplaces)) if rates_of is None else [places.rates_of[0]]
@@ -144,8 +141,8 @@ def life_table(
         columns = _cohort_columns(regime, places, bounds, names)
         if by_state:
             columns |= state_columns(regime, groups, bounds)
-    run = {"precision": precision, "year": year, "scenario": scenario or "baseline"}
+    run = period.attrs | {"precision": precision}
     run |= {"start_age": bounds[0]} if "age" in model.space else {}
     run["exits"] = "death" if rates.emigration is None else "death and emigration"
-    table = dataset(columns, provenance(model, **run))
+    table = dataset(columns, run)
     return table if ages is None or bounds[0] in ages else table.isel(age=slice(1, None))

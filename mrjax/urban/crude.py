@@ -2,22 +2,23 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 
 from mrjax import memory
+from mrjax.analysis.omissions import CRUDE_RATES, screened
+from mrjax.analysis.periods import without_totals
 from mrjax.building.events import ratio
 from mrjax.errors import InputError, listing, warn
 from mrjax.model import Model
 from mrjax.runtime import Runtime
-from mrjax_kernels import Events, Rates, at
+from mrjax_kernels import Events, Flow, Rates, at, compiled
 from mrjax_kernels.hazards import Hazards, Passage, Route
 from mrjax_kernels.movers import movers
 
 
 def _check(model: Model) -> None:
-    if not isinstance(model, Model):
-        raise InputError("Regions.of takes a Model. Read a folder with mrjax.load first.")
     space, rates = model.space, model.rates
     if "region" not in space:
         raise InputError("The model has no regions. Give its population by region.")
@@ -36,8 +37,6 @@ def _check(model: Model) -> None:
     ]
     if changing:
         warn(f"{listing(changing)}: only the rates of {model.settings.start} become crude rates.")
-    if rates.response is not None or rates.reclassification is not None:
-        warn("Crude rates leave out the model's [response] and [reclassification].")
     counts = [
         name
         for name in ("immigration", "entrants", "net_migrants")
@@ -72,17 +71,23 @@ def _net_gain(rates: Rates, model: Model) -> np.ndarray:
     return gain - count(_deaths(rates, model), 1) - count(rates.emigration, people)
 
 
+@compiled
+def _moves(flows: tuple[Flow, ...], people: jax.Array) -> Any:
+    """A year's moves as (sex, origin, destination). Two flows ask `movers` for a matrix."""
+    hazards = Hazards(None, moves=tuple(map(Route.of, flows)))
+    return movers([Passage(people, Events(), ((hazards, people),))], flows=2)
+
+
 def crude_rates(model: Model) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """Each region's population, its rate of increase without migration, and its rates of moving."""
+    model = without_totals(screened(model, CRUDE_RATES), model.rates)
     _check(model)
     rates, people = at(model.rates, model.settings.start), model.base
     regions, sizes = model.space.coordinate("region"), people.sum((0, 1, 2, 3))
     moves = np.zeros((len(sizes), len(sizes)))
     if rates.migration:
         with Runtime.choose().active():
-            hazards = Hazards(rates.mortality, moves=tuple(map(Route.of, rates.migration)))
-            passage = Passage(people, Events(), ((hazards, people),))  # type: ignore[arg-type]
-            moves = np.asarray(movers([passage], flows=2)).sum(0)  # two flows ask for a matrix
+            moves = np.asarray(_moves(rates.migration, people)).sum(0)
     ends = {"origin": regions, "destination": regions}
     return (
         xr.DataArray(sizes, {"region": regions}),

@@ -1,6 +1,7 @@
 """A system of regions without age, and the urban and rural model that it implies."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import jax
@@ -9,13 +10,14 @@ import numpy as np
 import xarray as xr
 
 from mrjax import memory
+from mrjax.analysis.labelling import over
 from mrjax.errors import InputError, suggest, warn
 from mrjax.model import Model
 from mrjax.runtime import Runtime
 from mrjax.urban import arguments as given
 from mrjax.urban.arguments import Values
 from mrjax.urban.crude import crude_rates
-from mrjax_kernels import Dense, Flow, Gravity, Plan, Rates, Sheppard, trajectory
+from mrjax_kernels import Dense, Flow, Gravity, Plan, Rates, Sheppard, compiled, step
 
 Rule = Literal["gravity", "sheppard"] | None
 
@@ -25,9 +27,9 @@ AREAS = ("urban", "rural")
 _ENDS = ("origin", "destination")
 
 
-@jax.jit(static_argnames="rule")
-def _paths(inputs: tuple[Any, ...], years: jax.Array, rule: Rule) -> tuple[jax.Array, jax.Array]:
-    """Each system's populations after the steps of `years`, and their overdrafts."""
+@partial(compiled, static_argnames="rule")
+def _year(inputs: tuple[Any, ...], rule: Rule) -> tuple[jax.Array, jax.Array]:
+    """Each system's population a year later, and its overdraft."""
 
     def one(*inputs: Any) -> Any:
         people, base, increase, keys, matrix = (x[None, None, None, None] for x in inputs)
@@ -35,15 +37,22 @@ def _paths(inputs: tuple[Any, ...], years: jax.Array, rule: Rule) -> tuple[jax.A
         response = rule and (Gravity if rule == "gravity" else Sheppard)(shares, one, keys)
         flow = Flow(one, Dense(matrix))
         rates = Rates(0 * one, net_migration=increase, migration=(flow,), response=response)
-        return trajectory(
-            people, rates, Plan(ageless=True), years, lambda x: (x.population.ravel(), x.overdraft)
-        )[1]
+        outcome = step(people, rates, Plan(ageless=True))
+        return outcome.population.ravel(), outcome.overdraft
 
     return jax.vmap(one)(*inputs)
 
 
-def _per(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
-    return (top / bottom.where(bottom != 0)).fillna(0)
+def _paths(inputs: list[Any], steps: int, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
+    """The populations as (system, step, region), and whether each system is ever overdrawn."""
+    path, overdrawn = inputs[:1], np.zeros(len(inputs[0]), bool)
+    with Runtime.choose().active():
+        fixed = jax.device_put(inputs[1:])
+        for _ in range(steps):
+            people, overdraft = map(np.asarray, _year((path[-1], *fixed), rule))
+            path.append(people)
+            overdrawn |= overdraft > 1e-12
+    return np.stack(path, 1), overdrawn
 
 
 def _urban_shares(urban: Any, regions: list[Any]) -> Values:
@@ -153,11 +162,11 @@ class Regions:
         movers = xr.dot(parts, people * self._leaving() / (1 - self.within), dim="region")
         leavers = across.sum("destination").rename(origin="area")
         within = (1 - leavers / movers.where(leavers > 0)).fillna(0).clip(min=0)
-        increase = _per(xr.dot(parts, people * self.increase, dim="region"), sizes)
+        increase = over(xr.dot(parts, people * self.increase, dim="region"), sizes).fillna(0)
         return Regions(
             sizes.rename(area="region"),
             increase.rename(area="region"),
-            _per(across, sizes.rename(area="origin")),
+            over(across, sizes.rename(area="origin")).fillna(0),
             AREAS[:1],
             within.rename(area="region"),
         )
@@ -191,11 +200,10 @@ class Regions:
         inputs: list[Any] = [x.transpose(*first.dims).values.reshape(-1, regions) for x in vectors]
         matrix = matrix.broadcast_like(batch).transpose(*batch.dims, *_ENDS)
         inputs.append(matrix.values.reshape(-1, regions, regions))
-        with Runtime.choose().active():
-            paths, overdraft = jax.device_get(_paths(tuple(inputs), np.arange(steps), rule))
-        overdrawn = batch.copy(data=(overdraft > 1e-12).any(1).reshape(batch.shape))
-        given.refuse(overdrawn, "migration", "the rule comes to move more people than are there.")
-        paths = np.concatenate([inputs[0][:, None], paths], 1).reshape(*batch.shape, -1, regions)
+        paths, overdrawn = _paths(inputs, steps, rule)
+        marked = batch.copy(data=overdrawn.reshape(batch.shape))
+        given.refuse(marked, "migration", "the rule comes to move more people than are there.")
+        paths = paths.reshape(*batch.shape, -1, regions)
         return xr.DataArray(paths, first.coords, (*batch.dims, "step", "region"))
 
     def project(

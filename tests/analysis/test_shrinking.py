@@ -323,7 +323,7 @@ def test_a_baseline_that_is_more_than_its_tables_is_refused():
     model = mrjax.load("ussr-1970")
     model.settings = model.settings.model_copy(update={"forecasts": {"mortality": None}})
     for shrink in (merge, to_net_migration, measure_bias):
-        with pytest.raises(InputError, match="A model with forecasts cannot be"):
+        with pytest.raises(InputError, match="cannot take a model with forecasts"):
             shrink(model)
 
 

@@ -7,7 +7,7 @@ from mrjax.errors import InputError
 
 #: The options that each kind of history takes, beside those that all do.
 _OPTIONS = {
-    "lifetime": ("of", "year", "start_age", "rates_of"),
+    "lifetime": ("of", "year", "start_age", "rates_of", "emigration"),
     "birthplace": ("until",),
     "start": ("of", "until"),
     "parent": ("until",),
@@ -28,6 +28,7 @@ def histories(
     start_age: int | None = None,
     from_age: int | None = None,
     rates_of: str | None = None,
+    emigration: bool | None = None,
     method: Method | None = None,
     scenario: str | None = None,
     precision: Precision = "float64",
@@ -47,6 +48,7 @@ def histories(
         start_age: The age at which the life table's cohorts start.
         from_age: Count only migrants of this age or more.
         rates_of: The birthplace whose rates all the life table's cohorts live by.
+        emigration: Let emigrants leave the life table, as they do by default.
         method: The method, in place of the model's.
         scenario: The scenario whose rates to take.
         precision: The precision of the arithmetic and of the result.
@@ -54,11 +56,12 @@ def histories(
     """
     import mrjax
     from mrjax import histories as analyses
+    from mrjax.analysis.terminal import deliver
     from mrjax.files import check_output
     from mrjax.histories import printing
 
     given: dict[str, Any] = {"of": of, "until": until, "year": year, "start_age": start_age}
-    given |= {"from_age": from_age, "rates_of": rates_of}
+    given |= {"from_age": from_age, "rates_of": rates_of, "emigration": emigration}
     how = {name: value for name, value in given.items() if value is not None}
     for name in (name for name in how if name not in _OPTIONS[by]):
         raise InputError(f"--{name.replace('_', '-')} does not go with --by {by}. Leave it out.")
@@ -75,13 +78,10 @@ def histories(
     }
     how |= {"method": method, "scenario": scenario, "precision": precision, "device": device}
     result = functions[by](mrjax.load(model), **how)
-    if output is not None:
-        mrjax.save(result, output)
     if by in ("lifetime", "migrants"):
-        print((printing.lifetime if by == "lifetime" else printing.migrants)(model, result))
+        text = (printing.lifetime if by == "lifetime" else printing.migrants)(model, result)
     else:
         rows = of or ("region" if "region" in result.dims else "status")
         tags = {"start": f"start_{rows}", "parent": "parent_birthplace", "stayers": "history"}
-        print(printing.composition(model, result, rows, tags.get(by, by)))
-    if output is not None:
-        print(f"\nWritten to {output}")
+        text = printing.composition(model, result, rows, tags.get(by, by))
+    deliver(result, text, output)

@@ -54,6 +54,7 @@ def lifetable(
     """
     import mrjax
     from mrjax import lifetables
+    from mrjax.analysis.terminal import deliver
     from mrjax.files import check_output
     from mrjax.lifetables import printing
 
@@ -84,8 +85,4 @@ def lifetable(
         how |= {"ages": ages, "birthplaces": birthplaces, "rates_of": rates_of}
         how |= {"by_state": by_state, "events": events, "emigration": emigration}
         result, show = lifetables.life_table(loaded, **how), printing.multistate
-    if output is not None:
-        mrjax.save(result, output)
-    print(show(model, result))
-    if output is not None:
-        print(f"\nWritten to {output}")
+    deliver(result, show(model, result), output)

@@ -25,6 +25,7 @@ def momentum(
     """
     import mrjax
     from mrjax import growth
+    from mrjax.analysis.terminal import deliver
     from mrjax.files import check_output
     from mrjax.growth import printing
 
@@ -34,8 +35,4 @@ def momentum(
     result = growth.momentum(
         mrjax.load(model), year=year, scenario=scenario, method=method, device=device
     )
-    if output is not None:
-        mrjax.save(result, output)
-    print(printing.momentum_summary(model, result))
-    if output is not None:
-        print(f"\nWritten to {output}")
+    deliver(result, printing.momentum_summary(model, result), output)

@@ -29,6 +29,7 @@ def reproduction(
     """
     import mrjax
     from mrjax import growth
+    from mrjax.analysis.terminal import deliver
     from mrjax.files import check_output
     from mrjax.growth import printing
 
@@ -44,8 +45,4 @@ def reproduction(
         matrices=matrices,
         device=device,
     )
-    if output is not None:
-        mrjax.save(result, output)
-    print(printing.reproduction_summary(model, result))
-    if output is not None:
-        print(f"\nWritten to {output}")
+    deliver(result, printing.reproduction_summary(model, result), output)

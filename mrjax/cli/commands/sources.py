@@ -35,7 +35,7 @@ def sources(
         by: A dimension to keep, nativity, or none; by default region and status. May be repeated.
         groups: A grouping of regions in model.toml, or a group like south=TX,FL. May be repeated.
         age: Only these ages, like 15-64 or 65+.
-        region: Only this region. May be repeated.
+        region: Only this region, or group of [groups]. May be repeated.
         status: Only this status. May be repeated.
         birthplace: Only those born here. May be repeated.
         sex: Only this sex.
@@ -55,13 +55,11 @@ def sources(
         check_output(output, ".nc")
     start_engine()
     observed = source.lower().endswith(tuple(set(SUFFIXES) - {".nc"}))
-    given = analysis.observed_accounts(source) if observed else terminal.read_source(source, until)
+    given = analysis.observed_accounts(source) if observed else terminal.read_source(source)
     if censuses is not None:
         if not isinstance(given, Model):
             raise InputError(f"--censuses goes with a model, and {source} is none. Name the model.")
         given = analysis.reconstruct(given, censuses)
-    if not isinstance(given, Model) and until is not None:
-        given = given.sel(year=slice(None, until))
     result = analysis.sources_of_growth(
         given,
         by=[] if by == ["none"] else by,
@@ -71,6 +69,7 @@ def sources(
         status=status,
         birthplace=birthplace,
         sex=sex,
+        until=until,
         compounding=compounding,
         entering=entering,
     )

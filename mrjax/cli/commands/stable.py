@@ -32,6 +32,7 @@ def stable(
     """
     import mrjax
     from mrjax import growth
+    from mrjax.analysis.terminal import deliver
     from mrjax.files import check_output, replacing
     from mrjax.growth import printing
 
@@ -47,11 +48,8 @@ def stable(
         result = growth.stationary_population(mrjax.load(model), **how)
     else:
         result = growth.stable(mrjax.load(model), matrix=matrix is not None, **how)
-    if output is not None:
-        mrjax.save(result, output)
     if matrix is not None:
         with replacing(matrix) as draft:
             printing.matrix_entries(result).to_csv(draft, index=False)
-    print((printing.stationary_summary if stationary else printing.stable_summary)(model, result))
-    if written := [str(path) for path in (output, matrix) if path is not None]:
-        print(f"\nWritten to {' and '.join(written)}")
+    summary = printing.stationary_summary if stationary else printing.stable_summary
+    deliver(result, summary(model, result), output, matrix)

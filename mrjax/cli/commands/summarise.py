@@ -33,7 +33,7 @@ def summarise(
         by: A dimension to keep, nativity, or none; by default region and status. May be repeated.
         groups: A grouping of regions in model.toml, or a group like south=TX,FL. May be repeated.
         age: Only these ages, like 15-64 or 65+.
-        region: Only this region. May be repeated.
+        region: Only this region, or group of [groups]. May be repeated.
         status: Only this status. May be repeated.
         birthplace: Only those born here. May be repeated.
         sex: Only this sex.
@@ -49,7 +49,7 @@ def summarise(
         check_output(output, ".nc")
     start_engine()
     result = analysis.summarise(
-        terminal.read_source(source, until),
+        terminal.read_source(source),
         by=[] if by == ["none"] else by,
         groups=terminal.read_groups(groups),
         age=age,
@@ -57,6 +57,7 @@ def summarise(
         status=status,
         birthplace=birthplace,
         sex=sex,
+        until=until,
         working_ages=working_ages,
         open_mean_age=open_mean_age,
     )
