@@ -1,8 +1,6 @@
 """Groups of regions before there is a model, and settings that name regions."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,17 +9,15 @@ from mrjax.errors import InputError, listing, warn
 from mrjax.preparing.draft import Draft
 from mrjax.preparing.frames import change_settings
 from mrjax.settings import Settings
-from mrjax.space import Space
 
 
 def members(
     settings: Settings, regions: Sequence[str], grouping: str
 ) -> tuple[list[str], np.ndarray]:
     """The groups of a grouping, and ones and zeros by group and region."""
-    from mrjax.groups import membership
+    from mrjax.groups import grouped  # it imports the model, which imports this package
 
-    space = Space({"region": tuple(regions)}, 1)
-    return membership(cast(Any, SimpleNamespace(settings=settings, space=space)), grouping)
+    return grouped(regions, grouping, settings.groups, "groups")
 
 
 def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
