@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, field_validator
 
 from mrjax.settings.section import Section
 
@@ -25,3 +25,39 @@ class TableOptions(Section):
     """The table is by cohort, and `age` is the age at the step's start or end."""
     hold: Literal["rate", "count"] = "rate"
     """For net_migration: whether counts become rates or stay the same numbers of people."""
+    encoding: str | None = None
+    """The encoding of a text file, such as `cp1251`."""
+    delimiter: str | None = Field(None, pattern=r'^[^"\r\n\w]$')
+    """The character between a text file's cells."""
+    decimal: Literal[".", ","] | None = None
+    """The file's decimal mark. The other of the two then separates thousands."""
+    header: int | None = Field(None, ge=1)
+    """The number of the file's row that names its columns."""
+    across: str | None = None
+    """The dimension whose labels head the file's columns."""
+    values: Literal["count", "rate", "probability", "weight", "ratio"] | None = None
+    """What a file with labels across its columns holds."""
+    scale: float | None = Field(None, gt=0)
+    """A factor for the file's values: 1000 for thousands, 0.001 for rates per thousand."""
+    marks: dict[str, float | Literal["omit"]] = {}
+    """The number that each mark in the file stands for, or `omit` to leave its rows out."""
+    labels: dict[str, dict[str, str]] = {}
+    """For each of mrjax's columns, what to read in place of some of the file's labels."""
+    totals: Literal["check", "drop", "keep"] = "check"
+    """Whether rows labelled as totals are checked and set aside, only set aside, or no totals."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is no encoding. Name one like utf-8 or cp1251.") from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_byte(cls, delimiter: str | None) -> str | None:
+        if delimiter and not delimiter.isascii():
+            raise ValueError(f"{delimiter!r} is not ASCII. Save the file with commas or tabs.")
+        return delimiter

@@ -1,12 +1,40 @@
-"""Parsers for the labels that have a meaning: ages, years and sexes."""
+"""Parsers for the labels that have a meaning: ages, years, sexes and totals."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
+#: No age, year or sex is spelt at this length.
+_LONGEST = 60
+
 _SEXES = {
-    "female": ("female", "females", "f", "women", "woman"),
-    "male": ("male", "males", "m", "men", "man"),
+    spelling: sex
+    for sex, spellings in {
+        "female": "female females f women woman girls femmes mujeres frauen weiblich kvinnor",
+        "male": "male males m men man boys hommes hombres männer männlich män",
+    }.items()
+    for spelling in spellings.split()
 }
+_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_AGE_WORDS = re.compile(r"^(age group|age[ds]?|y)[ _]?| ?(years?|yrs?|y)\b( old| of age)?")
+_N = r"([0-9]{1,3})"
+_OPEN = (
+    rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up))"
+    rf"|(?:>=|≥|ge)[ _]?{_N}"
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
+_MIDNIGHT = r"(?:[ t]00:00(?::00)?)?"
+
+_TOTAL = r"(grand |sub-? ?)?totals?|all|sum|insgesamt|totalt|total,? all \w+|all \w+ combined"
+_TOTALS = {
+    "age": r"(all|total) (ages?|age groups)|y_total|_t|t",
+    "sex": r"both|(both|all|total) (sexes|genders|persons|people)|persons|people|_t|t|b|mf",
+    "year": r"all years",
+    "status": r"all statuses",
+    "to_status": r"all statuses",
+}
+_ALL_PLACES = r"all (regions|areas|counties|states|countries|origins|destinations|birthplaces)"
 
 
 class AgeGroup(NamedTuple):
@@ -17,29 +45,100 @@ class AgeGroup(NamedTuple):
     open: bool = False
 
 
+def _plain(label: str) -> str:
+    """A label without what spreadsheets and typists add: case, spacing, quotes, a full stop."""
+    words = " ".join(label.split())
+    if len(words) > _LONGEST:
+        return ""
+    text = unicodedata.normalize("NFKC", words).casefold().translate(_DASHES)
+    return text.removeprefix('="').removesuffix(".").strip("'\"")
+
+
+def _date_parts(text: str) -> list[int] | None:
+    """The two numbers that a spreadsheet may have made this date of."""
+    if match := re.fullmatch(rf"(\d\d?)[-. /]+{_MONTH}(?:[- /]\d{{2,4}})?", text):
+        return [int(match[1]), _MONTHS.index(match[2]) + 1]
+    if match := re.fullmatch(rf"{_MONTH}[- /]*(\d\d?)", text):
+        return [_MONTHS.index(match[1]) + 1, int(match[2])]
+    if match := re.fullmatch(rf"(\d{{4}})-(\d\d)-(\d\d){_MIDNIGHT}", text):
+        year, month, day = map(int, match.groups())
+    elif match := re.fullmatch(rf"(\d\d?)[./](\d\d?)[./](\d{{2,4}}){_MIDNIGHT}", text):
+        month, day, year = map(int, match.groups())
+    else:
+        return None
+    return [10, 14] if (year % 100, {month, day}) == (14, {1, 10}) else [month, day]
+
+
+def is_date(label: str) -> bool:
+    """Whether a label is written as a date, as an age group is that a spreadsheet took for one."""
+    return _date_parts(_plain(label)) is not None
+
+
+def _no_age(label: str) -> ValueError:
+    text = _plain(label)
+    parts = _date_parts(text)
+    if parts or re.fullmatch(r"[34]\d{4}(\.0)?", text):
+        meant = "{}-{}".format(*sorted(parts or [5, 9]))
+        return ValueError(
+            f"is a date: Excel turns an age group such as {meant} into one. Format the ages as "
+            "text and type them again, or say what it was under [tables], as in "
+            f'labels.age = {{ "{label.strip()}" = "{meant}" }}.'
+        )
+    if match := re.fullmatch(rf"(?:over|above|>) ?{_N}(?: years)?", text):
+        age = int(match[1])
+        return ValueError(f"may be the age group {age}+ or {age + 1}+. Write the one it is.")
+    return ValueError("is not an age group. Write it like 5, 5-9 or 85+.")
+
+
 def parse_age(label: str) -> AgeGroup:
-    """Read ``5``, ``5-9`` or ``85+``."""
-    text = label.strip()
-    if match := re.fullmatch(r"(\d{1,3})(\.0)?", text):
+    """Read ``5``, ``5-9`` or ``85+``, or the like in words or in Eurostat's codes."""
+    text = _AGE_WORDS.sub("", _plain(label)).strip()
+    if match := re.fullmatch(rf"{_N}(?:[.,]00?)?", text):
         return AgeGroup(int(match[1]))
-    if match := re.fullmatch(r"(\d{1,3}) ?\+", text):
-        return AgeGroup(int(match[1]), open=True)
-    match = re.fullmatch(r"(\d{1,3}) ?[-\u2013] ?(\d{1,3})", text)
+    if match := re.fullmatch(_OPEN, text):
+        return AgeGroup(int(match[1] or match[2]), open=True)
+    match = re.fullmatch(rf"(?:under|less than|below|<|lt)[ _]?{_N}", text)
+    if match and int(match[1]):
+        return AgeGroup(0, int(match[1]))
+    match = re.fullmatch(rf"(?:from )?{_N}[ _]?(?:--?|to|through|t|_)[ _]?{_N}", text)
     if match and int(match[2]) >= int(match[1]):
         return AgeGroup(int(match[1]), int(match[2]) - int(match[1]) + 1)
-    raise ValueError("is not an age group. Write it like 5, 5-9 or 85+.")
+    match = re.fullmatch(rf"\[{_N}, ?{_N}\)", text)
+    if match and int(match[2]) > int(match[1]):
+        return AgeGroup(int(match[1]), int(match[2]) - int(match[1]))
+    raise _no_age(label)
 
 
 def parse_year(label: str) -> int:
-    """Read a whole year."""
-    if match := re.fullmatch(r"(-?\d{1,6})(\.0)?", label.strip()):
+    """Read a whole year, its first of January, or a period as the year in which it starts."""
+    text = _plain(label)
+    if match := re.fullmatch(r"(-?[0-9]{1,6})(?:[.,]0{1,2})?", text):
+        return int(match[1])
+    if match := re.fullmatch(rf"([0-9]{{4}})-01-01{_MIDNIGHT}", text):
+        return int(match[1])
+    match = re.fullmatch(r"([0-9]{4}) ?(?:-|/|to) ?([0-9]{4})", text)
+    if match and int(match[2]) >= int(match[1]):
         return int(match[1])
     raise ValueError("is not a year. Write the year in which the row starts to hold, like 2020.")
 
 
 def parse_sex(label: str) -> str:
     """Read a sex as ``female`` or ``male``."""
-    for sex, spellings in _SEXES.items():
-        if label.strip().casefold() in spellings:
-            return sex
+    if sex := _SEXES.get(_plain(label)):
+        return sex
+    if label.strip().isdecimal():
+        raise ValueError(
+            "is not a sex, and offices number the sexes differently. Write female or male, or "
+            'name the codes under [tables], as in labels.sex = { 1 = "male", 2 = "female" }.'
+        )
     raise ValueError("is not a sex. Write female or male.")
+
+
+def is_total(label: str, key: str) -> bool:
+    """Whether a label in the column `key` stands for all the others together."""
+    return bool(re.fullmatch(f"{_TOTAL}|{_TOTALS.get(key, _ALL_PLACES)}", _plain(label).strip(":")))
+
+
+def is_unknown(label: str) -> bool:
+    """Whether a label is that of the people whose age or sex was not recorded."""
+    return bool(re.fullmatch(r"(age |sex )?(unk|unknown|not stated|not known)", _plain(label)))

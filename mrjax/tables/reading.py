@@ -1,9 +1,11 @@
-"""Read a file, a data frame or an array as rows, without interpreting them."""
+"""Read a file, a data frame or an array as rows whose labels are still as typed."""
 
-import gzip
 import hashlib
 import io
+import math
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,14 +13,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax.errors import InputError, extra, listing, suggest
+from mrjax.errors import InputError, extra, listing
 from mrjax.settings import TableOptions
+from mrjax.tables import limits
+from mrjax.tables.cells import Cells
+from mrjax.tables.decoding import decode
+from mrjax.tables.kinds import NO_RATE
+from mrjax.tables.names import Names
 from mrjax.tables.schema import VALUES, Schema
+from mrjax.tables.splitting import split
+from mrjax.tables.tidying import adjusted, tidy
+from mrjax.tables.workbooks import OLD_EXCEL, ZIP, read_sheet
 
-SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".nc")
-
-#: No annual rate is this high, so an unnamed array that is must hold something else.
-_NO_RATE = 10
+SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".xlsx", ".xls", ".parquet", ".nc")
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,8 @@ class Rows:
     """A table as it was given.
 
     Attributes:
-        frame: The rows. Its index holds the numbers by which the user would find them.
+        frame: The rows. Its index holds the numbers by which the user would find them, which
+            repeat where a row of the file has several values.
         source: What to call the table in a message.
         numbered: Whether rows have numbers at all; an array's are known by their labels.
         digest: The SHA-256 of the file, if it came from one.
@@ -38,95 +46,77 @@ class Rows:
     digest: str | None = None
 
 
-def _text(data: bytes, path: Path) -> pd.DataFrame:
-    name = path.name.lower()
-    if name.endswith(".gz"):
-        data = gzip.decompress(data)
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Word whatever goes wrong with a file for its user."""
     try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, row {line}: the text is not UTF-8. Save it as UTF-8.") from None
-    return pd.read_csv(
-        io.StringIO(text),
-        sep="\t" if ".tsv" in name else ",",
-        header=None,
-        dtype=object,
-        na_filter=False,
-        skip_blank_lines=False,
-    )
-
-
-def _workbook(data: bytes, path: Path, sheet: str | None) -> pd.DataFrame:
-    from python_calamine import CalamineError
-
-    try:
-        book = pd.ExcelFile(io.BytesIO(data), engine="calamine")
-    except CalamineError as error:
-        raise ValueError(error) from None
-    sheets = [str(name) for name in book.sheet_names]
-    if sheet is None and len(sheets) > 1:
-        raise InputError(
-            f"{path} has the sheets {listing(sheets)}. Name one with `sheet` under [tables]."
-        )
-    if sheet is not None and sheet not in sheets:
-        raise InputError(f"{path} has no sheet {sheet!r}. {suggest(sheet, sheets)}")
-    return pd.read_excel(
-        book, sheet_name=sheet or sheets[0], header=None, dtype=object, na_filter=False
-    )
-
-
-def _with_header(cells: pd.DataFrame) -> pd.DataFrame:
-    """Take the first row as the header, number rows as an editor would, and skip empty ones."""
-    cells.index = pd.RangeIndex(1, len(cells) + 1)
-    maybe = cells[cells[0].to_numpy() == ""]
-    cells = cells.drop(maybe.index[(maybe == "").all(axis=1)])
-    return cells.iloc[1:].set_axis([str(name) for name in cells.iloc[0]], axis=1)
-
-
-def read_cells(path: Path, options: TableOptions | None = None) -> pd.DataFrame:
-    """A file's cells as text, with no header taken. The index holds the row numbers."""
-    try:
-        data = path.read_bytes()
-        if path.name.lower().endswith((".xlsx", ".xls")):
-            cells = _workbook(data, path, options.sheet if options else None).astype(str)
-        else:
-            cells = _text(data, path)
-    except InputError:
-        raise
-    except (OSError, ValueError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {error}. Mend it or save it again.") from None
-    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
-
-
-def read_file(path: Path, schema: Schema, sheet: TableOptions | str | None = None) -> Rows:
-    """Read a table in any of the supported formats, keeping text as text."""
-    sheet = sheet.sheet if isinstance(sheet, TableOptions) else sheet
-    name = path.name.lower()
-    if not name.endswith(SUFFIXES):
-        raise InputError(f"{path}: mrjax reads tables named {listing(SUFFIXES)}. Save it as one.")
-    try:
-        data = path.read_bytes()
-        digest = hashlib.sha256(data).hexdigest()
-        if name.endswith(".nc"):
-            rows = from_array(xr.load_dataset(path, engine="netcdf4"), schema, str(path))
-            return Rows(rows.frame, rows.source, False, digest)
-        if name.endswith(".parquet"):
-            extra("pyarrow", "parquet", f"Reading {path}")
-            frame = from_frame(pd.read_parquet(io.BytesIO(data)), str(path)).frame
-        else:
-            cells = _workbook(data, path, sheet) if name.endswith(".xlsx") else _text(data, path)
-            frame = _with_header(cells)
+        yield
     except InputError:
         raise
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check its path under [tables].") from None
-    except (pd.errors.EmptyDataError, IndexError, KeyError):
-        raise InputError(f"{path} is empty. It needs a header and rows.") from None
     except (OSError, ValueError, EOFError, zlib.error) as error:
-        reason = str(error).strip().removeprefix("Error tokenizing data. C error: ")
+        reason = " ".join(str(error).split()).removeprefix("Error tokenizing data. C error: ")
         raise InputError(f"{path} cannot be read: {reason}. Mend it or save it again.") from None
-    return Rows(frame, str(path), True, digest)
+
+
+def _cells(data: bytes, path: Path, names: Names) -> Cells:
+    name, source = path.name.lower(), str(path)
+    if name.endswith(".gz"):
+        data = limits.gunzip(data, source)
+    if name.endswith((".xlsx", ".xls")) or data.startswith((ZIP, OLD_EXCEL)):
+        return read_sheet(data, source, names)
+    return split(decode(data, source, names.options.encoding), source, names)
+
+
+def _parquet(data: bytes, source: str) -> pd.DataFrame:
+    parquet = extra("pyarrow.parquet", "parquet", f"Reading {source}")
+    about = parquet.read_metadata(io.BytesIO(data))
+    groups = map(about.row_group, range(about.num_row_groups))
+    limits.require_size(sum(group.total_byte_size for group in groups), source)
+    limits.require_cells(about.num_rows, about.num_columns, source)
+    return from_frame(pd.read_parquet(io.BytesIO(data)), source).frame
+
+
+def _netcdf(path: Path, schema: Schema) -> pd.DataFrame:
+    with xr.open_dataset(path, engine="netcdf4") as dataset:
+        limits.require_size(dataset.nbytes, str(path))
+        limits.require_cells(math.prod(dataset.sizes.values()), 1, str(path))
+        return from_array(dataset.load(), schema, str(path)).frame
+
+
+def read_cells(path: Path, options: TableOptions | None = None) -> pd.DataFrame:
+    """A file's cells as text, with no header taken. The index holds the row numbers."""
+    with _reading(path):
+        cells = _cells(limits.read_bytes(path), path, Names(options=options or TableOptions()))
+    if not any(map(any, cells.text)):
+        raise InputError(f"{path} is empty. It needs a header and rows.")
+    return pd.DataFrame(cells.text, pd.RangeIndex(1, len(cells.text) + 1), dtype=object)
+
+
+def read_file(path: Path, schema: Schema, sheet: TableOptions | str | None = None) -> Rows:
+    """Read a table in any of the supported formats, keeping its labels as text.
+
+    Args:
+        path: The file.
+        schema: What the table may hold.
+        sheet: Its entry in `[tables]`, or only the name of its sheet.
+    """
+    options = sheet if isinstance(sheet, TableOptions) else TableOptions(sheet=sheet)
+    name, source, names = path.name.lower(), str(path), Names(schema, options)
+    if not name.endswith(SUFFIXES):
+        kinds = listing(SUFFIXES, len(SUFFIXES))
+        raise InputError(f"{path}: mrjax reads tables named {kinds}. Save it as one.")
+    with _reading(path):
+        data = limits.read_bytes(path)
+        if name.endswith(".nc"):
+            frame = _netcdf(path, schema)
+        elif name.endswith(".parquet"):
+            frame = _parquet(data, source)
+        else:
+            frame = tidy(_cells(data, path, names), names)
+    digest = hashlib.sha256(data).hexdigest()
+    return Rows(adjusted(frame, names, source), source, not name.endswith(".nc"), digest)
 
 
 def from_frame(frame: pd.DataFrame | pd.Series, source: str) -> Rows:
@@ -144,7 +134,7 @@ def from_array(given: xr.DataArray | xr.Dataset, schema: Schema, source: str) ->
         given = next(iter(given.data_vars.values()))
     if isinstance(given, xr.DataArray):
         named = given.name in VALUES
-        if not named and schema.values[0] == "rate" and given.max() > _NO_RATE:
+        if not named and schema.values[0] == "rate" and given.max() > NO_RATE:
             raise InputError(
                 f"{source}: an array without a name holds rates, but this one reaches "
                 f"{float(given.max()):g}. Name it for what it holds, as in .rename('count')."

@@ -1,5 +1,6 @@
 """A table whose columns, labels and numbers have been checked."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
@@ -8,11 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax.errors import InputError, RowsError, listing, suggest
+from mrjax.errors import InputError, RowsError
 from mrjax.settings import TableOptions
+from mrjax.tables.cells import quoted
+from mrjax.tables.columns import named_columns, value_column
 from mrjax.tables.labels import AgeGroup, parse_age, parse_sex, parse_year
+from mrjax.tables.numbers import is_mark
 from mrjax.tables.reading import Rows, from_array, from_frame
 from mrjax.tables.schema import ALL, SCHEMAS, VALUES, Schema
+from mrjax.tables.totals import warn_of_unnamed_total, without_totals
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "age": lambda label: parse_age(label).low,
@@ -87,49 +92,14 @@ class Table:
         )
 
 
-def _named_columns(rows: Rows, schema: Schema, options: TableOptions) -> pd.DataFrame:
-    """The frame under mrjax's column names."""
-    given = [str(name).strip() for name in rows.frame.columns]
-    names = {}
-    for ours, theirs in options.columns.items():
-        if theirs not in given and ours in given:  # either way round is unambiguous
-            ours, theirs = theirs, ours
-        if theirs not in given:
-            raise InputError(
-                f"{rows.source} has no column {theirs!r} to rename. {suggest(theirs, given)}"
-            )
-        names[theirs] = ours
-    frame = rows.frame.set_axis([names.get(name, name.lower()) for name in given], axis=1)
-    frame = frame.loc[:, [name not in options.ignore for name in given]]
-    allowed = [*schema.keys, *schema.values, *(["exposure"] if "rate" in schema.values else [])]
-    for name in frame.columns:
-        if name in VALUES and name not in allowed:
-            remedy = f"Its values must be {' or '.join(map(repr, schema.values))}."
-            raise InputError(f"{rows.source}: this table cannot hold a {name!r}. {remedy}")
-        if name not in allowed:
-            raise InputError(
-                f"{rows.source}: unknown column {name!r}. {suggest(name, allowed)} "
-                "Under [tables], `columns` renames a column and `ignore` leaves one out."
-            )
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise InputError(f"{rows.source} has two columns named {twice!r}. Keep one.")
-    for name in schema.required:
-        if name not in frame:
-            raise InputError(f"{rows.source} has no column {name!r}. Add it.")
-    return frame
-
-
-def _value_column(frame: pd.DataFrame, schema: Schema, source: str) -> str:
-    values = [name for name in schema.values if name in frame]
-    if len(values) != 1:
-        raise InputError(
-            f"{source} needs exactly one value column, named {' or '.join(schema.values)}. "
-            f"Its columns are {listing(frame.columns)}."
-        )
-    if "exposure" in frame and values != ["count"]:
-        raise InputError(f"{source}: `exposure` goes with a `count`. Remove the column.")
-    return values[0]
+def _coded(table: Table) -> Table:
+    """The table with its labels as typed, but categorical, so that each is looked at once."""
+    coded = {}
+    for key in table.keys:
+        codes, distinct = pd.factorize(table.frame[key])
+        labels = pd.Index(np.asarray(distinct, object), dtype=object)
+        coded[key] = pd.Categorical.from_codes(codes, labels, validate=False)
+    return replace(table, rows=replace(table.rows, frame=table.frame.assign(**coded)))
 
 
 def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
@@ -148,13 +118,27 @@ def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[Age
         try:
             labels.append(_PARSERS.get(key, str)(text))
         except ValueError as error:
-            table.fail(f"{text!r} {error}", codes == code)
+            table.fail(f"{quoted(text)} {error}", codes == code)
     typed = {}
     if key == "age":
-        firsts = table.frame.index[np.unique(codes, return_index=True)[1]]
+        firsts = table.frame.index[~pd.Index(codes).duplicated()]
         typed = {text: (parse_age(text), row) for text, row in zip(texts, firsts, strict=True)}
     merged, categories = pd.factorize(pd.Index(labels, dtype=object))
     return pd.Categorical.from_codes(merged[codes], categories), typed
+
+
+def _marks_remedy(mark: str) -> str:
+    return f'say what it stands for under [tables], as in marks = {{ "{mark}" = 0 }}.'
+
+
+def _no_number(text: str, table: Table) -> str:
+    """What is wrong with a value that is not a number, and the remedy."""
+    remedy = "Give a number" + (f", or {_marks_remedy(text)}" if table.rows.digest else ".")
+    if not text:
+        return f"is blank. {remedy}"
+    if is_mark(text) and table.rows.digest:
+        return f"{text!r} is not a number, but a mark for a suppressed or missing value. {remedy}"
+    return f"{quoted(text)} is not a number. Give a number, with a point for decimals."
 
 
 def _numbers(table: Table, name: str, signed: bool) -> np.ndarray:
@@ -165,10 +149,11 @@ def _numbers(table: Table, name: str, signed: bool) -> np.ndarray:
         numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
     if (bad := ~np.isfinite(numbers)).any():
         text = str(column[bad].iloc[0]).strip()
-        what = f"{text!r} is not a number" if text else "is blank"
-        table.fail(f"the {name} {what}. Give a number, with a point for decimals.", bad)
+        table.fail(f"the {name} {_no_number(text, table)}", bad)
     if not signed and (bad := numbers < 0).any():
         hint = " Net flows belong in net_migration." if "migration" in table.name else ""
+        if re.fullmatch(r"-(1|9+)", text := f"{numbers[bad][0]:.15g}") and table.rows.digest:
+            hint += f" If it marks a suppressed value, {_marks_remedy(text)}"
         table.fail(f"the {name} {numbers[bad][0]:g} is negative. Correct it.{hint}", bad)
     if name == "probability" and table.name != "survivorship" and (bad := numbers > 1).any():
         table.fail(f"the probability {numbers[bad][0]:g} is above 1. Give it as a share.", bad)
@@ -207,10 +192,14 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
         return given
     schema = schema or SCHEMAS[name]
     rows = as_rows(given, schema, name)
-    frame = _named_columns(rows, schema, options)
-    raw = Table(name, replace(rows, frame=frame), _value_column(frame, schema, rows.source), schema)
+    frame = named_columns(rows, name, schema, options)
+    raw = Table(name, replace(rows, frame=frame), value_column(frame, schema, rows.source), schema)
     if frame.empty and schema.complete:
         raw.fail("there are no rows. Add them.")
+    raw = _coded(raw)
+    if rows.numbered and raw.value in VALUES and not schema.totals:
+        raw = without_totals(raw, options.totals)
+    frame = raw.frame
     columns: dict[str, Any] = {}
     age_labels: dict[str, tuple[AgeGroup, int]] = {}
     for key in raw.keys:
@@ -222,4 +211,6 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
     clean = replace(rows, frame=pd.DataFrame(columns, index=frame.index, copy=False))
     table = Table(name, clean, raw.value, schema, age_labels)
     _refuse_repeats(table)
+    if name == "population" and rows.numbered and rows.digest and options.totals != "keep":
+        warn_of_unnamed_total(table)
     return table

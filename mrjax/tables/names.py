@@ -1,0 +1,92 @@
+"""What a column's name means."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from mrjax.settings import TableOptions
+from mrjax.tables.schema import DIMENSIONS, LABELS_OF, VALUES, Schema
+
+_KEYS = ("year", *DIMENSIONS, *LABELS_OF)
+_SYNONYMS = {
+    "age_group": "age",
+    "agegroup": "age",
+    "ages": "age",
+    "gender": "sex",
+    "geo": "region",
+    "time": "year",
+    "time_period": "year",
+    "from": "origin",
+    "to": "destination",
+    "counts": "count",
+    "rates": "rate",
+}
+#: Names for the count of a table, which mean that in no other.
+_COUNTS = {
+    "population": ("population", "people", "persons"),
+    "mortality": ("deaths",),
+    "fertility": ("births",),
+    "migration": ("migrants", "moves"),
+    "immigration": ("immigrants",),
+    "emigration": ("emigrants",),
+}
+_REMARKS = re.compile(r"(foot)?notes?|remarks?|comments?|sources?|(obs_)?flags?")
+
+
+def plain(name: str) -> str:
+    """A name in lower case, with an underscore between its words."""
+    return "_".join(name.casefold().replace("-", " ").split())
+
+
+def is_remark(name: str) -> bool:
+    """Whether a column of this name holds remarks on the rows."""
+    return bool(_REMARKS.fullmatch(plain(name)))
+
+
+def synonym(name: str, table: str, schema: Schema) -> str | None:
+    """The column that offices commonly give this name to."""
+    name = plain(name)
+    if name in ("value", "obs_value") and len(schema.values) == 1:
+        return schema.values[0]
+    return "count" if name in _COUNTS.get(table, ()) else _SYNONYMS.get(name)
+
+
+@dataclass(frozen=True)
+class Names:
+    """The names that a file's columns may have, by which its header is told from its other rows."""
+
+    schema: Schema = field(default_factory=lambda: Schema(VALUES))
+    options: TableOptions = field(default_factory=TableOptions)
+
+    def ours(self, name: str) -> str | None:
+        """The column that a name stands for, if it is one of mrjax's."""
+        name = plain(name)
+        for pair in self.options.columns.items():
+            for ours, theirs in (pair, pair[::-1]):
+                if plain(theirs) == name and self._is_ours(ours):
+                    return ours
+        return name if self._is_ours(name) else _SYNONYMS.get(name)
+
+    def _is_ours(self, name: str) -> bool:
+        return self._is_key(name) or name in (*VALUES, *self.schema.values, "exposure")
+
+    def _is_key(self, name: str | None) -> bool:
+        return name in _KEYS or name in self.schema.keys
+
+    def is_key(self, name: str) -> bool:
+        """Whether a column of this name holds labels."""
+        return not self.is_unread(name) and self._is_key(self.ours(name))
+
+    def is_value(self, name: str) -> bool:
+        """Whether a column of this name holds the values or their exposure."""
+        return not (self.ours(name) is None or self.is_key(name) or self.is_unread(name))
+
+    def is_unread(self, name: str) -> bool:
+        """Whether a column of this name is to be ignored, or holds remarks."""
+        ignored = plain(name) in map(plain, self.options.ignore)
+        return ignored or (is_remark(name) and self.ours(name) is None)
+
+    def count(self, row: Iterable[str]) -> int:
+        """How many of mrjax's columns a row names. A corner cell may name two."""
+        parts = {part for cell in set(row) for part in cell.split("\\") if len(part) < 200}
+        return len({self.ours(part) for part in parts} - {None})
