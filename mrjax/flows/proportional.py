@@ -48,7 +48,7 @@ class _Fit:
     def __init__(self, seed: Tidy, margins: Sequence[Tidy]) -> None:
         self.seed, self.margins = seed, margins
         self.totals = [margin.values for margin in margins]
-        codes = [locate(seed.frame, margin.frame[margin.keys]) for margin in margins]
+        codes = [locate(seed.frame, margin.frame, margin.keys) for margin in margins]
         live = seed.values > 0
         for code, totals in zip(codes, self.totals, strict=True):
             live &= np.append(totals, 0)[code] > 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -37,9 +38,9 @@ class Tidy:
     value: str
     source: str
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
-        return [name for name in self.frame if name not in (self.value, "exposure")]
+        return [name for name in self.frame.columns.tolist() if name not in (self.value, "exposure")]
 
     @property
     def layers(self) -> list[str]:
@@ -70,7 +71,7 @@ class Tidy:
 
     def at(self, cells: pd.DataFrame, missing: float = 0.0) -> np.ndarray:
         """The value for each row of `cells`, which has all of this table's dimensions."""
-        return np.append(self.values, missing)[locate(cells, self.frame[self.keys])]
+        return np.append(self.values, missing)[locate(cells, self.frame, self.keys)]
 
     def fail(self, problem: str, where: Any = None) -> NoReturn:
         """Refuse the table, or the first of the rows that `where` marks."""
@@ -90,19 +91,25 @@ def cell(cells: pd.DataFrame, row: Any) -> str:
 
 def numbered(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
     """Each row's position among the distinct combinations of `keys`, and those combinations."""
+    codes = np.zeros(len(frame), np.int64)
     if not keys:
-        return np.zeros(len(frame), np.intp), pd.DataFrame(index=range(1))
-    codes = frame.groupby(list(keys), sort=False, observed=True).ngroup().to_numpy()
+        return codes, pd.DataFrame(index=range(1))
+    for key in keys:
+        own, labels = frame[key].array.factorize()
+        codes = pd.factorize(codes * len(labels) + own)[0]
     firsts = np.unique(codes, return_index=True)[1]
-    return codes, frame[list(keys)].iloc[firsts].reset_index(drop=True)
+    return codes, pd.DataFrame({key: frame[key].array[firsts] for key in keys}, copy=False)
 
 
-def locate(rows: pd.DataFrame, cells: pd.DataFrame) -> np.ndarray:
-    """The position in `cells` of each of `rows`, or -1."""
-    keys = list(cells)
-    if not keys or cells.empty:
-        return np.full(len(rows), -1 if keys else 0)
-    return pd.MultiIndex.from_frame(cells).get_indexer(pd.MultiIndex.from_frame(rows[keys]))
+def locate(rows: pd.DataFrame, cells: pd.DataFrame, keys: Sequence[str] | None = None) -> Any:
+    """The position in `cells` of each of `rows`, or -1, by `keys` or else all its columns."""
+    codes = np.zeros(len(cells) + len(rows), np.int64)
+    for key in cells.columns if keys is None else keys:
+        (known, labels), (asked, names) = (x[key].array.factorize() for x in (cells, rows))
+        index = {label: n for n, label in enumerate(labels.to_numpy())}
+        found = np.array([index.get(name, len(index)) for name in names.to_numpy()], np.int64)
+        codes = pd.factorize(codes * (len(index) + 1) + np.append(known, found[asked]))[0]
+    return np.where(codes < len(cells), codes, -1)[len(cells) :]
 
 
 def distinct(tables: Iterable[Tidy], *keys: str) -> pd.Index:
