@@ -19,7 +19,8 @@ def examples() -> list[str]:
     return sorted(path.parent.name for path in _EXAMPLES.glob("*/model.toml"))
 
 
-def _settings_file(model: str | Path) -> Path:
+def settings_file(model: str | Path) -> Path:
+    """The model.toml of a folder, a .toml file or a built-in example."""
     path = Path(model).expanduser()
     if not path.exists() and str(model) in examples():
         path = _EXAMPLES / path
@@ -29,42 +30,45 @@ def _settings_file(model: str | Path) -> Path:
             f"choose from {listing(examples())}."
         )
     if path.is_dir() and not (path / "model.toml").is_file():
-        raise InputError(f"{path} has no model.toml. Add one that gives `start` and `until`.")
+        raise InputError(f"{path} has no model.toml. Write one with `mrjax init {path}`.")
     return path / "model.toml" if path.is_dir() else path
 
 
-def _read_settings(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> dict[str, Any]:
+    """The keys of a model.toml, unchecked."""
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as TOML: {error}. Correct it.") from None
 
 
-def _table_files(folder: Path, settings: Settings) -> dict[str, Path]:
-    """The file of each table: where the settings point, or else the one of its name."""
+def table_files(folder: Path, settings: Settings) -> tuple[dict[str, Path], dict[str, str]]:
+    """The file of each table, and what is wrong for each that has none or several.
+
+    A table's file is where the settings point, or else the one of its name.
+    """
     files = {name: folder / entry.path for name, entry in settings.tables.items() if entry.path}
     pointed = set(files)
     others: dict[str, Path] = {}
+    faults: dict[str, str] = {}
     for path in sorted(folder.iterdir()):
         suffix = next((s for s in SUFFIXES if path.name.lower().endswith(s)), None)
         name = path.name.lower().removesuffix(suffix or "")
         if suffix is None or name in pointed or path in files.values():
             continue
         if name in files:
-            raise InputError(f"{files[name]} and {path} both hold the table {name}. Keep one.")
+            faults[name] = f"{files[name]} and {path} both hold the table {name}. Keep one."
         (files if name in SCHEMAS else others)[name] = path
     for name, path in others.items():
         meant = closest(name, SCHEMAS, cutoff=0.85)
         if meant and meant not in files:
-            raise InputError(
-                f"{path} is not the name of a table. Rename it {meant}, or move it elsewhere."
-            )
-    for name in ("population", *settings.tables):
-        if name not in files and name not in settings.schedules:
-            raise InputError(f"{folder} has no table named {name}. Add {name}.csv.")
-    if not {"mortality", "survivorship"} & {*files, *settings.schedules}:
-        raise InputError(f"{folder} has no table named mortality. Add mortality.csv.")
-    return files
+            remedy = f"Rename it {meant}, or move it elsewhere."
+            faults[meant] = f"{path} is not the name of a table. {remedy}"
+    found = {*files, *settings.schedules, *faults}
+    deaths = [] if "survivorship" in found else ["mortality"]
+    for name in (name for name in ("population", *settings.tables, *deaths) if name not in found):
+        faults[name] = f"{folder} has no table named {name}. Add {name}.csv."
+    return files, faults
 
 
 def _beside(keys: Any, folder: Path) -> Any:
@@ -74,29 +78,37 @@ def _beside(keys: Any, folder: Path) -> Any:
     return folder / keys if isinstance(keys, str) and keys.lower().endswith(SUFFIXES) else keys
 
 
-def load(model: str | Path, **changes: Any) -> Model:
-    """Read a model from a folder, a .toml file or the name of a built-in example.
-
-    Keywords replace its settings or tables, as in ``load("india-1970", until=2050)``.
-    """
-    path = _settings_file(model)
-    keys = _read_settings(path)
-    settings = Settings.parse(keys, str(path))
-    check_table_names(settings, str(path))
-    tables = {
-        name: read_file(file, SCHEMAS[name], settings.options(name))
-        for name, file in _table_files(path.parent, settings).items()
-        if name not in changes
-    }
+def linked(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Keys with the tables that they point to read, and their paths taken from `folder`."""
 
     def follow(key: str, link: Any, place: tuple[str, ...]) -> Any:
         if not isinstance(link, str):
             return link
-        target = (path.parent / link).resolve()
+        target = (folder / link).resolve()
         if key == "table":
             return read_file(target, Schema(VALUES))
         return str(target) if target.exists() else link
 
     if "prepare" in keys:
-        keys["prepare"] = _beside(keys["prepare"], path.parent)
-    return Model(**tables | changed(plain(keys, follow), changes))
+        keys = keys | {"prepare": _beside(keys["prepare"], folder)}
+    return plain(keys, follow)
+
+
+def load(model: str | Path, **changes: Any) -> Model:
+    """Read a model from a folder, a .toml file or the name of a built-in example.
+
+    Keywords replace its settings or tables, as in ``load("india-1970", until=2050)``.
+    """
+    path = settings_file(model)
+    keys = read_settings(path)
+    settings = Settings.parse(keys, str(path))
+    check_table_names(settings, str(path))
+    files, faults = table_files(path.parent, settings)
+    if faults:
+        raise InputError(next(iter(faults.values())))
+    tables = {
+        name: read_file(file, SCHEMAS[name], settings.options(name))
+        for name, file in files.items()
+        if name not in changes
+    }
+    return Model(**tables | changed(linked(keys, path.parent), changes))

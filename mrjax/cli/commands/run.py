@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from mrjax.cli.common import Device, Method, Output, Precision, start_engine
+from mrjax.errors import InputError
 
 
 def run(
@@ -34,7 +35,7 @@ def run(
 
     Args:
         model: A folder, a .toml file, or a built-in example: india-1970, ussr-1970.
-        output: The netCDF file to write the result to.
+        output: The file to write the result to: .nc, or as tables .csv, .csv.gz, .parquet, .xlsx.
         until: The last year, in place of the model's.
         method: The method, in place of the model's.
         scenario: Run only this scenario beside the baseline. May be repeated.
@@ -54,15 +55,19 @@ def run(
     """
     import mrjax
     from mrjax.cli.overview import overview
-    from mrjax.files import check_output
+    from mrjax.exporting import check_export, export
 
     if output is not None:
-        check_output(output, ".nc")
+        check_export(output, ".nc")
         if draws is not None and checkpoint is None:
             checkpoint = output.with_name(f"{output.name}.checkpoint")
     start_engine()
+    loaded = mrjax.load(model)
+    inputs = {Path(table.source).resolve() for table in loaded.tables.values()}
+    if output is not None and output.resolve() in inputs:
+        raise InputError(f"{output} is one of the model's tables. Write the result elsewhere.")
     result = mrjax.project(
-        mrjax.load(model),
+        loaded,
         until=until,
         method=method,
         scenarios=scenario,
@@ -81,9 +86,13 @@ def run(
         progress=progress,
     )
     if output is not None:
-        mrjax.save(result, output)
+        files = [output]
+        if output.suffix.lower() == ".nc":
+            mrjax.save(result, output)
+        else:
+            files = export(result, output)
         if checkpoint is not None:
             checkpoint.unlink(missing_ok=True)
     print(overview(model, result))
     if output is not None:
-        print(f"\nWritten to {output}")
+        print(f"\nWritten to {', '.join(map(str, files))}")

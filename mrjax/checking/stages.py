@@ -1,0 +1,119 @@
+"""`check`: from a model's keys, through its tables, to a run and what its rates imply."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mrjax import loading
+from mrjax.checking.building import sound_model
+from mrjax.checking.findings import Findings, Inquiry
+from mrjax.checking.indicators import SOURCES, implied
+from mrjax.checking.keys import Place, sound_keys, with_links
+from mrjax.checking.plausibility import doubts
+from mrjax.checking.running import check_run
+from mrjax.checking.tables import known_labels, sound_table
+from mrjax.errors import InputError
+from mrjax.model import Model, changed
+from mrjax.settings import Settings
+from mrjax.settings.linked import plain
+from mrjax.starting.schedules import offer
+from mrjax.tables.reading import read_file
+from mrjax.tables.schema import SCHEMAS
+from mrjax.tables.table import Table
+
+
+def _tables(folder: Path, settings: Settings, inquiry: Inquiry) -> dict[str, Table]:
+    """What is usable of each table."""
+    files, faults = loading.table_files(folder, settings)
+    for name, fault in faults.items():
+        if name not in inquiry.lost:
+            inquiry.error(fault + offer(name) * ("Add mortality.csv" in fault))
+    inquiry.lost |= set(faults)
+    tables = {}
+    for name in (name for name in SCHEMAS if name in files and name not in inquiry.lost):
+        options = settings.options(name)
+        rows = inquiry.attempt(partial(read_file, files[name], SCHEMAS[name], options))
+        if isinstance(rows, InputError):
+            inquiry.error(rows)
+        elif table := sound_table(name, rows, options, inquiry):
+            tables[name] = table
+    for name, table in list(tables.items()) if settings.prepare is None else ():
+        if name != "population" and "population" in tables and not table.schema.totals:
+            if known := known_labels(table, tables["population"], settings, inquiry):
+                tables[name] = known
+            else:
+                del tables[name]
+    inquiry.lost |= set(files) - set(tables)
+    return tables
+
+
+def _stand_in(keys: dict[str, Any], removed: list[Place], tables: dict[str, Table]) -> None:
+    """Give faulty keys the values that the tables suggest, so that the tables are not blamed."""
+    if ("start",) in removed:
+        dated = {
+            name: min(t.labels("year"), default=0) for name, t in tables.items() if "year" in t.keys
+        }
+        keys["start"] = dated.get("population", max(dated.values(), default=0))
+        keys.pop("until", None)
+    by_step = {"survivorship", "birth_blocks"} & set(tables)
+    if ("method",) in removed and (
+        by_step or any(t.value == "probability" for t in tables.values())
+    ):
+        keys["method"] = "transition"
+
+
+def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model | None:
+    """As much of a model as is sound."""
+    path = loading.settings_file(given)
+    if isinstance(read := inquiry.attempt(partial(loading.read_settings, path)), InputError):
+        inquiry.findings.unchecked.append("the keys and the tables")
+        return inquiry.error(read)
+    keys = plain(changed(read, changes))
+    if (removed := sound_keys(keys, str(path), inquiry)) is None:
+        return inquiry.findings.unchecked.append("the keys and the tables")
+    inquiry.lost |= {p[1] for p in removed if p[0] in ("tables", "schedules") and len(p) > 1}
+    settings, keys = Settings.parse(keys, str(path)), with_links(keys, path.parent, inquiry)
+    tables = _tables(path.parent, settings, inquiry)
+    _stand_in(keys, removed, tables)
+    shaping = any(place[0] in ("prepare", "track", "birthplace") for place in removed)
+    if shaping or (model := sound_model(tables, keys, inquiry)) is None:
+        return inquiry.findings.unchecked.append("how the tables fit together, and the scenarios")
+    if {("start",), ("until",)} & set(removed):
+        return model.replace(until=model.settings.start + model.space.step)
+    return model
+
+
+def _implications(model: Model, inquiry: Inquiry) -> None:
+    faulty = {name.removesuffix("_profile") for name in inquiry.lost | inquiry.damaged}
+    if "population" in faulty:
+        return inquiry.findings.unchecked.append("whether the rates are plausible")
+    quiet = Inquiry()  # a life table's own warnings repeat a run's, or are not about one
+    found = quiet.attempt(partial(implied, model.replace(forecasts={})))
+    if isinstance(found, InputError):
+        return inquiry.error(found)
+    found = found.drop_vars([name for name in found if faulty & set(SOURCES[str(name)])])
+    inquiry.findings.implied = found
+    for doubt in doubts(model, found):
+        inquiry.warning(doubt)
+    for warning in quiet.findings.warnings if not inquiry.findings.errors else ():
+        if warning.startswith("Life expectancy"):
+            inquiry.warning(warning)
+    return None
+
+
+def check(model: Model | str | Path, **changes: Any) -> Findings:
+    """List all of a model's problems, and find the fertility, mortality and migration it implies.
+
+    Args:
+        model: A folder, a .toml file, a built-in example, or a `Model`.
+        changes: Settings in place of the model's, as in ``method="linear"``.
+    """
+    inquiry = Inquiry()
+    if isinstance(model, Model):
+        sound: Model | None = model.replace(**changes)
+    else:
+        sound = _read(model, changes, inquiry)
+    if sound is not None:
+        _implications(sound, inquiry)
+        check_run(sound, inquiry)
+    return inquiry.findings

@@ -1,0 +1,30 @@
+"""`mrjax export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+Words = Annotated[list[str] | None, Parameter(negative="")]
+
+
+def export(
+    result: Path,
+    /,
+    *,
+    output: Annotated[Path, Parameter(name=["--output", "-o"])],
+    variable: Words = None,
+    by: Words = None,
+) -> None:
+    """Write a result as tidy tables, in CSV, Parquet or Excel.
+
+    Args:
+        result: The netCDF file of a projection or an analysis.
+        output: A file that ends in .csv, .csv.gz, .parquet or .xlsx.
+        variable: Write only this variable. May be repeated.
+        by: A dimension to keep, or none; people are summed over the others. May be repeated.
+    """
+    from mrjax import exporting
+
+    files = exporting.export(result, output, variables=variable, by=[] if by == ["none"] else by)
+    print(f"Written to {', '.join(map(str, files))}")

@@ -1,0 +1,5 @@
+"""A first model.toml, to edit."""
+
+from mrjax.starting.folder import init
+
+__all__ = ["init"]
