@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 import xarray as xr
 
 import mrjax
+from mrjax import plot
 
 india = mrjax.load("india-1970")
 
@@ -54,23 +55,25 @@ model = mrjax.Model(
         "Bb": {"based_on": "Ba", "migration": exodus},
     },
     summaries={
-        "urban": {"measure": "share", "region": "urban"},
-        "burden": {"measure": "dependency"},
+        "urban_share": {"measure": "share", "region": "urban"},
+        "dependency": {"measure": "dependency", "by": "region"},
     },
 )
 result = mrjax.project(model).drop_sel(scenario="baseline")
-total = result.population.sum(["age", "region"])
-panels = {
-    "Urban share (%)": 100 * result.urban,
-    "Dependants per 100 aged 15-64": 100 * result.burden,
-    "Growth (% a year)": 100 * ((total.shift(year=-1) / total) ** (1 / 5) - 1),
-}
-figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
-for ax, (title, values) in zip(axes, panels.items(), strict=True):
-    for name in result.scenario.values:
-        style = {"color": "C0" if name[0] == "A" else "C1", "ls": "-" if name[1] == "a" else "--"}
-        ax.plot(result.year, values.sel(scenario=name), label=name, **style)
-    ax.set(title=title, xlabel="Years from the start")
-axes[0].legend()
+figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
+plot.scenarios(result, "urban_share", ax=axes[0])
+plot.scenarios(result, "dependency", region="urban", ax=axes[1])
+plot.scenarios(result, "dependency", region="rural", ax=axes[2])
+axes[2].sharey(axes[1])
+axes[1].autoscale()
+figure.supxlabel("Years from the start")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "coale_urbanisation.png", dpi=120)
-print(panels["Urban share (%)"].sel(year=[0, 50, 100, 150]).to_pandas().round(1))
+
+workers = result.population.sel(age=slice(15, 60)).sum("age")
+growth = (workers.sel(year=150) / workers.sel(year=145)) ** (1 / 5) - 1
+rural = workers.sel(region="rural", year=150)
+print("Urban share (%)", (100 * result.urban_share[:, ::10]).to_pandas().round(1), sep="\n")
+print("\nGrowth of those aged 15-64 at the end (% a year; Rogers: 4 under A, just over 1 under B)")
+print((100 * growth).to_pandas().round(2))
+print("\nRural people aged 15-64 at the end, a over b (Rogers: over 2.5)")
+print(*(f"{f}: {rural.loc[f + 'a'] / rural.loc[f + 'b']:.1f}" for f in "AB"), sep="\n")

@@ -8,6 +8,7 @@ import sys
 import matplotlib.pyplot as plt
 
 import mrjax
+from mrjax import plot
 from mrjax.schedules import Schedule
 
 model = mrjax.load("india-1970")
@@ -24,14 +25,12 @@ for panel, (origin, destination) in zip(
     panels, [("rural", "urban"), ("urban", "rural")], strict=True
 ):
     flow = {"origin": origin, "destination": destination}
-    one, edges = fit.sel(flow), [*fit["age"].values, 75]
-    panel.plot(one["age"] + 2.5, one["observed"], "o", color="black", label="Observed")
-    panel.stairs(one["fitted"], edges, baseline=None, color="grey", label="Fitted, by group")
-    panel.plot(single["age"] + 0.5, single.sel(flow), label="Fitted, by single age")
-    panel.set(title=f"India, 1970: {origin} to {destination}", xlabel="Age", ylim=(0, None))
+    one = fit.sel(flow)
+    plot.schedule(fit, ax=panel, **flow)
+    (smooth,) = panel.plot(single["age"] + 0.5, single.sel(flow), color="grey", linewidth=1)
+    panel.legend([smooth, *panel.lines[:2]], ["Fitted, by single age", "Observed", "Fitted"])
+    panel.set_ylim(0, 1.08 * max(single.sel(flow).max(), one["observed"].max()))
     print(f"{origin} to {destination}: level {one['level']:.3f}, peak at {one['peak_age']:.1f}")
-panels[0].set_ylabel("Moves per person-year")
-panels[0].legend()
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "fit_schedules.png", dpi=120)
 
 for name, each in {"observed": model, "fitted": model.replace(migration=curves)}.items():

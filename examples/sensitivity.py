@@ -8,6 +8,7 @@ import sys
 import matplotlib.pyplot as plt
 
 import mrjax
+from mrjax import plot
 from mrjax.gradients import decompose, rank
 
 india = mrjax.load("india-1970")
@@ -21,15 +22,7 @@ split = decompose(modern, "modern", "share", year=2000, region="urban")
 print(f"\nFewer urban births and more moves change it by {split.attrs['difference']:+.4f}:")
 print(rank(split, by=["region"]).to_string(index=False))
 
-figure, axes = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="constrained")
-for axis, name in zip(axes, ("fertility", "mortality", "migration"), strict=True):
-    elasticity = result[f"{name}_elasticity"]
-    if name == "migration":
-        elasticity = elasticity.sum("destination").rename(origin="region")
-    for region in ("urban", "rural"):
-        axis.plot(elasticity["age"], elasticity.sel(region=region), marker=".", label=region)
-    axis.axhline(0, color="grey", linewidth=0.5)
-    axis.set(title="Out-migration" if name == "migration" else name.capitalize(), xlabel="Age")
-axes[0].set_ylabel("Elasticity of the urban share")
-axes[0].legend(frameon=False)
+figure, axes = plt.subplots(2, 2, figsize=(12, 7.5), layout="constrained")
+for ax, table in zip(axes.flat, (None, "fertility", "mortality", "migration"), strict=True):
+    plot.sensitivity(result, table, ax=ax)
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "sensitivity.png", dpi=120)

@@ -1,6 +1,7 @@
 """Population pyramids."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from mrjax.plot import style
 from mrjax.plot.choosing import Labels, added, cells_of, one, pick, step_of, titled
 
 #: The side of the axis that each sex is on, and its colour. None is a model without sex.
-SIDES = {"male": (-1, style.BLUE), "female": (1, style.ORANGE), None: (1, style.SKY)}
+SIDES = {"male": (-1, style.SKY), "female": (1, style.ORANGE), None: (1, style.SKY)}
 
 
 def _by_age(result: xr.Dataset, cells: Mapping[str, Labels], percent: bool) -> xr.DataArray:
@@ -56,8 +57,9 @@ def pyramid(
     sexes = sorted(bars["sex"].values, reverse=True) if "sex" in bars.dims else [None]
     for sex in sexes:
         (side, colour), chosen = SIDES[sex], {"sex": sex} if sex else {}
-        height = step * (0.88 if len(ages) < 40 else 1)
-        drawn = ax.barh(ages + step / 2, side * bars.sel(chosen), height, color=colour, lw=0)
+        height, edge = (0.88 * step, 0) if len(ages) < 40 else (step, 0.4)
+        look: dict[str, Any] = {"color": colour, "edgecolor": colour, "linewidth": edge}
+        drawn = ax.barh(ages + step / 2, side * bars.sel(chosen), height, **look)
         entries.append((drawn, f"{sex.capitalize()}, {years[0]}" if sex else years[0]))
         if years[0] != years[1]:
             widths = side * outline.sel(chosen).fillna(0).values
@@ -66,7 +68,7 @@ def pyramid(
         widest = max(map(abs, ax.get_xlim()))
         ax.set_xlim(-widest, widest)
     # The last group is open, and its label stands at its bar's middle.
-    stride = step * -(-max(10 if len(ages) > 8 else 1, step) // step)
+    stride = step * (-(-10 // step) if len(ages) > 8 else 1)
     ticks = [age for age in ages[: -1 : stride // step] if ages[-1] - age >= 0.45 * stride]
     ax.set_yticks([*ticks, ages[-1] + step / 2], [*map(str, ticks), f"{ages[-1]}+"])
     ax.set_ylim(edges[0], edges[-1] + 0.02 * np.ptp(edges))

@@ -36,6 +36,12 @@ def cells_of(result: xr.Dataset) -> xr.DataArray:
     return people
 
 
+def regions_of(result: xr.Dataset) -> list[str]:
+    """The regions whose populations a projection keeps apart."""
+    people = result[TOTAL] if "draw" in result.dims else cells_of(result)
+    return [str(x) for x in result["region"].values] if "region" in people.dims else []
+
+
 def summary_names(result: xr.Dataset) -> list[str]:
     """The entries of `[summaries]` that a result holds."""
     return [name for name in settings(result).get("summaries", {}) if name in result]

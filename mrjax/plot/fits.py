@@ -67,7 +67,7 @@ def schedule(
         raise InputError("This is not a fitted schedule. Give a result of mrjax.fit_schedule.")
     chosen, (lows, widths) = _chosen(fit, labels), _spans(fit)
     log = family_named(fit.attrs["curve"], "plot").deaths if log is None else log
-    names = [", ".join(str(each[key].item()) for key in label_names(fit)) for each in chosen]
+    names = [", ".join(f"{key} {each[key].item()}" for key in label_names(fit)) for each in chosen]
     for index, each in enumerate(chosen):
         if (verdict := each["convergence"].item()) != "converged":
             names[index] = f"{names[index]} ({verdict})".lstrip()
@@ -80,7 +80,7 @@ def schedule(
         observed, fitted = each["observed"].values, each["fitted"].values
         if log:
             observed, fitted = (np.where(x > 0, x, np.nan) for x in (observed, fitted))
-        dots = {"marker": marker, "markersize": 4, "markerfacecolor": "none"}
+        dots: dict[str, Any] = {"marker": marker, "markersize": 4, "markerfacecolor": "none"}
         colour = style.INK if alone else look["color"]
         (points,) = ax.plot(lows + widths / 2, observed, ls="", color=colour, zorder=3, **dots)
         if (widths == 1).all():
@@ -89,9 +89,8 @@ def schedule(
             (line,) = ax.plot(np.ravel([lows, lows + widths], "F"), fitted.repeat(2), **look)
         both = (Line2D([], [], **look, **dots), name)
         entries += [(points, "Observed"), (line, "Fitted")] if alone else [both]
-    if log:
-        ax.set_yscale("log")
-    else:
+    ax.set_yscale("log" if log else "linear")
+    if not log:
         ax.set_ylim(bottom=0)
         style.numbers(ax.yaxis)
     style.legend(ax, entries)

@@ -1,5 +1,7 @@
 """The matrix of moves between regions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -38,8 +40,8 @@ def _draw(ax: Axes, matrix: np.ndarray, labels: pd.Index) -> None:
     ax.set(xlabel="To", ylabel="From", ylim=(count - 0.5, -0.5))
     ax.spines["bottom"].set_visible(False)
     names = [style.shortened(label, 26) for label in labels]
-    text = {"fontsize": "small" if count <= 20 else "xx-small", **style.PLAIN}
-    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    text: dict[str, Any] = {"fontsize": "small" if count <= 20 else "xx-small", **style.PLAIN}
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(count), names, **text, **slant if count * max(map(len, names)) > 48 else {})
     ax.set_yticks(range(count), names, **text)
     if count > 12:

@@ -30,7 +30,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 #: The characters that fit across a legend.
-_ACROSS = 56
+_ACROSS = 60
 
 
 def printable(label: object) -> str:
@@ -46,11 +46,11 @@ def shortened(label: object, most: int) -> str:
 
 def compact(value: float, digits: int = 9) -> str:
     """A number like ``950``, ``25k``, ``1.2M`` or ``8bn``."""
-    value = float(f"{value:.{digits}g}") + 0.0
+    sign, value = "\u2212" * bool(value < 0), float(f"{abs(value):.{digits}g}")
     for least, unit, name in (1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k"):
-        if abs(value) >= least:
-            return f"{value / unit:,.9g}{name}"
-    return f"{value:,.9g}"
+        if value >= least:
+            return f"{sign}{value / unit:,.9g}{name}"
+    return f"{sign}{value:,.9g}"
 
 
 def axes(ax: Axes | None, title: str, grid: str | None = "y", height: float = 4.2) -> Axes:
@@ -89,7 +89,9 @@ def by_year(ax: Axes) -> None:
 def legend(ax: Axes, entries: Sequence[tuple[Any, object]]) -> None:
     """A legend of artists and their labels, under the axes."""
     labels = [textwrap.fill(shortened(label, 160), _ACROSS) for _, label in entries]
-    columns = max(_ACROSS // (max(map(len, labels)) + 5), 1)
+    columns = max(_ACROSS // (max(map(len, labels)) + 6), 1)
+    columns = len(labels) if sum(len(label) + 6 for label in labels) <= _ACROSS else columns
+    columns = -(-len(labels) // -(-len(labels) // columns))  # rows of equal length
     drop = 34 if ax.get_xlabel() else 18
     figure: Any = ax.figure
     made = ax.legend(
@@ -98,7 +100,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, object]]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=offset_copy(ax.transAxes, figure.figure, y=-drop, units="points"),
-        ncols=min(columns, len(entries)),
+        ncols=columns,
         frameon=False,
         fontsize="small",
         columnspacing=1.4,

@@ -35,7 +35,15 @@ _SECTIONS = {
     "summaries": "Summaries",
 }
 
-_KEYS = {"sd": "yearly standard deviation", "scale": "multiplied by", "off": "switched off"}
+_KEYS = {
+    "exceeds": "compared with",
+    "sd": "yearly standard deviation",
+    "scale": "multiplied by",
+    "off": "switched off",
+}
+
+#: The keys that say what is done, and so lead a phrase.
+_FIRST = ("based_on", "measure", "sd", "scale", "off", "value", "curve")
 
 
 def words(node: Any) -> str:
@@ -49,7 +57,7 @@ def words(node: Any) -> str:
     if node and all(key.lstrip("-").isdecimal() for key in node):
         return " to ".join(f"{words(node[year])} in {year}" for year in sorted(node, key=int))
     nested = any(isinstance(x, list) and x and isinstance(x[0], Mapping) for x in node.values())
-    phrases = [_phrase(key, value) for key, value in node.items()]
+    phrases = [_phrase(key, node[key]) for key in sorted(node, key=lambda key: key not in _FIRST)]
     return ("; " if nested else ", ").join(phrases) or "the defaults"
 
 
@@ -57,6 +65,8 @@ def _phrase(key: str, value: Any) -> str:
     name = _KEYS.get(key, key.replace("_", " "))
     if key in ("table", "model"):  # a result holds only their hashes
         return f"from another {key} ({str(value)[:8]})"
+    if key == "measure":
+        return value.replace("_", " ")
     return name if value is True else f"{name} {words(value)}"
 
 

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from mrjax import plot
 from mrjax.plot import style
 from mrjax.plot.choosing import cells_of, summary_names
-from mrjax.plot.events import has_components
+from mrjax.plot.events import changes, has_components
 
 _HALF, _TALL, _WIDE = (5.4, 3.7), (5.4, 4.6), (9.0, 6.0)
 
@@ -93,6 +93,8 @@ def overview(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]:
         found.append(_picture(caption, _HALF, plot.pyramid, result))
     if has_components(result):
         caption = "Bars above zero add people and those below take them away."
+        if "Adjustment" in changes(result, {}):
+            caption += " Adjustment is change that is no birth, death or move."
         found.append(_picture(caption, _HALF, plot.components, result))
     if "migrants" in result and result.sizes["year"] > 1:
         caption = "People move from the region of the row to that of the column."
@@ -119,6 +121,7 @@ def scenarios(whole: xr.Dataset, chosen: str) -> list[Picture]:
 def mapped(result: xr.Dataset, shapes: Any, **keys: Any) -> Picture:
     """The map of each region's change."""
     caption = "Green regions grow and brown ones shrink. The table below has each one's figures."
+    caption += " Regions outside the map's frame are not shown." * (keys["extent"] is not None)
     return _picture(caption, _WIDE, plot.map, result, shapes, **keys)
 
 

@@ -15,12 +15,14 @@ from mrjax.plot.choosing import (
     name_of,
     positions,
     quantiles,
+    regions_of,
     series,
     settings,
     summary_names,
 )
 from mrjax.plot.events import changes, has_components
 from mrjax.plot.paths import ends
+from mrjax.plot.style import compact
 from mrjax.reporting.wording import MISSING, Table, number, people, percent, rounded, spaced
 
 #: The central interval that tables and headlines give.
@@ -46,10 +48,7 @@ def median(values: xr.DataArray) -> np.ndarray:
 def intervals(values: xr.DataArray, form: Callable[[float], str] = people) -> list[str]:
     """The central interval of the draws for each value, in words."""
     low, high = quantiles(values, *ends(INTERVAL)).reshape(2, -1)
-    return [
-        f"{form(a)} to {form(b)}" if np.isfinite(a) else MISSING
-        for a, b in zip(low, high, strict=True)
-    ]
+    return [f"{form(a)} to {form(b)}" if a < b else MISSING for a, b in zip(low, high, strict=True)]
 
 
 def old_share(result: xr.Dataset, *kept: str) -> xr.DataArray | None:
@@ -77,7 +76,7 @@ def headlines(result: xr.Dataset) -> Iterator[Headline]:
         f"{number(100 * ((1 + change / 100) ** (1 / (end - start)) - 1), '+z.2f')}% a year"
     ]
     if "draw" in total.dims:
-        contexts[0] += f"; {RANGE}: {intervals(total.isel(year=-1), rounded)[0]}"
+        contexts[0] += f"; {RANGE}: {intervals(total.isel(year=-1), lambda x: compact(x, 3))[0]}"
         contexts[1] += f"; {RANGE}: {intervals(growth(total), lambda x: percent(x, '+'))[0]}"
     yield Headline(f"Population in {end}", rounded(last), contexts[0])
     if np.isfinite(change):
@@ -87,7 +86,7 @@ def headlines(result: xr.Dataset) -> Iterator[Headline]:
     if (old := old_share(result)) is not None:
         then, now = map(percent, old.values[[0, -1]])
         yield Headline(f"Aged {OLD}+ in {end}", now, f"from {then} in {start}")
-    if result.sizes.get("region", 0) > 1:
+    if len(regions_of(result)) > 1:
         paths = median(series(result.isel(year=[0, -1]), "population", {}, "region"))
         grow, shrink = (int((s * np.diff(paths)[:, 0] > 1e-6 * paths[:, 0]).sum()) for s in (1, -1))
         shrinking = f"{shrink:,} shrink" if shrink > 1 else ("none shrinks", "one shrinks")[shrink]
@@ -135,7 +134,7 @@ def breakdowns(result: xr.Dataset) -> Iterator[Table]:
             paths = paths.isel({dimension: np.argsort(-paths.values[:, -1], kind="stable")})
         table = _first_and_last(dimension.capitalize(), list(paths[dimension].values), paths)
         yield table._replace(note="Means of the draws." * ("draw" in result.dims))
-    if "region" in result.dims:
+    if regions_of(result):
         regions = series(result, "population", {}, "region")
         plain = xr.Dataset(coords={"region": result["region"]})
         for name, groups in settings(result).get("groups", {}).items():
@@ -158,7 +157,7 @@ def summaries(result: xr.Dataset) -> Iterator[Table]:
         by = next((str(d) for d in paths.dims if d not in ("draw", "year")), None)
         form = people if paths.attrs.get("units") == "people" else lambda x: number(x, ".3f")
         first, last = median(paths.transpose(..., "year")).reshape(-1, 2).T
-        columns = {"Of": ["Everyone chosen"]} if by is None else {by.capitalize(): paths[by].values}
+        columns = {"Summary": [name]} if by is None else {by.capitalize(): [*paths[by].values]}
         columns |= {str(start): [*map(form, first)], str(end): [*map(form, last)]}
         if "draw" in paths.dims:
             columns[RANGE] = intervals(paths.isel(year=-1), form)

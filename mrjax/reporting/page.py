@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from mrjax.errors import InputError, warn
 from mrjax.files import check_output, open_result, replacing
-from mrjax.plot.choosing import cells_of, one, summary_names
+from mrjax.plot.choosing import cells_of, one, regions_of, summary_names
 from mrjax.plot.style import printable
 from mrjax.reporting import figures, headlines
 from mrjax.reporting.assumptions import assumptions, levels
@@ -118,7 +118,7 @@ def report(
     chosen = one(whole, "scenario", scenario, 0)
     name = str(chosen["scenario"].item()) if "scenario" in chosen.coords else None
     chosen = chosen.drop_vars("scenario", errors="ignore")
-    regions = [str(x) for x in chosen["region"].values] if "region" in chosen.dims else []
+    regions = regions_of(chosen)
     if not regions and (names is not None or shapes is not None):
         raise InputError(f"{source} has no regions to name or to map. Leave out names and shapes.")
     if (shapes is None and (key or extent)) or (names is None and name_columns):

@@ -13,7 +13,8 @@ MOST_ROWS = 100
 
 def number(value: float, form: str) -> str:
     """A formatted number, with a true minus sign."""
-    return format(value, form).replace("-", MINUS) if np.isfinite(value) else MISSING
+    text = format(value, form) if np.isfinite(value) else MISSING
+    return text.replace("-", MINUS) if text.strip("+0.") else text.lstrip("+")
 
 
 def people(value: float, sign: str = "") -> str:

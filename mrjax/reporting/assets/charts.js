@@ -173,9 +173,9 @@ function drawRegion(holder, data, region, name) {
     data.parts?.length && componentChart, data.scenarios && scenarioChart].filter(Boolean);
   const cards = kinds.map(() => html("figure", { class: "card" }));
   holder.replaceChildren(...cards);
-  const width = Math.max(cards[0].clientWidth - 30, 260);
+  const widths = cards.map((card) => Math.max(card.clientWidth - 30, 260));
   kinds.forEach((kind, k) => {
-    const { title, chart, keys, columns } = kind(data, region, width);
+    const { title, chart, keys, columns } = kind(data, region, widths[k]);
     chart.root.setAttribute("aria-label", `${title}: ${name}. The numbers follow.`);
     const legend = keys.map(([label, mark]) =>
       html("li", {}, svg("svg", { viewBox: "0 0 24 10", "aria-hidden": "true" }, mark), label));

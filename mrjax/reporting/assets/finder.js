@@ -36,10 +36,9 @@ function startFinder(data) {
     region.row.setAttribute("aria-current", "true");
     byId("region").hidden = false;
     byId("name").textContent = region.name + (region.name === region.label ? "" : ` (${region.label})`);
-    const [first, last, ...rest] = [...region.row.cells].slice(1).map((cell, k) =>
-      [headings[k + 1].textContent, cell.textContent]);
-    byId("figures").textContent = [`From ${first[1]} people in ${first[0]} to ${last[1]} in ${last[0]}`,
-      ...rest.map((pair) => pair.join(": "))].join(" \u00b7 ");
+    const figure = (cell, k) =>
+      html("div", {}, html("dt", {}, headings[k + 1].textContent), html("dd", {}, cell.textContent));
+    byId("figures").replaceChildren(...[...region.row.cells].slice(1).map(figure));
     drawRegion(byId("charts"), data, region.place, region.name);
   }
 
