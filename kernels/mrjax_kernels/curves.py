@@ -1,13 +1,15 @@
 """Model schedules by age, and their averages over age groups.
 
-A curve takes parameters by name, as arrays that broadcast against the ages on the last axis.
+A curve takes parameters by name, as arrays that broadcast against the ages on the last axis. It
+computes with NumPy where none of them is JAX's, so that a table of values needs no compiling.
 """
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from mrjax_kernels.arrays import Leaf
 
@@ -42,37 +44,43 @@ class Ages(NamedTuple):
 Curve = Callable[[Parameters, Ages], jax.Array]
 
 
+def _library(*trees: Any) -> Any:
+    return jnp if any(isinstance(x, jax.Array) for x in jax.tree.leaves(trees)) else np
+
+
 def hump(x: Leaf, a: Leaf, alpha: Leaf, mu: Leaf, rise: Leaf) -> jax.Array:
     """The double exponential ``a exp(-alpha (x - mu) - exp(-rise (x - mu)))``."""
-    since = jnp.maximum(x - mu, -_STEEPEST / rise)
-    return a * jnp.exp(-alpha * since - jnp.exp(-rise * since))
+    xp = _library(x, a, alpha, mu, rise)
+    since = xp.maximum(x - mu, -_STEEPEST / rise)
+    return a * xp.exp(-alpha * since - xp.exp(-rise * since))
 
 
 def multiexponential(p: Parameters, ages: Ages) -> jax.Array:
     """The sum of those terms of Rogers and Castro's family whose parameters are given."""
-    x = ages.points
-    terms = [p["c"] + jnp.zeros_like(x)] if "c" in p else []
+    x, xp = ages.points, _library(p, ages)
+    terms = [p["c"] + xp.zeros_like(x)] if "c" in p else []
     if "a1" in p:
-        terms.append(p["a1"] * jnp.exp(-p["alpha1"] * x))
+        terms.append(p["a1"] * xp.exp(-p["alpha1"] * x))
     for n in (n for n in HUMPS if f"a{n}" in p):
         terms.append(hump(x, p[f"a{n}"], p[f"alpha{n}"], p[f"mu{n}"], p[f"lambda{n}"]))
     if "a4" in p:
-        terms.append(p["a4"] * jnp.exp(p["lambda4"] * x))
+        terms.append(p["a4"] * xp.exp(p["lambda4"] * x))
     return sum(terms[1:], terms[0])
 
 
 def childbearing(p: Parameters, ages: Ages) -> jax.Array:
     """The multiexponential curve at ages 10 to 54, and zero at the others."""
-    return jnp.where((ages.points >= 10) & (ages.points < 55), multiexponential(p, ages), 0)
+    fertile = (ages.points >= 10) & (ages.points < 55)
+    return _library(p, ages).where(fertile, multiexponential(p, ages), 0)
 
 
 def heligman_pollard(p: Parameters, ages: Ages) -> jax.Array:
     """The death rate in each year of age whose odds of dying follow Heligman and Pollard's law."""
-    x = ages.points
-    child = jnp.exp(jnp.log(p["A"]) * jnp.exp(p["C"] * jnp.log(x + p["B"])))
-    distance = jnp.log(jnp.where(x > 0, x, 1)) - jnp.log(p["F"])
-    accident = jnp.where(x > 0, p["D"] * jnp.exp(-p["E"] * distance**2), 0)
-    return jnp.log1p(child + accident + p["G"] * jnp.exp(x * jnp.log(p["H"])))
+    x, xp = ages.points, _library(p, ages)
+    child = xp.exp(xp.log(p["A"]) * xp.exp(p["C"] * xp.log(x + p["B"])))
+    distance = xp.log(xp.where(x > 0, x, 1)) - xp.log(p["F"])
+    accident = xp.where(x > 0, p["D"] * xp.exp(-p["E"] * distance**2), 0)
+    return xp.log1p(child + accident + p["G"] * xp.exp(x * xp.log(p["H"])))
 
 
 def brass(p: Parameters, ages: Ages) -> jax.Array:
@@ -80,8 +88,9 @@ def brass(p: Parameters, ages: Ages) -> jax.Array:
 
     The standard holds Y, half the log odds of having died, at the start and end of each year.
     """
-    start, end = (jax.nn.softplus(2 * (p["alpha"] + p["beta"] * y)) for y in ages.standard)
-    return end - jnp.where(ages.points > 0, start, 0)
+    xp = _library(p, ages)
+    start, end = (xp.logaddexp(2 * (p["alpha"] + p["beta"] * y), 0) for y in ages.standard)
+    return end - xp.where(ages.points > 0, start, 0)
 
 
 def coale_trussell(p: Parameters, ages: Ages) -> jax.Array:
@@ -91,32 +100,37 @@ def coale_trussell(p: Parameters, ages: Ages) -> jax.Array:
     which makes it the fertility of all women.
     """
     natural, control = ages.standard
-    marital = p["M"] * natural * jnp.exp(p["m"] * control)
+    marital = p["M"] * natural * _library(p, ages).exp(p["m"] * control)
     return marital * ever_married(ages.points + 0.5, p["a0"], p["k"]) if "k" in p else marital
 
 
 def ever_married(x: Leaf, a0: Leaf, k: Leaf) -> jax.Array:
     """The integral to age `x` of Coale and McNeil's density of first marriages."""
-    alpha, rise, mu = 0.174, 0.2881, 6.06
-    exponent = jnp.clip(-rise * ((x - a0) / k - mu), -_STEEPEST, 6.0)
-    return jax.scipy.special.gammaincc(jnp.asarray(alpha / rise, exponent.dtype), jnp.exp(exponent))
+    from scipy import special
+
+    alpha, rise, mu, xp = 0.174, 0.2881, 6.06, _library(x, a0, k)
+    exponent = xp.clip(-rise * ((x - a0) / k - mu), -_STEEPEST, 6.0)
+    upper_gamma = (special if xp is np else jax.scipy.special).gammaincc
+    return upper_gamma(xp.asarray(alpha / rise, exponent.dtype), xp.exp(exponent))
 
 
 def grouped(values: jax.Array, ages: Ages) -> jax.Array:
     """Average a curve's values over each group. Death rates are weighted by the years lived."""
+    xp = _library(values, ages)
 
     def times(left: Leaf, right: Leaf) -> jax.Array:
-        return jnp.matmul(left, right, precision="highest")
+        return left @ right if xp is np else jnp.matmul(left, right, precision="highest")
 
     if ages.weights is None:
         return values
     if ages.earlier is None:
         return times(values, ages.weights)
-    hazard = jnp.maximum(values * ages.spans, 1e-12)
-    lived = jnp.exp(-times(values, ages.earlier)) * ages.spans * -jnp.expm1(-hazard) / hazard
+    hazard = xp.maximum(values * ages.spans, 1e-12)
+    lived = xp.exp(-times(values, ages.earlier)) * ages.spans * -xp.expm1(-hazard) / hazard
     return times(lived * values, ages.weights) / times(lived, ages.weights)
 
 
 def schedule(curve: Curve, p: Parameters, ages: Ages) -> jax.Array:
     """A curve's value in each age group, on a new last axis behind those of the parameters."""
-    return grouped(curve({name: jnp.asarray(x)[..., None] for name, x in p.items()}, ages), ages)
+    xp = _library(p, ages)
+    return grouped(curve({name: xp.asarray(x)[..., None] for name, x in p.items()}, ages), ages)

@@ -1,5 +1,7 @@
 """Linear time series, and the passage from forecast flows to levels and pulls."""
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 
@@ -35,10 +37,26 @@ class Process:
     intercept_error: Leaf
 
 
-def _shocks(process: Process, key: jax.Array, horizon: int) -> jax.Array:
-    """All that is random in each period, but for the choice of a set."""
-    shape = (1 + horizon, len(process.noise))
-    normals = jax.random.normal(key, shape, process.past.dtype)
+class Chance(NamedTuple):
+    """All that is random in a path. Zeros give the central one.
+
+    Attributes:
+        chosen: Its set of coefficients.
+        normals: Standard normals as (period, factor), after a row for the intercept's error.
+    """
+
+    chosen: Leaf
+    normals: Leaf
+
+
+def chance(key: jax.Array, sets: int, shape: tuple[int, int], dtype: Any) -> Chance:
+    """A key's random numbers. The first rows of the normals are the same however many there are."""
+    for_set, for_noise = jax.random.split(key)
+    chosen = jax.random.randint(for_set, (), min(1, sets - 1), sets)
+    return Chance(chosen, jax.random.normal(for_noise, shape, dtype))
+
+
+def _shocks(process: Process, normals: Leaf, horizon: int) -> jax.Array:
     noise = jnp.matmul(normals, process.noise, precision="highest")
     shocks = noise[1:] + noise[0] * process.intercept_error
     for lag in range(1, min(len(process.averages) + 1, horizon)):
@@ -46,20 +64,19 @@ def _shocks(process: Process, key: jax.Array, horizon: int) -> jax.Array:
     return shocks
 
 
-def path(process: Process, key: jax.Array | None, horizon: int) -> jax.Array:
+def path(process: Process, key: jax.Array | Chance | None, horizon: int) -> jax.Array:
     """The past and `horizon` more periods, as (period, series); with no key, the central path.
 
-    A key's path is the same whatever the horizon.
+    A key's path is the same whatever the horizon. Its `Chance` may stand in for it.
     """
     process = jax.tree.map(jnp.asarray, process)
-    past, sets = process.past, len(process.intercept)
-    known = process.pending[:horizon]
+    past, known = process.past, process.pending[:horizon]
     inputs = jnp.pad(known, ((0, horizon - len(known)), (0, 0)))
     chosen: Leaf = 0
     if key is not None:
-        for_set, for_noise = jax.random.split(key)
-        chosen = jax.random.randint(for_set, (), min(1, sets - 1), sets)
-        inputs += _shocks(process, for_noise, horizon)
+        shape, sets = (1 + horizon, len(process.noise)), len(process.intercept)
+        chosen, normals = key if isinstance(key, Chance) else chance(key, sets, shape, past.dtype)
+        inputs += _shocks(process, normals, horizon)
     lags = process.lags[chosen]
 
     def advance(recent: jax.Array, added: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -37,6 +37,11 @@ def backward(values: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
     return jax.vjp(lambda people: forward(people, rates, plan), jnp.ones_like(values))[1](values)[0]
 
 
+def overdraft(people: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
+    """That of `Outcome`. It depends on the rates alone, so little of the step is compiled."""
+    return step(people, rates, plan).overdraft
+
+
 def by_new_status(flow: Flow) -> jax.Array:
     """The rates of a flow between statuses, ending in (status, new status, region)."""
     return flow.scale[..., None, :] * flow.matrix.values
@@ -86,26 +91,22 @@ class Linearised(NamedTuple):
         values: ``values G``.
         slopes: The derivatives of ``values G people``: by the logarithm of `birth_blocks`, of
             `migration` out of each cell and of the first `flow`'s pairs, and by every other rate.
-        overdraft: As in `Outcome`.
     """
 
     people: Leaf
     values: Leaf
     slopes: dict[str, Leaf]
-    overdraft: Leaf
 
 
 def linearise(people: jax.Array, values: jax.Array, rates: Rates, plan: Plan) -> Linearised:
     """Both products and all the slopes, from one pass forward and one back."""
     plan = replace(plan, rounds=max(plan.rounds, 2))  # for the slope of fertility at the end ages
 
-    def advance(people: jax.Array, changes: dict[str, Any]) -> tuple[jax.Array, jax.Array]:
-        outcome = step(people, _changed(rates, changes), plan)
-        return outcome.population, outcome.overdraft
+    def advance(people: jax.Array, changes: dict[str, Any]) -> jax.Array:
+        return forward(people, _changed(rates, changes), plan)
 
-    later, back, overdraft = jax.vjp(advance, people, _no_changes(people, rates), has_aux=True)
-    earlier, slopes = back(values)
-    return Linearised(later, earlier, slopes, overdraft)
+    later, back = jax.vjp(advance, people, _no_changes(people, rates))
+    return Linearised(later, *back(values))
 
 
 def _accumulated(inflow: jax.Array, survive: Callable[[jax.Array], jax.Array]) -> jax.Array:

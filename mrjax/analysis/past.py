@@ -2,7 +2,6 @@
 
 import copy
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mrjax.analysis.omissions import RECONSTRUCTION, screened
+from mrjax.analysis.reading import rows_of
 from mrjax.analysis.rewriting import baseline
 from mrjax.analysis.sources import ALL_SIGNS
 from mrjax.building.events import ratio
@@ -20,19 +20,12 @@ from mrjax.projection import project
 from mrjax.results import provenance
 from mrjax.runtime import Device, Precision
 from mrjax.settings import Method, TableOptions
-from mrjax.tables.reading import Rows, read_file
+from mrjax.tables.reading import Rows
 from mrjax.tables.schema import DIMENSIONS, SCHEMAS, Schema
-from mrjax.tables.table import Table, as_rows, check, describe
+from mrjax.tables.table import Table, check, describe
 
 _KEYS = ("year", "sex", "region", "birthplace", "status")
 _EVENTS = [name for name in ALL_SIGNS if name not in ("adjustment", "aging_in", "aging_out")]
-
-
-def _rows(given: Any, name: str) -> Rows:
-    schema = SCHEMAS["population"]
-    if isinstance(given, str | Path):
-        return read_file(Path(given), schema, None)
-    return as_rows(given, schema, name)
 
 
 def _column(rows: Rows, frame: pd.DataFrame, name: str) -> xr.DataArray:
@@ -58,7 +51,7 @@ def observed_accounts(table: Any) -> xr.Dataset:
     Returns:
         Those columns, with what they leave unexplained as `adjustment`.
     """
-    rows = _rows(table, "accounts")
+    rows = rows_of(table, "accounts", SCHEMAS["population"])
     frame = rows.frame.rename(columns=lambda name: str(name).strip().lower())
     allowed = [*_KEYS, "population", *_EVENTS]
     for name in (name for name in frame if name not in allowed):
@@ -82,7 +75,7 @@ def observed_accounts(table: Any) -> xr.Dataset:
 
 
 def _censuses(model: Model, given: Any) -> tuple[Table, dict[int, np.ndarray]]:
-    table = check("population", _rows(given, "censuses"), TableOptions())
+    table = check("population", rows_of(given, "censuses", SCHEMAS["population"]), TableOptions())
     if "year" not in table.keys:
         table.fail("there is no column 'year'. Add it.")
     start, step = model.settings.start, model.space.step

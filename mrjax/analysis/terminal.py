@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mrjax.analysis.labelling import over
 from mrjax.cli.printing import numbers, shown_years, summed, table
 from mrjax.errors import InputError
+from mrjax.exporting import inert
 from mrjax.files import open_result, save
 from mrjax.loading import load
 from mrjax.model import Model
@@ -61,6 +63,14 @@ def deliver(result: xr.Dataset, text: str, output: Path | None, also: Path | Non
         save(result, output)
     written = " and ".join(str(path) for path in (output, also) if path is not None)
     print(f"{text}\n\nWritten to {written}" if written else text)
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write a table in which no text becomes a formula in a spreadsheet."""
+    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    frame = frame.assign(**{name: frame[name].astype("category").map(inert) for name in texts})
+    # With this line ending, a carriage return within a label is quoted too.
+    frame.rename(columns=inert).to_csv(path, index=False, lineterminator="\r\n")
 
 
 def _largest(data: xr.Dataset, sizes: xr.DataArray) -> tuple[dict[str, xr.Dataset], str]:

@@ -12,8 +12,8 @@ from mrjax.forecasting.history import COUNTED, History
 from mrjax.model import Model
 from mrjax.runtime import Runtime
 from mrjax.tables.schema import DIMENSIONS, LABELS_OF
-from mrjax_kernels import at
-from mrjax_kernels.arrays import Leaf, divide, pytree
+from mrjax_kernels import Flow, at, compiled
+from mrjax_kernels.arrays import Leaf, divide, pytree, total
 from mrjax_kernels.processes import levels_and_pulls
 
 
@@ -123,6 +123,12 @@ def _weights(history: History, series: np.ndarray, present: np.ndarray) -> np.nd
     return present * alive * dying / rates
 
 
+@compiled
+def _moves_toward(flows: tuple[Flow, ...], marked: jax.Array, people: jax.Array) -> jax.Array:
+    """Each region's moves a year to the regions that are marked."""
+    return (total(flow.exit_rate(marked) for flow in flows) * people).sum((0, 1, 2, 3))
+
+
 def _flows(history: History, model: Model, groups: Mapping[str, str]) -> Flows:
     if set(history.labels) != {"origin", "destination"}:
         history.fail(
@@ -134,12 +140,10 @@ def _flows(history: History, model: Model, groups: Mapping[str, str]) -> Flows:
     memory.require(size, f"The forecast of {history.source}", ["merge regions with `groups`"])
     moves = np.zeros((len(place), places))
     with Runtime.choose().active():
-        for flow in at(model.rates.migration, model.settings.start):
-            for target in np.unique(place):
-                toward = (place == target).astype(float).reshape(1, 1, 1, 1, -1)
-                moves[:, target] += (np.asarray(flow.exit_rate(toward)) * model.base).sum(
-                    (0, 1, 2, 3)
-                )
+        flows = jax.device_put(at(model.rates.migration, model.settings.start))
+        for target in np.unique(place):
+            toward = (place == target).astype(float).reshape(1, 1, 1, 1, -1)
+            moves[:, target] = _moves_toward(flows, toward, model.base)
     return Flows(history.positions["origin"], history.positions["destination"], place, moves)
 
 

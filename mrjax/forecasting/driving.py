@@ -12,12 +12,14 @@ from mrjax.errors import InputError, warn
 from mrjax.forecasting.cells import Cells, Flows, cells
 from mrjax.forecasting.fitting import Fit, fit_settings, group_of_each
 from mrjax.forecasting.indexes import Curve
+from mrjax.groups import membership
+from mrjax.job import change_years
 from mrjax.model import Model
 from mrjax.runtime import Runtime
 from mrjax.settings.forecasts import Forecast
-from mrjax_kernels import Series
+from mrjax_kernels import compiled
 from mrjax_kernels.arrays import Leaf, pytree
-from mrjax_kernels.processes import Process, path
+from mrjax_kernels.processes import Chance, Process, path
 
 #: Trial draws, and the multipliers in them at which a forecast is doubted and refused.
 _TRIALS, _DOUBTFUL, _RUNAWAY = 100, 100, 10_000
@@ -52,7 +54,8 @@ class ForecastDriver:
     shares: Leaf
     horizon: int = field(metadata={"static": True})
 
-    def multipliers(self, key: jax.Array | None, draw: jax.Array) -> dict[str, jax.Array]:
+    @jax.jit
+    def multipliers(self, key: jax.Array | Chance | None, draw: Leaf) -> dict[str, jax.Array]:
         """Each step's mean rates over those of the base year, or without trend the central."""
 
         def rates(link: Link, indexes: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -74,16 +77,10 @@ def _groups(model: Model, forecast: Forecast, where: str) -> dict[str, dict[str,
     """For each component whose regions are merged, the group of each region."""
     found = {}
     for component, past in forecast.histories.items():
-        groups = past.groups
-        if isinstance(groups, str):
-            from mrjax.groups import membership
-
-            names, members = membership(model, groups)
+        if past.groups is not None:
+            names, members = membership(model, past.groups, f"{where}.{component}.groups")
             regions = model.space.coordinate("region")
             groups = {n: list(regions[row > 0]) for n, row in zip(names, members, strict=True)}
-        if groups is not None:
-            for region in (region for regions in groups.values() for region in regions):
-                model.space.index("region", region, f"{where}.{component}.groups")
             found[component] = group_of_each(groups, f"{where}.{component}")
     return found
 
@@ -100,12 +97,7 @@ def fits(model: Model) -> dict[str, Fit]:
 def _changes_by_year(model: Model, component: str) -> bool:
     rates, starts = model.rates, model.years()[:-1]
     tree = getattr(rates, component), rates.birth_blocks if component == "fertility" else None
-    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Series))
-    return any(
-        len(np.unique(np.searchsorted(node.years[1:], starts, "right"))) > 1
-        for node in nodes
-        if isinstance(node, Series)
-    )
+    return len(change_years(tree, starts)) > 1
 
 
 def _trend(model: Model, forecast: Forecast, component: str, where: str) -> bool:
@@ -135,20 +127,23 @@ def _base_year(model: Model, fit: Fit, where: str) -> int:
     return min(start, last) if given is None else given
 
 
-@jax.jit
-def _highest(driver: ForecastDriver) -> dict[str, jax.Array]:
+@compiled
+def _highest(driver: ForecastDriver, trials: Chance) -> dict[str, jax.Array]:
     """Each component's highest multiplier in some trial draws."""
 
-    def one(key: jax.Array) -> dict[str, jax.Array]:
-        found = driver.multipliers(key, jnp.zeros((), int))
+    def one(trial: Chance) -> dict[str, jax.Array]:
+        found = driver.multipliers(trial, 0)
         return {name: jnp.nan_to_num(x, nan=jnp.inf).max(initial=1) for name, x in found.items()}
 
-    return jax.tree.map(jnp.max, jax.lax.map(one, jax.random.split(jax.random.key(0), _TRIALS)))
+    return jax.tree.map(jnp.max, jax.lax.map(one, trials))
 
 
 def _check_range(driver: ForecastDriver, where: str) -> None:
+    rng, sets = np.random.default_rng(0), len(driver.process.intercept)
+    normals = rng.standard_normal((_TRIALS, 1 + driver.horizon, len(driver.process.noise)))
+    trials = Chance(rng.integers(min(1, sets - 1), sets, _TRIALS), normals)
     with Runtime.choose().active():
-        highest = jax.device_get(_highest(driver))
+        highest = jax.device_get(_highest(driver, trials))
     component = max(driver.links, key=lambda name: highest[name])
     text = (
         f"{where}: in {_TRIALS} trial draws, {component} rises to {highest[component]:.3g} times "

@@ -1,23 +1,22 @@
 """Fit a forecast to its histories, and give its paths, intervals and score."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
 
-from mrjax import memory
+from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError
 from mrjax.forecasting.estimation import estimate
 from mrjax.forecasting.history import COUNTED, History, read
-from mrjax.forecasting.indexes import Curve, Reduction, lee_carter, logarithms
-from mrjax.runtime import Runtime
+from mrjax.forecasting.indexes import Reduction, lee_carter, logarithms
+from mrjax.forecasting.simulation import simulated
 from mrjax.settings.forecasts import FORECASTABLE, Forecast
 from mrjax.version import FORMAT_VERSION, __version__
-from mrjax_kernels.processes import Process, path
+from mrjax_kernels.processes import Process
 
 JumpOff = Literal["fitted", "observed"]
 
@@ -29,19 +28,6 @@ class Part(NamedTuple):
     later: History
     reduction: Reduction
     columns: np.ndarray
-
-
-@partial(jax.jit, static_argnames="horizon")
-def _rates(
-    process: Process, curves: dict[str, tuple[Curve, Any]], keys: jax.Array | None, horizon: int
-) -> dict[str, jax.Array]:
-    """Each component from the last observed period on, as ([draw,] period, series)."""
-
-    def one(key: jax.Array | None) -> dict[str, jax.Array]:
-        indexes = path(process, key, horizon)[-1 - horizon :]
-        return {name: curve(indexes[:, columns]) for name, (curve, columns) in curves.items()}
-
-    return one(None) if keys is None else jax.vmap(one)(keys)
 
 
 def _shares(given: Sequence[float], what: str) -> np.ndarray:
@@ -78,21 +64,14 @@ class Fit:
         return np.arange(first, until + 1, self.interval)
 
     def _paths(
-        self, horizon: int, draws: int | None, seed: int, jump_off: JumpOff
-    ) -> dict[str, np.ndarray]:
+        self, horizon: int, draws: int, seed: int, jump_off: JumpOff
+    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each component's central path as (period, series), and its draws."""
         if jump_off not in ("fitted", "observed"):
             raise InputError(f"jump_off = {jump_off!r} is unknown. Choose fitted or observed.")
-        if draws is not None and draws < 1:
-            raise InputError(f"The number of draws is {draws}. Choose 1 or more.")
-        series = sum(len(part.history.series) for part in self.parts.values())
-        size = 32.0 * (draws or 1) * (horizon + len(self.years)) * series
-        memory.require(size, "The forecast", ["take fewer draws", "merge series"])
         curves = {name: (part.reduction.curve, part.columns) for name, part in self.parts.items()}
-        recent = self.process.past[-max(self.process.lags.shape[1], 1) :]
-        process = replace(self.process, past=recent)  # so histories of any length share a program
-        with Runtime.choose().active():
-            keys = None if draws is None else jax.random.split(jax.random.key(seed), draws)
-            paths = jax.device_get(_rates(process, curves, keys, horizon))
+        series = sum(len(part.history.series) for part in self.parts.values())
+        paths = simulated(self.process, curves, series, horizon, draws, seed)
         for name in (name for name in paths if not np.isfinite(paths[name]).all()):
             self.parts[name].history.fail(
                 "the forecast overflows. End it earlier, `hold` more parameters, or choose an "
@@ -104,7 +83,7 @@ class Fit:
                 last.fail('a rate of zero would stay zero. Set jump_off = "fitted".', bad)
             rates = paths[name] + part.reduction.rest
             paths[name] = rates * last.values / rates[..., :1, :]
-        return {name: paths[name][..., 1:, :] for name in self.parts}
+        return {name: (paths[name][0, 1:], paths[name][1:, 1:]) for name in self.parts}
 
     def _dataset(self, variables: Mapping[str, xr.DataArray], **run: Any) -> xr.Dataset:
         for name, variable in variables.items():
@@ -135,7 +114,7 @@ class Fit:
         years = self._future(until)
         variables = {
             name: self.parts[name].history.label(paths, draw=np.arange(draws), year=years)
-            for name, paths in self._paths(len(years), draws, seed, jump_off).items()
+            for name, (_, paths) in self._paths(len(years), draws, seed, jump_off).items()
         }
         return self._dataset(variables, seed=seed, jump_off=jump_off)
 
@@ -150,11 +129,10 @@ class Fit:
     ) -> xr.Dataset:
         """Each component's central path, and as `<component>_quantile` those of its draws."""
         years, shares = self._future(until), _shares(quantiles, "quantiles")
-        central = self._paths(len(years), None, seed, jump_off)
         variables = {}
-        for name, paths in self._paths(len(years), draws, seed, jump_off).items():
+        for name, (central, paths) in self._paths(len(years), draws, seed, jump_off).items():
             label = self.parts[name].history.label
-            variables[name] = label(central[name], year=years)
+            variables[name] = label(central, year=years)
             bounds = np.quantile(paths, shares, axis=0)
             variables[f"{name}_quantile"] = label(bounds, quantile=shares, year=years)
         return self._dataset(variables, draws=draws, seed=seed, jump_off=jump_off)
@@ -184,9 +162,8 @@ class Fit:
         for later in laters.values():
             if not np.isfinite(later.values).any():
                 later.fail("no years are left to score on. Hold some out with `through`.")
-        central = self._paths(len(years), None, seed, jump_off)
         variables, coverage, cases = {}, [], []
-        for name, paths in self._paths(len(years), draws, seed, jump_off).items():
+        for name, (central, paths) in self._paths(len(years), draws, seed, jump_off).items():
             later = laters[name]
             seen, observed = np.isin(years, later.years), later.values
             paths, known = paths[:, seen], np.isfinite(observed)
@@ -195,9 +172,9 @@ class Fit:
                 paths = rng.poisson(paths * exposure) / exposure
             low, high = np.quantile(paths, [(1 - shares) / 2, (1 + shares) / 2], axis=0)
             inside = np.where(known, (low <= observed) & (observed <= high), np.nan)
-            error = central[name][seen] / np.where(observed > 0, observed, np.nan) - 1
+            error = central[seen] / np.where(observed > 0, observed, np.nan) - 1
             variables[f"{name}_inside"] = later.label(inside, level=shares, year=later.years)
-            width = (high - low) / np.where(central[name] > 0, central[name], np.nan)[seen]
+            width = (high - low) / np.where(central > 0, central, np.nan)[seen]
             variables[f"{name}_width"] = later.label(width, level=shares, year=later.years)
             variables[f"{name}_error"] = later.label(error, year=later.years)
             coverage.append(np.nanmean(inside, (1, 2)))
@@ -265,13 +242,15 @@ def fit(method: str, **keys: Any) -> Fit:
     """Estimate a forecast from history alone, with no model.
 
     `method` is ``"var"``, ``"arima"`` or ``"lee-carter"``. The keywords are those of an entry of
-    `[forecasts]`, and a component may be given as its table::
+    `[forecasts]`, and a component may be given as its table or that table's file::
 
         fit("lee-carter", mortality=deaths, since=1950).forecast(2050)
     """
-    for name in set(keys) & set(FORECASTABLE):
+    for name in set(keys) & {*FORECASTABLE, "standard"}:
         if keys[name] is not None and type(keys[name]) is not dict:
             keys[name] = {"table": keys[name]}
+        if type(keys[name]) is dict and isinstance(file := keys[name].get("table"), str | Path):
+            keys[name] = keys[name] | {"table": rows_of(file, name)}
     for name in sorted(set(keys) & {"base_year", "trend"}):
         raise InputError(f"fit: `{name}` ties a forecast to a model's rates. Leave it out.")
     forecast = Forecast.parse({"method": method, **keys}, "fit")

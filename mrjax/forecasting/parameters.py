@@ -19,6 +19,7 @@ from mrjax.schedules.constraints import Constraints, read_constraints
 from mrjax.schedules.families import family_named
 from mrjax.schedules.fitting import fit_schedule
 from mrjax.settings.forecasts import Forecast
+from mrjax_kernels import compiled
 from mrjax_kernels.arrays import Leaf, pytree
 from mrjax_kernels.curves import HUMPS, Ages, schedule
 from mrjax_kernels.fitting import PIVOT, Form, coordinates, parameters
@@ -53,14 +54,15 @@ class ScheduleCurve:
 
     def __call__(self, indexes: jax.Array) -> jax.Array:
         place = jnp.repeat(self.last[..., None], len(indexes), -1).at[self.moving].set(indexes.T)
-        for n in (
-            n for n in HUMPS if n in self.form.peaked
-        ):  # the height, peak and width stay the same
+        for n in sorted({*HUMPS} & {*self.form.peaked}):  # height, peak and width stay the same
             fall, rise = (self.form.names.index(f"{name}{n}") for name in ("alpha", "lambda"))
             excess = jnp.maximum(place[fall] - place[rise] - _SYMMETRIC, 0) / 2
             place = place.at[fall].add(-excess).at[rise].add(excess)
         values = schedule(self.form.curve, parameters(self.form, list(place)), self.ages)
         return values.swapaxes(0, 1)[(slice(None), *self.cells)] * self.scale
+
+
+_evaluate = compiled(ScheduleCurve.__call__)
 
 
 @dataclass(frozen=True)
@@ -216,7 +218,7 @@ def schedule_parameters(history: History, forecast: Forecast) -> Reduction:
     curve = ScheduleCurve(place[-1], moving, ages, cells, scale[cells[1]] * 1.0, form)
     indexes = place[:, moving[0], moving[1]]
     with jax.enable_x64(True):
-        fitted = np.asarray(jax.jit(ScheduleCurve.__call__)(curve, indexes[-1:]))[0]
+        fitted = np.asarray(_evaluate(curve, indexes[-1:]))[0]
     names = [f"{fits.names[s]}: {_name(form, form.names[c])}" for c, s in zip(*moving, strict=True)]
     report = xr.Dataset(
         {n: history.label(x[:, fits.owner], "age", year=history.years) for n, x in found.items()}

@@ -41,7 +41,7 @@ _COPIES = 5
 _COUNTS = ("immigration", "entrants", "net_migrants")
 
 _forward, _backward = compiled(renewal.forward), compiled(renewal.backward)
-_linearise = compiled(renewal.linearise)
+_linearise, _overdraft = compiled(renewal.linearise), compiled(renewal.overdraft)
 
 
 def _in_lots(plan: Plan) -> Plan:
@@ -72,10 +72,11 @@ class System:
         closed: dict[str, Any] = dict.fromkeys(_COUNTS)
         self.rates = replace(given, **closed)
         one_step = model.replace(until=model.settings.start)
-        plan = Job(one_step, {BASELINE: self.rates}, runtime).plan(fixed=True)
+        job = Job(one_step, {BASELINE: self.rates}, runtime)
+        plan = job.plan(fixed=True)
         self.plan = _in_lots(plan) if self.small else plan
         self.on_device = runtime.put(self.rates)
-        self._check()
+        self._check(job)
 
     def at_rates(self, rates: Rates) -> "System":
         """The same model at other rates."""
@@ -129,11 +130,11 @@ class System:
             _forward(np.zeros(self.shape), self.runtime.put(self.given), self.plan)
         ).ravel()
 
-    def _check(self) -> None:
+    def _check(self, job: Job) -> None:
         """Refuse rates at which the step would make people negative."""
         plan = self.plan
         safe = plan.method == "exponential" and plan.open_age == "accumulate" and not plan.ageless
-        if not safe and self.linearise(0, 0).overdraft > 8 * np.finfo(float).eps:
+        if not safe and job.overdrawn(_overdraft(self.model.base, self.on_device, plan)):
             diagnosis.refuse_overdraft(self.model, self.rates, self.year)
 
     @cached_property

@@ -1,4 +1,6 @@
-"""A component's rates from another table, or from another model."""
+"""A component's rates from another table, from a schedule, or from another model."""
+
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -6,22 +8,33 @@ from mrjax.drivers import has
 from mrjax.loading import load
 from mrjax.model import Model
 from mrjax.scenarios.scope import Scope
-from mrjax.tables.schema import SCHEMAS
-from mrjax.tables.table import check
+from mrjax.settings.schedules import Scheduled, ScheduleKeys
+from mrjax.tables.table import Table, check
+
+_POOL = ("pool_departures", "pool_departures_profile", "pool_arrivals")
+
+
+def _table(scope: Scope) -> Table:
+    """The change's table, or the one that its schedule stands for."""
+    model, name, given = scope.model, scope.component, scope.change.table
+    if isinstance(given, Scheduled | Mapping):
+        from mrjax.schedules.tables import schedule_table
+
+        source = f"{scope.source}.table"
+        keys = given.settings if isinstance(given, Scheduled) else ScheduleKeys.parse(given, source)
+        return schedule_table(name, keys, model.tables["population"], source)
+    options = model.settings.options(name).model_copy(update={"columns": {}, "ignore": []})
+    return check(name, given, options)
 
 
 def _with_table(scope: Scope) -> Model:
     """The model with the change's table in place of its own. A profile stays if it applies."""
     model, name = scope.model, scope.component
-    options = model.settings.options(name).model_copy(update={"columns": {}, "ignore": []})
-    table = check(name, scope.change.table, options)
-    dropped = ["pool_departures", "pool_arrivals", "pool_departures_profile"] * (
-        name == "migration"
-    )
+    table, dropped = _table(scope), list(_POOL) if name == "migration" else []
     profile = model.tables.get(f"{name}_profile")
     if profile and (table.value != "count" or not set(profile.keys) - set(table.keys)):
         dropped.append(profile.name)
-    return model.replace(**{name: table}, **{key: None for key in dropped if key in SCHEMAS})
+    return model.replace(**{name: table}, **dict.fromkeys(dropped))
 
 
 def _aligned(lender: Model, scope: Scope) -> Model:

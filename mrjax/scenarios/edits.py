@@ -119,12 +119,13 @@ def uniform(rates: Rates, scope: Scope, values: Any) -> Rates:
     if component == "transitions":
         others = 1 - np.eye(space.size("status"))[None, None, None, :, :, None]
         return replace(rates, transitions=Flow(values, StatusMatrix(others)))
+    if component == "fertility" and rates.birth_blocks:
+        scope.fail("`value` is an annual rate, and births are given as blocks. Use `scale`.")
     if component == "net_migration" and rates.net_migrants is not None:
         component = "net_migrants"
     if component in ("immigration", "net_migrants") and "age" in space:
-        values = times(
-            values, np.ones((1, space.size("age"), 1, 1, 1))
-        )  # counts end at the last age
+        every_age = np.ones((1, space.size("age"), 1, 1, 1))  # counts end at the last age
+        values = times(values, every_age)
     if component == "mortality" and rates.infancy and rates.infancy.child_mortality is not None:
         rates = replace(rates, infancy=replace(rates.infancy, child_mortality=values))
     return replace(rates, **{component: values})

@@ -11,7 +11,7 @@ from mrjax.errors import InputError
 from mrjax.schedules.families import Family
 from mrjax.schedules.standards import standard_for
 from mrjax.tables.labels import AgeGroup
-from mrjax_kernels.curves import Ages
+from mrjax_kernels.curves import Ages, Curve, Parameters, schedule
 
 #: An open group is followed to this age, and for ten years at least.
 _OLDEST = 110
@@ -86,3 +86,9 @@ def evaluation(
     died = np.exp(_SLOPE * (points - _MODE)) - np.exp(_SLOPE * (lows - _MODE))
     member *= (spans * np.exp(-died * endless))[:, None]
     return ages._replace(weights=member / member.sum(0))
+
+
+def curve_values(curve: Curve, p: Parameters, ages: Ages) -> np.ndarray:
+    """A curve's value in each group, by NumPy. Where it overflows it is not finite."""
+    with np.errstate(all="ignore"):
+        return np.asarray(schedule(curve, p, ages))

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from mrjax.schedules.ages import curve_values
 from mrjax.schedules.constraints import variants
-from mrjax.schedules.measures import curve_values
 from mrjax.schedules.searching import Fit, Fitter
 from mrjax_kernels import fitting
 
@@ -101,7 +101,7 @@ def estimates(fitter: Fitter) -> tuple[dict[str, Any], dict[str, np.ndarray], np
 
     p = fitting.parameters(form, fit.place.T, np)
     p |= {n: np.full(len(chosen), float(asked.limits[n][0])) for n in p if asked.is_fixed(n)}
-    fitted = np.asarray(curve_values(form.curve, p, fitter.ages))
+    fitted = curve_values(form.curve, p, fitter.ages)
     spread = _spread(fitter, fit, fitted, free)
     chance = asked.loss == "poisson" and asked.counted
     errors = _errors(form, fit, free, np.fmax(spread, 1) if chance else spread)

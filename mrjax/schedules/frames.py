@@ -1,14 +1,9 @@
-"""A fit as tidy tables, and those as CSV files."""
+"""A fit as tidy tables."""
 
-import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-
-#: Text that a spreadsheet would evaluate, unless it is simply a negative number.
-_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
 
 
 def label_names(fit: xr.Dataset) -> list[str]:
@@ -36,15 +31,3 @@ def fitted_frame(fit: xr.Dataset) -> pd.DataFrame:
     values = [name for name in ("fitted", "observed", "fitted_count") if name in fit]
     frame = _frame(fit[[*values, "listed", "convergence"]], list(fit["fitted"].dims))
     return frame.loc[frame["listed"], [*label_names(fit), "age", *values, "convergence"]]
-
-
-def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write a table. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    frame = frame.assign(**{name: frame[name].astype("category").map(_inert) for name in texts})
-    # With this line ending, a carriage return within a label is quoted too.
-    frame.rename(columns=_inert).to_csv(path, index=False, lineterminator="\r\n")

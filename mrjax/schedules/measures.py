@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
-from mrjax.schedules.ages import Group, evaluation
+from mrjax.schedules.ages import Group, curve_values, evaluation
 from mrjax.schedules.families import Family
-from mrjax_kernels import curves
 
 MEASURES = {
     "level": "sum of the rates over the ages: total fertility, or gross migraproduction",
@@ -29,8 +27,6 @@ MEASURES = {
 }
 
 _LAST = 130
-
-curve_values = jax.jit(curves.schedule, static_argnums=0)
 
 
 def _quotient(top: Any, bottom: Any) -> np.ndarray:
@@ -95,14 +91,14 @@ def measures(
     age_scale: str,
     standard: Any,
 ) -> dict[str, np.ndarray]:
-    """The measures of each schedule over the ages that `groups` span. Call it in float64.
+    """The measures of each schedule over the ages that `groups` span.
 
     Peaks and low points are on the curve's own scale of age. Mortality is followed to the end.
     """
     end = groups[-1].low + groups[-1].width
     ages = np.arange(groups[0].low, max(end + 2, _LAST) if family.deaths else end)
     points = evaluation(family, [Group(int(age), 1) for age in ages], age_scale, standard)
-    values = np.asarray(curve_values(family.curve, {n: p[n] for n in p if n != "level"}, points))
+    values = curve_values(family.curve, {n: p[n] for n in p if n != "level"}, points)
     if family.deaths:
         return _mortality(np.minimum(values, 50), ages)
     if "level" in p:

@@ -1,13 +1,14 @@
 """A model schedule with its parameters."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError
 from mrjax.schedules.ages import Group, groups_of
 from mrjax.schedules.families import family_named
@@ -28,13 +29,20 @@ def _as_table(arrays: dict[str, Any]) -> pd.DataFrame:
     return merged.reset_coords(drop=True).to_dataframe().dropna(how="all").reset_index()
 
 
+def _own(table: Any) -> Any:
+    """A table that later changes to the user's frame or file leave alone."""
+    if isinstance(table, str | Path):
+        return rows_of(table, "Schedule")
+    return table.copy() if isinstance(table, pd.DataFrame | xr.DataArray) else table
+
+
 class Schedule(Scheduled):
     """A curve by age, which a `Model` takes in place of a table of rates or a profile.
 
     Args:
         curve: The curve's name, such as ``rogers-castro``.
-        table: A data frame with a column for each parameter that differs, and for what it
-            differs by.
+        table: A data frame or a file with a column for each parameter that differs, and for what
+            it differs by.
         standard: For ``brass``, death rates by age in place of Brass's general standard.
         age_scale: ``completed`` takes the curve at x as the rate of those aged x. ``exact`` takes
             it as the intensity at that exact age, and integrates it.
@@ -59,9 +67,9 @@ class Schedule(Scheduled):
         keys = {"curve": curve, "parameters": numbers, "age_scale": age_scale, "holds": holds}
         if arrays or table is not None:
             table = _as_table(arrays) if arrays else table
-            keys["table"] = table.copy() if isinstance(table, pd.DataFrame) else table
+            keys["table"] = _own(table)
         if standard is not None:
-            keys["standard"] = {"table": standard}
+            keys["standard"] = {"table": _own(standard)}
         self.settings = ScheduleKeys.parse(keys, "Schedule")
         self._given = read_parameters(self.settings, "Schedule")
 
@@ -114,8 +122,7 @@ class Schedule(Scheduled):
             raise InputError("Schedule.measures: the first age must be from 0 to the last.")
         given, span = self._given, [Group(first_age, last_age - first_age + 1)]
         p = {name: np.broadcast_to(x, len(given.index.frame)) for name, x in given.values.items()}
-        with jax.enable_x64(True):
-            found = measures(given.family, p, span, self.settings.age_scale, given.standard)
+        found = measures(given.family, p, span, self.settings.age_scale, given.standard)
         arrays = {name: by_labels(given.index, values) for name, values in found.items()}
         return xr.Dataset({n: x.assign_attrs(long_name=MEASURES[n]) for n, x in arrays.items()})
 

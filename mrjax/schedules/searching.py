@@ -79,13 +79,14 @@ class Fitter:
         ages: Ages,
         most: int,
     ) -> None:
-        self.asked, self.ages, self.most = asked, jax.device_put(ages), most
+        self.asked, self.ages, self.most = asked, ages, most
+        self.on_device = jax.device_put(ages)
         self.form = asked.form(asked.largest)
         self.size = data_size(asked.loss, observed, weights)
         self.points = (weights > 0).sum(1)
         self.problem = Problem(observed, weights, None, None, 1e-20 * self.size)
         self.groups, self.width = groups, _FEW if len(observed) <= 4 * _FEW else _MANY
-        if next(iter(self.ages.points.devices())).platform != "cpu":
+        if next(iter(self.on_device.points.devices())).platform != "cpu":
             self.width = min(_GPU, _MANY * len(observed))
 
     def _resting(self) -> np.ndarray:
@@ -113,7 +114,7 @@ class Fitter:
         form, run = (self.form, np.arange(place.shape[1])) if shared else (own, used)
         problem = _take(data, np.tile(np.arange(count), len(starts)))
         problem = problem._replace(low=low[:, run], high=high[:, run])
-        search = minimise(form, place[:, run], problem, self.ages, self.most, self.width)
+        search = minimise(form, place[:, run], problem, self.on_device, self.most, self.width)
         best = _score(search).reshape(-1, count).argmin(0) * count + np.arange(count)
         search, place = _take(search, best), place[best]
         place[:, run] = search.place

@@ -1,14 +1,13 @@
 """The standards that the relational curves bend."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError
 from mrjax.schedules.families import Family
 from mrjax.settings import TableOptions
-from mrjax.tables.reading import read_file
 from mrjax.tables.schema import Schema
 from mrjax.tables.table import check
 
@@ -43,8 +42,7 @@ def _general_logits(ages: np.ndarray) -> np.ndarray:
 def _own_logits(ages: np.ndarray, given: Any) -> np.ndarray:
     """The logits of a life table whose rates are constant within each of its groups."""
     schema = Schema(("rate",), ("age",), ("age",), complete=True)
-    given = read_file(Path(given), schema) if isinstance(given, str | Path) else given
-    table = check("standard", given, TableOptions(), schema)
+    table = check("standard", rows_of(given, "standard", schema), TableOptions(), schema)
     lows = table.frame["age"].to_numpy(int)
     lows, rates = np.sort(lows), table.values[np.argsort(lows)]
     if lows[0] != 0 or not rates.all():

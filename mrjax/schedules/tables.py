@@ -61,19 +61,22 @@ class TableFunction(NamedTuple):
     years: np.ndarray
 
 
-def by_group(given: Parameters, groups: Sequence[Group], counts: bool = False) -> Values:
-    """The function from parameters to each group's value, on a new last axis."""
+def by_group(given: Parameters, groups: Sequence[Group], counts: bool, xp: Any = jnp) -> Values:
+    """The function from parameters to each group's value, on a new last axis.
+
+    `xp` is NumPy or JAX's NumPy.
+    """
     ages = evaluation(given.family, groups, given.settings.age_scale, given.standard)
     widths = np.array([group.width for group in groups])
 
     def values(parameters: Mapping[str, Any]) -> jax.Array:
-        dtype = jnp.result_type(float, *parameters.values())
-        cast = jax.tree.map(lambda x: jnp.asarray(x, dtype), (dict(parameters), ages, widths))
+        dtype = xp.result_type(float, *parameters.values())
+        cast = jax.tree.map(lambda x: xp.asarray(x, dtype), (dict(parameters), ages, widths))
         p, points, years = cast
         result = schedule(given.family.curve, p, points)
         if "level" in p:
             gross = (result * years).sum(-1, keepdims=True)
-            result = result * p["level"][..., None] / jnp.where(gross > 0, gross, 1)
+            result = result * p["level"][..., None] / xp.where(gross > 0, gross, 1)
         return result * years if counts else result
 
     return values
@@ -83,8 +86,8 @@ def evaluated(given: Parameters, groups: Sequence[Group], counts: bool = False) 
     """Each schedule's value in each group, in float64."""
     shape = (len(given.index.frame), len(groups))
     memory.require(shape[0] * 8e4, f"The schedules of {given.index.source}", ["give fewer"])
-    with jax.enable_x64(True):
-        values = np.broadcast_to(jax.jit(by_group(given, groups, counts))(given.values), shape)
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(by_group(given, groups, counts, np)(given.values), shape)
     if (bad := ~np.isfinite(values).all(1)).any():
         given.index.fail("the curve overflows. Check the parameters.", bad)
     if "level" in given.values and (bad := (given.values["level"] > 0) & ~values.any(1)).any():
@@ -92,8 +95,7 @@ def evaluated(given: Parameters, groups: Sequence[Group], counts: bool = False) 
     return values
 
 
-def _read(name: str, settings: ScheduleKeys) -> Parameters:
-    source = f"schedules.{name}"
+def _read(name: str, settings: ScheduleKeys, source: str) -> Parameters:
     if name not in SCHEDULED:
         raise InputError(f"{source}: a schedule cannot stand for that. {suggest(name, SCHEDULED)}")
     schema = SCHEMAS[name]
@@ -111,11 +113,12 @@ def _groups(ages: Sequence[int]) -> list[Group]:
     return groups_of((AgeGroup(age) for age in sorted(ages)), last_open=True)
 
 
-def schedule_table(name: str, settings: ScheduleKeys, population: Table) -> Table:
+def schedule_table(name: str, settings: ScheduleKeys, population: Table, source: str = "") -> Table:
     """The table that a schedule stands for, at the population's ages."""
-    given = _read(name, settings)
+    source = source or f"schedules.{name}"
+    given = _read(name, settings, source)
     if "age" not in population.keys:
-        raise InputError(f"schedules.{name}: the population has no age. Give a rate instead.")
+        raise InputError(f"{source}: the population has no age. Give a rate instead.")
     groups, index, allowed = _groups(population.labels("age")), given.index, SCHEMAS[name].values
     value = settings.holds if settings.holds in allowed else allowed[0]
     values = evaluated(given, groups, counts=value == "count")
@@ -134,7 +137,7 @@ def table_function(model: "Model", name: str) -> TableFunction:
     if name not in model.settings.schedules:
         have = listing(model.settings.schedules) or "none"
         raise InputError(f"The table {name!r} is not a schedule. The model's schedules: {have}.")
-    given, space = _read(name, model.settings.schedules[name]), model.space
+    given, space = _read(name, model.settings.schedules[name], f"schedules.{name}"), model.space
     index, axes = given.index, _AXES.get(name, ("year", *DIMENSIONS))
     years, period = periods(index, model.settings.start)
     keys = [key for key in axes if key in index.keys]

@@ -97,6 +97,25 @@ def test_groups_and_scenarios(open_india):
     np.testing.assert_allclose(shares.sel(region="india"), 1)
 
 
+def test_a_result_takes_the_names_that_a_scenario_does(open_india):
+    xr.testing.assert_equal(
+        summarise(open_india, region="towns"), summarise(open_india, region="urban")
+    )
+    both = xr.concat([open_india, 2 * open_india], pd.Index(["female", "male"], name="sex"))
+    xr.testing.assert_allclose(summarise(both, sex="F"), summarise(open_india))
+
+
+def test_until_ends_a_result_or_a_projection(india):
+    for analyse in (summarise, sources_of_growth):
+        found = analyse(india, until=1980)
+        assert found["year"][-1] == 1980
+        xr.testing.assert_allclose(
+            found["population"], analyse(mrjax.load("india-1970"), until=1980)["population"]
+        )
+        with pytest.raises(InputError, match="no year 1982"):
+            analyse(india, until=1982)
+
+
 def test_a_closed_system_has_no_migration_and_no_crossover(india):
     found = sources_of_growth(india, by=[], age="65+")
     assert (found["change"].sel(source="internal_migration")[:-1] == 0).all()

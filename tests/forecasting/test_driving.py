@@ -11,7 +11,7 @@ import xarray as xr
 import mrjax
 from mrjax import InputError, ModelWarning
 from mrjax.forecasting import drivers, fits
-from mrjax_kernels import at
+from mrjax_kernels import at, compiled
 
 INDIA = mrjax.load("india-1970", until=1985)
 STEPS = np.arange(1970, 1985).reshape(3, 5)
@@ -28,10 +28,13 @@ def wandering(sd=0.03, seed=0):
     return falling() * np.exp(np.random.default_rng(seed).normal(0, sd, 20).cumsum())
 
 
+_multipliers = compiled(lambda driver, key: driver.multipliers(key, 0))
+
+
 def multipliers(model, key=None):
     (driver,) = drivers(model).values()
     with jax.enable_x64(True):
-        return jax.device_get(jax.jit(lambda d, k: d.multipliers(k, 0))(driver, key))
+        return jax.device_get(_multipliers(driver, key))
 
 
 def forecast(model=INDIA, method="arima", component="mortality", *, table, past=None, **keys):
@@ -116,7 +119,7 @@ def test_a_driver_pickles_batches_and_keeps_its_draws_when_the_projection_is_lon
     assert all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(driver))
     keys = jax.random.split(jax.random.key(0), 4)
     with jax.enable_x64(True):
-        drawn = np.asarray(jax.jit(jax.vmap(driver.multipliers))(keys, np.arange(4))["mortality"])
+        drawn = np.asarray(compiled(jax.vmap(driver.multipliers))(keys, np.arange(4))["mortality"])
     assert len(np.unique(drawn)) == 12
     longer = multipliers(model.replace(until=2000), keys[2])["mortality"]
     np.testing.assert_allclose(longer[:3], drawn[2])
@@ -185,6 +188,8 @@ def test_groups_of_the_model_merge_the_history_and_share_its_multiplier():
     table = xr.Dataset({"count": 1000 * rates, "exposure": 1000 + 0 * rates})
     model = forecast(model, table=table, past={"groups": "sides"})
     assert fits(model)["f"].parameters.sizes["series"] == 2
+    everywhere = forecast(model, table=table, past={"groups": {"all": "R*"}})
+    assert fits(everywhere)["f"].parameters.sizes["series"] == 1
     np.testing.assert_allclose(
         multipliers(model)["mortality"].ravel(), np.exp([-0.02, 0.05, -0.02])
     )

@@ -11,6 +11,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from mrjax import InputError, ModelWarning
 from mrjax.forecasting import fit
+from mrjax_kernels import compiled
 from mrjax_kernels.processes import Process, levels_and_pulls, path
 
 COUPLING = np.array([[0.6, 0.25], [-0.2, 0.5]])
@@ -46,7 +47,7 @@ def test_a_path_follows_the_recursion(x64, full):
             new = new + (p.lags[0, lag - 1] if full else np.diag(p.lags[0, lag - 1])) @ y[-lag]
             new = new + (p.averages[lag - 1] * noise[1 + t - lag] if t >= lag else 0)
         y.append(new + (p.pending[t] if t < 2 else 0))
-    draw = jax.jit(path, static_argnums=2)
+    draw = compiled(path, static_argnums=2)
     np.testing.assert_allclose(draw(p, key, 7), y, atol=1e-13)
     np.testing.assert_allclose(draw(p, key, 1), y[:7], atol=1e-13)
 
@@ -148,3 +149,13 @@ def test_doubtful_estimates_are_reported():
         fit("arima", fertility=table(logs[:6]), order=[2, 1, 1])
     with pytest.warns(ModelWarning, match="explosive"):
         fit("var", fertility=table(logs + 0.02 * 1.3 ** np.arange(20)[:, None]))
+
+
+def test_a_history_can_be_a_file(tmp_path):
+    rates = table(coupled(np.random.default_rng(4), 12))
+    rates.to_csv(tmp_path / "past.csv", index=False)
+    found, expected = (fit("arima", fertility=x) for x in (tmp_path / "past.csv", rates))
+    np.testing.assert_allclose(found.process.past, expected.process.past)
+    for keys in ({"draws": 2.5}, {"draws": 0}, {"seed": -1}):
+        with pytest.raises(InputError, match="whole number"):
+            found.simulate(1980, **keys)

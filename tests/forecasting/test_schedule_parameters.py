@@ -39,7 +39,7 @@ def test_shapes_are_held_by_default_and_the_forecast_moves_a_model():
     driver = drivers(model)["f"]
     assert driver.process.past.shape == (10, 4)  # a height and a peak age for each region
     with jax.enable_x64(True):
-        found = np.asarray(jax.jit(driver.multipliers)(None, 0)["fertility"])
+        found = np.asarray(driver.multipliers(None, 0)["fertility"])
     expected = births(np.arange(1995, 2000)).mean("year") / births(YEARS)[-1]
     expected = expected.sel(region=list(model.space.labels["region"]))
     np.testing.assert_allclose(found[-1, 0, 3:10, 0, 0], expected, 2e-3)

@@ -46,3 +46,9 @@ def test_bad_input_writes_nothing(cli, tmp_path):
         assert run.status == 2
         assert run.err.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_a_label_in_the_matrix_never_becomes_a_formula(cli, tmp_path, published):
+    published.without_age([[0.97, 0.01], [0.02, 0.98]], [1, 1], ["=1+1", "b"]).save(tmp_path / "m")
+    assert cli("stable", tmp_path / "m", "--matrix", tmp_path / "g.csv").status == 0
+    assert set(pd.read_csv(tmp_path / "g.csv")["region"]) == {"'=1+1", "b"}

@@ -76,6 +76,56 @@ def test_mothers_block_against_lapack(rich, dense, monkeypatch):
     assert_matches_dense(mrjax.stable(rich), rich, dense)
 
 
+def test_the_matrix_is_the_step_of_one_person_in_each_cell(rich):
+    with systems.held(rich, None, None, None, "cpu") as system:
+        columns = [system.advance(unit) for unit in np.eye(rich.space.cells)]
+        np.testing.assert_allclose(system.matrix, np.transpose(columns), rtol=1e-12, atol=0)
+
+
+@pytest.fixture(scope="module")
+def infants():
+    """Two sexes, age 0 apart from 1-4 by Coale and Demeny's rule, and net migration."""
+    rng, ages, sexes = np.random.default_rng(3), [0, 5, 10, 15, 20], ["female", "male"]
+    deaths = random_table(rng, 0.5, 1.5, sex=sexes, age=[0, 1, *ages[1:]])
+    return mrjax.Model(
+        random_table(rng, 10, 100, "count", sex=sexes, age=ages),
+        deaths * [0.06, 0.01, 0.003, 0.003, 0.01, 0.8],
+        fertility=random_table(rng, 0.2, 0.3, age=[5, 10]),
+        net_migration=random_table(rng, -0.02, 0.02, age=ages),
+        start=2000,
+    )
+
+
+def test_infant_mortality_and_net_migration(infants, monkeypatch):
+    matrix = growth.growth_matrix(infants).values.reshape(10, 10)
+    later = mrjax.project(infants, until=2005).population.sel(year=2005)
+    np.testing.assert_allclose(matrix @ infants.base.ravel(), later.values.ravel(), rtol=1e-12)
+    assert_matches_dense(mrjax.stable(infants), infants, matrix)
+    newborn = np.arange(10)[:, None] % 5 == 0
+    generation = matrix * newborn @ np.linalg.inv(np.eye(10) - matrix * ~newborn)
+    assert growth.reproduction(infants).net_reproduction_rate == pytest.approx(generation[0, 0])
+    monkeypatch.setattr(systems.System, "has_mothers_apart", True)
+    monkeypatch.setattr(systems.System, "backward", lambda *_: pytest.fail("took every cell"))
+    assert_matches_dense(mrjax.stable(infants), infants, matrix)
+
+
+@pytest.mark.parametrize(
+    ("table", "age", "name"),
+    [("mortality", 0, "mortality"), ("mortality", 1, "child_mortality")]
+    + [("net_migration", age, "net_migration") for age in (0, 5)],
+)
+def test_sensitivities_to_infants_deaths_and_net_migration(infants, table, age, name):
+    frame = infants.table(table)
+
+    def rate(change):
+        changed = frame.assign(rate=frame["rate"] + change * (frame["age"] == age))
+        return float(mrjax.stable(infants.replace(**{table: changed})).growth_rate)
+
+    found = mrjax.stable(infants)[f"sensitivity_{name}"]
+    found = found.sel(age=age) if "age" in found.dims else found
+    assert found.sum() == pytest.approx((rate(1e-5) - rate(-1e-5)) / 2e-5, rel=1e-5)
+
+
 def test_stable_equivalent_is_where_a_projection_goes(india):
     result, later = mrjax.stable(india), mrjax.project(india, until=3470).population
     expected = result.stable_equivalent * result.share * np.exp(1500 * result.growth_rate)

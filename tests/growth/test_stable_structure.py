@@ -117,6 +117,39 @@ def test_rates_of_another_year_or_scenario(three):
         mrjax.stable(model, year=1900)
 
 
+def test_net_migrants_held_as_counts_are_arrivals(three):
+    matrix, net = np.array([[0.95, 0.01, 0.02], [0.02, 0.97, 0], [0.01, 0.01, 0.96]]), [5.0, -1, 2]
+    model = three(matrix, [1, 1, 1]).replace(
+        net_migration=xr.DataArray(net, {"region": ["A", "B", "C"]}, name="count"),
+        tables={"net_migration": {"hold": "count"}},
+    )
+    with pytest.warns(ModelWarning, match="net_migration: counts of arrivals"):
+        assert mrjax.stable(model).growth_ratio == pytest.approx(max(np.linalg.eigvals(matrix)))
+    people = growth.stationary_population(model).population
+    np.testing.assert_allclose(people, np.linalg.solve(np.eye(3) - matrix, net))
+
+
+def test_a_forecast_gives_the_rates_of_its_central_path(three):
+    years = np.arange(1950, 1971)
+    history = pd.DataFrame({"year": years, "rate": 0.02 * 0.9 ** (years - 1970.0)})
+    model = three([[0.99, 0.01, 0.02], [0.02, 0.99, 0], [0.01, 0.02, 1.0]], [1, 1, 1]).replace(
+        forecasts={"births": {"method": "arima", "fertility": {"table": history}}}, until=1980
+    )
+    with pytest.warns(ModelWarning, match="those of 1970 are held"):
+        assert mrjax.stable(model).growth_ratio == pytest.approx(1.02)
+    assert mrjax.stable(model, year=1975).growth_ratio == pytest.approx(1 + 0.02 * 0.9**5)
+
+
+def test_a_result_records_its_year_and_scenario(three):
+    model = three([[0.99, 0.01, 0.02], [0.02, 0.99, 0], [0.01, 0.02, 1.0]], [1, 1, 1])
+    model = model.replace(scenarios={"open": {"immigration": {"value": 5}}})
+    with pytest.warns(ModelWarning, match="^immigration: counts of arrivals"):
+        attrs = mrjax.stable(model, scenario="open", year=1975).attrs
+    assert (attrs["scenario"], attrs["year"], attrs["rates_year"]) == ("open", 1975, 1975)
+    with pytest.raises(InputError, match="not a whole number"):
+        mrjax.stable(model, year=1975.5)
+
+
 def test_other_refusals(india, three, monkeypatch):
     with pytest.raises(InputError, match="takes a Model"):
         mrjax.stable("india-1970")

@@ -218,6 +218,11 @@ def test_the_command_refuses_an_option_that_it_would_not_use(cli):
     assert "--until does not go with --by lifetime" in done.err
 
 
+def test_the_command_can_keep_emigrants_in_the_table(cli, tmp_path):
+    mrjax.load("ussr-1970", emigration=0.01).save(tmp_path / "model")
+    assert "21.94 (16.7)" in cli("histories", tmp_path / "model", "--no-emigration").out
+
+
 def test_many_regions_are_printed_as_the_same_or_another():
     regions = list("abcdefghij")
     coords = {"year": [2050], "region": regions, "start_region": [*regions, "born later"]}

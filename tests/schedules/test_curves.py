@@ -6,12 +6,13 @@ import jax
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import gammaincc
 
 from mrjax import InputError
 from mrjax.schedules import Schedule
 from mrjax.schedules.ages import Group, evaluation
 from mrjax.schedules.families import FAMILIES
-from mrjax_kernels import curves
+from mrjax_kernels import compiled, curves
 
 SEVEN = {"a1": 0.02, "alpha1": 0.1, "a2": 0.06, "alpha2": 0.1, "mu2": 20, "lambda2": 0.4}
 SEVEN["c"] = 0.003
@@ -87,6 +88,14 @@ def test_coale_trussell():
     assert (women / marital).sel(age=22) == pytest.approx(quad(density, 0, 22.5)[0], rel=1e-3)
 
 
+def test_first_marriages_have_the_distribution_that_rodriguez_and_trussell_state():
+    """Their form is by the mean and the standard deviation, 11.36 k after `a0` and 6.58 k."""
+    ages = np.arange(12.0, 50)
+    score = (ages - 15 - 11.36 * 0.8) / (6.58 * 0.8)
+    expected = gammaincc(0.604, np.exp(-1.896 * (score + 0.805)))
+    np.testing.assert_allclose(curves.ever_married(ages, 15, 0.8), expected, atol=5e-4)
+
+
 def test_measures():
     found = Schedule("rogers-castro", **SEVEN).measures()
     x = np.arange(0, 99, 0.001)
@@ -108,13 +117,16 @@ def test_gradients_agree_with_differences(name, x64):
     point = np.array([span.usual or 0.001 for span in family.ranges.values()])
     ages = evaluation(family, [Group(x, 5, x == 80) for x in range(0, 85, 5)])
 
-    @jax.jit
+    @compiled
     @jax.value_and_grad
     def total(p):
         given = dict(zip(family.ranges, p * point, strict=True))
         return curves.schedule(family.curve, given, ages).sum()
 
     ones = np.ones(len(point))
+    by_numpy = curves.schedule(family.curve, dict(zip(family.ranges, point, strict=True)), ages)
+    assert type(by_numpy) is np.ndarray
+    assert total(ones)[0] == pytest.approx(by_numpy.sum(), rel=1e-12)
     slopes = [(total(ones + h)[0] - total(ones - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(ones))]
     np.testing.assert_allclose(total(ones)[1], slopes, rtol=1e-6, atol=1e-8)
 
@@ -123,7 +135,7 @@ def test_a_steep_hump_has_finite_gradients_in_float32():
     def total(p):
         return curves.hump(np.arange(100, dtype=np.float32), *p).sum()
 
-    slopes = jax.jit(jax.grad(total))(np.float32([0.1, 0.5, 70, 3]))
+    slopes = compiled(jax.grad(total))(np.float32([0.1, 0.5, 70, 3]))
     assert slopes.dtype == np.float32
     assert np.isfinite(slopes).all()
 

@@ -8,7 +8,9 @@ import xarray as xr
 
 import mrjax
 from mrjax import InputError
+from mrjax.scenarios import variants
 from mrjax.schedules import Schedule, table_function
+from mrjax_kernels import at, compiled
 
 SEVEN = {"a1": 0.02, "alpha1": 0.1, "a2": 0.06, "alpha2": 0.1, "mu2": 20, "lambda2": 0.4}
 SEVEN["c"] = 0.003
@@ -40,7 +42,7 @@ def test_level_is_total_fertility(model):
 def test_the_function_gives_the_tables(model, x64):
     def values(name):
         table = table_function(model, name)
-        return jax.jit(table.values)({key: x.values for key, x in table.parameters.items()})
+        return compiled(table.values)({key: x.values for key, x in table.parameters.items()})
 
     np.testing.assert_allclose(values("fertility"), model.rates.fertility.values, rtol=1e-12)
     np.testing.assert_allclose(values("mortality")[0], model.rates.mortality, rtol=1e-12)
@@ -52,7 +54,7 @@ def test_the_function_gives_the_tables(model, x64):
 def test_flows_without_a_row_have_no_gradient(model, x64):
     table = table_function(model, "migration")
     given = {key: x.values for key, x in table.parameters.items()}
-    slopes = jax.jit(jax.grad(lambda p: table.values(p).sum()))(given)
+    slopes = compiled(jax.grad(lambda p: table.values(p).sum()))(given)
     np.testing.assert_allclose(slopes["level"], np.where(np.isnan(given["level"]), 0, 0.2))
 
 
@@ -69,6 +71,38 @@ def test_saving_and_replacing(model, india, tmp_path):
     india.table("fertility").to_csv(tmp_path / "model" / "fertility.csv", index=False)
     with pytest.raises(InputError, match="stands for this table too"):
         mrjax.load(tmp_path / "model")
+
+
+def test_a_scenario_takes_a_schedule_for_a_table(india):
+    curve = Schedule("multiexponential-fertility", level=1.5, **BIRTHS)
+    keys = {"curve": "multiexponential-fertility", "parameters": BIRTHS | {"level": 1.5}}
+    changes = {"object": {"table": curve}, "keys": {"table": keys, "region": "urban"}}
+    found = variants(india.replace(scenarios={n: {"fertility": c} for n, c in changes.items()}))
+    expected = india.replace(fertility=curve).rates.fertility
+    np.testing.assert_array_equal(found["object"].fertility, expected)
+    mixed = np.where([True, False], expected, at(india.rates.fertility, 1970))
+    np.testing.assert_allclose(at(found["keys"].fertility, 1970), mixed)
+    with pytest.raises(InputError, match=r"scenarios\.x\.fertility\.table: .*also needs"):
+        variants(india.replace(scenarios={"x": {"fertility": {"table": {"curve": "brass"}}}}))
+
+
+def test_a_schedule_reads_its_files_when_it_is_made(india, tmp_path):
+    deaths = pd.DataFrame({"age": [0, 5, 50], "rate": [0.02, 0.004, 0.05]})
+    deaths.to_csv(standard := tmp_path / "standard.csv", index=False)
+    (table := tmp_path / "table.csv").write_text("region,alpha\nurban,0\nrural,0.1\n")
+    model = india.replace(mortality=Schedule("brass", table, standard=standard, beta=1))
+    standard.unlink()
+    model.save(tmp_path / "model")
+    rates = mrjax.load(tmp_path / "model").table("mortality").query("region == 'urban'")["rate"]
+    np.testing.assert_allclose(rates.iloc[[0, 1, -1]], deaths["rate"])
+
+
+def test_one_rate_cannot_be_set_beside_birth_blocks():
+    ones = xr.DataArray([1.0, 1.0], {"age": [0, 20]})
+    blocks = {"survivorship": ones / 2, "birth_blocks": ones, "method": "transition"}
+    model = mrjax.Model(ones, **blocks, start=0, until=20)
+    with pytest.raises(InputError, match="births are given as blocks"):
+        variants(model.replace(scenarios={"x": {"fertility": {"value": 0.01}}}))
 
 
 def test_a_profile_spreads_counts(india):

@@ -26,6 +26,7 @@ from mrjax_kernels import (
     Sparse,
     arrange,
     at,
+    compiled,
     respond,
     step,
     trajectory,
@@ -113,7 +114,7 @@ def test_a_step_against_the_definitions(x64, name, form, pooled, by):
         response=rule,
         reclassification=as_flow(cells(1), shares, "dense" if pooled else "sparse"),
     )
-    outcome = step(people, arrange(rates), Plan())
+    outcome = compiled(step)(people, arrange(rates), Plan())
     expected = slow_step(people, deaths, slow_rates(rule, moves, pull, people, base), shares)
     assert_allclose(outcome.population, expected, 1e-12)
     events = outcome.events
@@ -259,7 +260,7 @@ def test_gradients_follow_the_feedback_as_rates_rise(x64, method, form):
         start = people * jnp.array([x[1], 1, 1])
         return trajectory(start, varied, plan, jnp.arange(3))[0][..., 0].sum()
 
-    both, x = jax.jit(jax.value_and_grad(first_region)), np.ones(2)
+    both, x = compiled(jax.value_and_grad(first_region)), np.ones(2)
     steps = [(both(x + h)[0] - both(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(2)]
     assert np.isfinite(steps).all()
     assert_allclose(both(x)[1], steps, 1e-7)
@@ -269,7 +270,7 @@ def test_empty_regions_leave_values_and_gradients_finite(x64):
     rule = Sheppard(cells([0.5, 0.5, 0]), cells(0.5), cells(0.3))
     rates = Rates(cells(0), migration=(as_flow(cells(1), 0.1 * OFF, "dense"),), response=rule)
     slope = jax.grad(lambda x: step(x, rates, Plan(ageless=True)).population.sum())
-    assert_allclose(slope(cells([9, 0, 0])), 1)
+    assert_allclose(compiled(slope)(cells([9, 0, 0])), 1)
 
 
 def test_the_step_keeps_float32_and_lowers_for_cuda():

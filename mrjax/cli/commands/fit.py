@@ -125,6 +125,7 @@ def fit(
         iterations: The most that a search may take.
         device: Where to run; by default a GPU, if JAX finds one.
     """
+    from mrjax.analysis.terminal import write_csv
     from mrjax.files import check_output, replacing
     from mrjax.schedules import fit_schedule, frames
 
@@ -158,7 +159,7 @@ def fit(
     )
     with ExitStack() as drafts:
         for path, rows in wanted:
-            frames.write_csv(rows(result), drafts.enter_context(replacing(path)))
+            write_csv(rows(result), drafts.enter_context(replacing(path)))
     print(_summary(result))
     if wanted:
         print(f"\nWritten to {' and '.join(str(path) for path, _ in wanted)}")

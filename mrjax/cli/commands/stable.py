@@ -32,7 +32,7 @@ def stable(
     """
     import mrjax
     from mrjax import growth
-    from mrjax.analysis.terminal import deliver
+    from mrjax.analysis.terminal import deliver, write_csv
     from mrjax.files import check_output, replacing
     from mrjax.growth import printing
 
@@ -50,6 +50,6 @@ def stable(
         result = growth.stable(mrjax.load(model), matrix=matrix is not None, **how)
     if matrix is not None:
         with replacing(matrix) as draft:
-            printing.matrix_entries(result).to_csv(draft, index=False)
+            write_csv(printing.matrix_entries(result), draft)
     summary = printing.stationary_summary if stationary else printing.stable_summary
     deliver(result, summary(model, result), output, matrix)
