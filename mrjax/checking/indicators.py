@@ -13,7 +13,7 @@ from mrjax.lifetables.columns import share
 from mrjax.model import Model
 from mrjax.results import provenance
 from mrjax_kernels import Rates, at
-from mrjax_kernels.arrays import divide
+from mrjax_kernels.cohorts import routes
 
 _MOVES = ("migration", "pool_departures", "pool_arrivals", "survivorship")
 _CRUDE = "a year, per person of the base population"
@@ -63,12 +63,8 @@ def _by_age(rates: Any, people: np.ndarray) -> np.ndarray:
 def _moves(rates: Rates, people: Any) -> tuple[Any, Any]:
     """The rate of leaving each cell, and the arrivals in it."""
     leaving, arriving = 0 * people, 0 * people
-    pull = 1 if rates.pull is None else rates.pull
-    for flow in rates.migration:
-        leaving += flow.exit_rate()
-    drawn = sum(flow.exit_rate(rates.pull) for flow in rates.migration) + 0 * people
-    for flow in rates.migration:
-        arriving += pull * flow.matrix.spread(flow.scale * people * divide(leaving, drawn))
+    for route in routes(rates.migration, rates.pull):
+        leaving, arriving = leaving + route.exits, arriving + route.deliver(route.scale * people)
     return leaving, arriving
 
 

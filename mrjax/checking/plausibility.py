@@ -214,9 +214,14 @@ def doubts(model: Model, indicators: xr.Dataset) -> Iterator[str]:
     )
     yield from _sex_ratio(model)
     yield from _years(model)
-    arrivals = {"immigration", "net_migration", "entrants"} & set(model.tables)
-    if not arrivals and "emigration" not in levels and whole.get("emigration_rate", 0) > 0.01:
+    leaving = whole.get("emigration_rate", 0) - whole.get("net_migration_rate", 0)
+    if (
+        leaving > 0.01
+        and "emigration_rate" in whole
+        and "immigration" not in model.tables
+        and "emigration" not in levels
+    ):
         yield (
             f"{model.tables['emigration'].source}: {float(whole['emigration_rate']):.1%} of people "
-            "leave each year, and nobody arrives. Add a table immigration, unless that is meant."
+            "leave each year, and the model has no immigration. Add it, unless that is meant."
         )

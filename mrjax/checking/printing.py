@@ -42,7 +42,7 @@ def _columns(indicators: xr.Dataset) -> tuple[Columns, Columns]:
                 measures[f"{heading} {sex}"] = values(name, sex=sex), form
         elif name in indicators:
             measures[heading] = values(name), form
-    crude = {h: (1000 * values(name), ",.1f") for name, h in _CRUDE.items() if name in indicators}
+    crude = {h: (1000 * values(name), "z,.1f") for name, h in _CRUDE.items() if name in indicators}
     return measures, crude
 
 
@@ -53,6 +53,8 @@ def _ranges(columns: Columns, regions: list[str], title: str) -> str:
             ends = [
                 f"{each[k]:{form}} ({regions[k]})" for k in (np.nanargmin(each), np.nanargmax(each))
             ]
+            if np.isclose(np.nanmin(each), np.nanmax(each)):  # there are no extremes to name
+                ends = numbers([np.nanmin(each)] * 2, form)
             middle = numbers(np.nanquantile(each, [0.05, 0.5, 0.95]), form)
             rows.append([heading, *numbers(values[-1], form), ends[0], *middle, ends[1]])
     headings = (title, "All", "Lowest", "5%", "Median", "95%", "Highest")

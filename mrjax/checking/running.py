@@ -7,7 +7,7 @@ from typing import Any
 
 from mrjax import groups, summaries
 from mrjax.checking.findings import Inquiry
-from mrjax.checking.keys import blamed, remove
+from mrjax.checking.keys import at, blamed, remove
 from mrjax.deterministic import run
 from mrjax.drivers import COMPONENTS
 from mrjax.ensemble import randomness
@@ -43,6 +43,10 @@ def _peeled(
             return None
         if place[0] == "uncertainty":
             _without_shocks(keys["uncertainty"], [place[1]])
+        elif (
+            isinstance(changes := at(keys, place[:3]), list) and place[0] == "scenarios" and changes
+        ):
+            del changes[0]  # the message does not say which; if it was another, it comes again
         else:
             remove(keys, place[: 3 if place[0] == "scenarios" else 2])
     return found
@@ -78,8 +82,7 @@ def _sound_groups(model: Model, keys: dict[str, Any], inquiry: Inquiry) -> Model
 
 def _without_lost(keys: dict[str, Any], inquiry: Inquiry) -> None:
     """Take out what refers to components whose tables are faulty, since it could not be judged."""
-    faulty = inquiry.lost | inquiry.damaged
-    lost = [c for name in faulty for c in _COMPONENTS.get(name, (name,)) if c in COMPONENTS]
+    lost = [c for name in inquiry.lost for c in _COMPONENTS.get(name, (name,)) if c in COMPONENTS]
     entries = [*keys.get("scenarios", {}).values(), *keys.get("grids", {}).values()]
     entries += [keys.get("uncertainty", {}), keys.get("forecasts", {})]
     if named := sorted({name for name in lost for entry in entries if name in entry}):

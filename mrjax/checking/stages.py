@@ -88,13 +88,18 @@ def _implications(model: Model, inquiry: Inquiry) -> None:
     if "population" in faulty:
         return inquiry.findings.unchecked.append("whether the rates are plausible")
     quiet = Inquiry()  # a life table's own warnings repeat a run's, or are not about one
-    found = quiet.attempt(partial(implied, model.replace(forecasts={})))
+    given = model.replace(forecasts={}) if model.settings.forecasts else model
+    found = quiet.attempt(partial(implied, given))
     if isinstance(found, InputError):
         return inquiry.error(found)
     found = found.drop_vars([name for name in found if faulty & set(SOURCES[str(name)])])
     inquiry.findings.implied = found
     for doubt in doubts(model, found):
         inquiry.warning(doubt)
+    births = {"fertility", "birth_blocks", "entrants", "controls"} & {*model.tables, *inquiry.lost}
+    if not births and model.space.labels.get("age", (0,))[0] == 0:
+        schedule = offer("fertility") if "age" in model.space else ""
+        inquiry.warning(f"The model has no table fertility, so nobody is born. Add one.{schedule}")
     for warning in quiet.findings.warnings if not inquiry.findings.errors else ():
         if warning.startswith("Life expectancy"):
             inquiry.warning(warning)
@@ -108,12 +113,16 @@ def check(model: Model | str | Path, **changes: Any) -> Findings:
         model: A folder, a .toml file, a built-in example, or a `Model`.
         changes: Settings in place of the model's, as in ``method="linear"``.
     """
-    inquiry = Inquiry()
-    if isinstance(model, Model):
-        sound: Model | None = model.replace(**changes)
-    else:
+    inquiry, sound = Inquiry(), None
+    if tables := sorted(set(changes) & set(SCHEMAS)):
+        raise InputError(f"check changes only settings. Make a Model with the new {tables[0]}.")
+    if not isinstance(model, Model):
         sound = _read(model, changes, inquiry)
-    if sound is not None:
-        _implications(sound, inquiry)
-        check_run(sound, inquiry)
+    elif isinstance(found := inquiry.attempt(partial(model.replace, **changes)), Model):
+        sound = found
+    else:
+        inquiry.error(found)
+    for stage in (_implications, check_run) if sound else ():
+        if isinstance(error := inquiry.attempt(partial(stage, sound, inquiry)), InputError):
+            inquiry.error(error)
     return inquiry.findings

@@ -31,7 +31,7 @@ def is_total(label: str, key: str) -> bool:
 
 @dataclass(frozen=True)
 class Request:
-    """The choices of `import_files` that readers need."""
+    """The choices of `import_files` that readers need. `alone` is whether there is one file."""
 
     tables: Sequence[str] = ()
     level: str | None = None
@@ -41,6 +41,7 @@ class Request:
     select: Mapping[str, str] = field(default_factory=dict)
     sum_over: Sequence[str] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
+    alone: bool = True
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,11 @@ def _years(table: str, frames: list[pd.DataFrame], target: Target, log: Log) -> 
         log.fail(f"{table} has no year {missing[0]}. Choose from {known[0]} to {known[-1]}.")
     span = f"the mean of {years[0]} to {years[-1]}" if len(years) > 1 else f"that of {years[0]}"
     others = f", out of {known[0]} to {known[-1]}; --year chooses" if known != years else ""
-    log.note(f"The table {table} is {span}{others}.")
+    log.note(
+        f"The table {table} is {span}{others}."
+        if others or years[1:]
+        else f"The year is {years[0]}."
+    )
     return years
 
 
@@ -151,7 +155,9 @@ def fitted(extracts: Sequence[Extract], request: Request, target: Target) -> pd.
             extract.log.warn(f"Nothing is used of its {table}, which is of other years.")
             continue
         if extract.level is None and set(target.regions or "?") <= set(extract.parents):
-            extract = replace(extract, level=target.regions)  # the population's, at any level
+            depths = {len(extract.parents[region]) for region in target.regions or ()}
+            level = [r for r, around in extract.parents.items() if len(around) in depths]
+            extract = replace(extract, level=level)  # the population's, though it is not the finest
         frame = without_totals(frame, extract, request)
         parts.append(_in_regions(frame, table, target, extract.log))
     frame = _joined(table, parts, target, log)

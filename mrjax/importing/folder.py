@@ -9,7 +9,8 @@ import pandas as pd
 
 from mrjax import loading
 from mrjax.errors import InputError, warn
-from mrjax.exporting import inert, table_paths
+from mrjax.exporting.formats import inert
+from mrjax.exporting.outputs import table_paths
 from mrjax.files import check_output, replacing
 from mrjax.importing.fitting import Target
 from mrjax.settings import Settings

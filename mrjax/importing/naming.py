@@ -76,7 +76,7 @@ def with_meanings(
 def named_table(text: str, patterns: Mapping[str, str], request: Request, log: Log) -> str:
     """The table that a file's name or title points to, or else the one asked for."""
     found = [table for table, pattern in patterns.items() if re.search(pattern, text.casefold())]
-    if len(request.tables) == 1:
+    if len(request.tables) == 1 and (request.alone or len(found) != 1):
         return request.tables[0]
     if len(found) != 1:
         log.fail(f"it is not clear which table this is. Name it with --table: {listing(patterns)}.")

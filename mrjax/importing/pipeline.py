@@ -153,7 +153,9 @@ def import_files(
     paths, place = [Path(file) for file in listed(files)], None if output is None else Path(output)
     level = None if level is None else str(level)
     choices = dict(select or {}), listed(sum_over), dict(columns or {})
-    request = Request(listed(table), level, vintage, holds, encoding, *choices)
+    request = Request(
+        listed(table), level, vintage, holds, encoding, *choices, alone=len(paths) == 1
+    )
     _check_request(request, format)
     if not paths:
         raise InputError("There is nothing to import. Name a file.")

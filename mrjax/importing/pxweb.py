@@ -35,7 +35,7 @@ _TITLES = {
     "emigration": r"emigra|utvandr|udvandr|maastamuutto",
     "net_migration": r"net migration|flyttningsöverskott|nettomuutto",
 }
-_NO_COUNTS = r"\brates?\b|\bper\b|percent|%|thousand|\bmean\b|average|density|tal\b"
+_NO_COUNTS = r"\brates?\b|\bper\b|percent|%|thousand|\bmean\b|average|density|fruktsamhet"
 _WHOLE = r"(?i)whole country|sweden|riket|hele landet|all denmark|koko maa"
 _YEAR = re.compile(r"(?<![\d-])(?:1[7-9]|2[01])\d\d(?![\dA-Z-])")
 _SEX = re.compile(
@@ -161,7 +161,7 @@ def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: boo
     if len(kinds) > 1:
         log.fail(f"it holds {listing(map(repr, kinds))}. Choose: --select 'contents={kinds[0]}'.")
     table = named_table(subject or path.name, _TITLES, request, log)
-    if not request.holds and re.search(_NO_COUNTS, subject.casefold().replace("folketal", "")):
+    if not request.holds and re.search(_NO_COUNTS, f"{subject} {kinds}".casefold()):
         log.fail(
             f"{subject.strip()!r} may not be counts of people. If the figures are counts, or "
             "annual rates per person, say so with --holds count or --holds rate."

@@ -5,7 +5,7 @@ from typing import Any
 #: Round figures for low mortality, with a life expectancy near 80.
 _MORTALITY = {"A": 5e-4, "B": 0.01, "C": 0.1, "D": 6e-4, "E": 10, "F": 22, "G": 2.5e-5, "H": 1.1}
 
-#: Round figures for childbearing around the age of 29.
+#: Round figures for childbearing around the age of 30.
 _FERTILITY = {"a2": 1, "alpha2": 0.5, "mu2": 39, "lambda2": 0.13}
 
 #: Rogers and Castro's simplified standard.
