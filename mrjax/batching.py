@@ -69,7 +69,7 @@ def vectorise(function: Callable[..., Any]) -> Callable[..., Any]:
 def batch_size(job: Job) -> int:
     """How many populations to advance at once on each device."""
     cells, runtime = job.model.space.cells, job.runtime
-    fit = int(_SHARE * runtime.free() / (cells * runtime.dtype.itemsize * memory.STEP_ARRAYS))
+    fit = int(_SHARE * runtime.free() / job.working())
     return max(1, min(fit, _CPU_CELLS // cells) if runtime.on_cpu else fit)
 
 

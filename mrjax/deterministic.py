@@ -40,13 +40,9 @@ def _advance(
 _COMPILED = {serial: compiled(_advance, serial) for serial in (False, True)}
 
 
-def _working(job: Job, batch: int) -> float:
-    return batch * job.model.space.cells * job.runtime.dtype.itemsize * memory.STEP_ARRAYS
-
-
-def _check_memory(job: Job, record: Record, batch: int) -> None:
+def _check_memory(job: Job, record: Record, batch: int, slots: int) -> None:
     runtime, wanted = job.runtime, record.wanted
-    working = _working(job, batch)
+    working = job.working(batch)
     remedies = {
         "leave out the components of change (--no-components)": wanted.components,
         "keep fewer dimensions (--by region)": not wanted.summed,
@@ -57,7 +53,7 @@ def _check_memory(job: Job, record: Record, batch: int) -> None:
         "choose an earlier --until": True,
     }
     advice = [remedy for remedy, helps in remedies.items() if helps]
-    memory.require(record.size() + working * runtime.on_cpu, "This projection", advice)
+    memory.require(record.size() + slots * working * runtime.on_cpu, "This projection", advice)
     memory.require(working, "On the device, each step", advice[-3:], runtime.free())
 
 
@@ -96,7 +92,9 @@ def run(job: Job, wanted: Wanted, batch: int | None, show: bool | None) -> xr.Da
     """Project every variant; `show` is whether to show progress."""
     record, variants = Record(job, wanted), list(job.variants.values())
     batch = min(batch or batching.batch_size(job), len(variants))
-    _check_memory(job, record, batch)
+    groups = list(batching.batches(variants, batch))
+    slots = min(batching.slots(job.runtime, job.working(batch)), len(groups))
+    _check_memory(job, record, batch, slots)
     with job.runtime.active():
         plan = replace(job.plan(batch), movers=wanted.flows is not None)
 
@@ -105,8 +103,6 @@ def run(job: Job, wanted: Wanted, batch: int | None, show: bool | None) -> xr.Da
             _run_batch(job, members, plan, record, slot % len(job.runtime.devices))
         return len(set(members))
 
-    groups = list(batching.batches(variants, batch))
-    slots = min(batching.slots(job.runtime, _working(job, batch)), len(groups))
     with (
         batching.side_by_side(do, groups, slots) as counts,
         progress("Scenarios", len(variants), show) as tick,

@@ -7,13 +7,19 @@ from typing import Any
 import jax
 import numpy as np
 
-from mrjax import diagnosis
+from mrjax import diagnosis, memory
 from mrjax.model import Model
 from mrjax.runtime import Runtime
 from mrjax_kernels import Plan, Rates, Series, tune
 from mrjax_kernels.tuning import own_births, rounds
 
 BASELINE = "baseline"
+
+
+def step_years(model: Model) -> np.ndarray:
+    """The years in which steps start; the base year if there is no step."""
+    years = model.years()
+    return years[: max(len(years) - 1, 1)]
 
 
 def change_years(rates: Any, starts: np.ndarray) -> np.ndarray:
@@ -41,13 +47,17 @@ class Job:
     def years(self) -> np.ndarray:
         return self.model.years()
 
+    def working(self, batch: int = 1) -> float:
+        """The bytes that a step takes while it advances `batch` populations."""
+        return batch * self.model.space.cells * self.runtime.dtype.itemsize * memory.STEP_ARRAYS
+
     def where(self, variant: str) -> str:
         """How a message names a variant."""
         return "" if variant == BASELINE else f"scenario {variant}, "
 
     def plan(self, batch: int = 1, fixed: bool = False) -> Plan:
         """Check the variants' rates, and fit a plan to them. The runtime must be active."""
-        model, starts = self.model, self.years[: max(len(self.years) - 1, 1)]
+        model, starts = self.model, step_years(self.model)
         diagnosis.warn_of_years(model, self.years)
         own = np.zeros(2)
         for rates in self.variants.values():

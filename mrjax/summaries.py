@@ -14,7 +14,7 @@ from mrjax.results import LONG_NAMES
 from mrjax.settings.scenarios import Selection
 from mrjax.settings.uncertainty import Summary
 from mrjax.tables.schema import DIMENSIONS
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import REGION, Leaf, pytree
 
 TOTAL = "total"
 
@@ -32,9 +32,10 @@ class Count:
 
     def __call__(self, people: Leaf) -> Leaf:
         """From (..., *the kernels' five) to (..., label); NumPy and JAX arrays both do."""
-        axes = [axis for axis in range(-5, 0) if axis != self.axis]
-        alike = tuple(axis for axis in axes if self.weights.shape[axis] == 1)
-        sums = (people.sum(alike, keepdims=True) * self.weights).sum(tuple(axes))
+        axes = tuple(axis for axis in range(-5, 0) if axis != self.axis)
+        # Regions are summed last: the sums before run along their rows, and measures share them.
+        alike = tuple(axis for axis in axes if self.weights.shape[axis] == 1 and axis != REGION)
+        sums = (people.sum(alike, keepdims=True) * self.weights).sum(axes)
         if self.groups is not None:
             return (sums[..., None, :] * self.groups).sum(-1)
         return sums[..., None] if self.axis is None else sums

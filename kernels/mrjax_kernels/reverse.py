@@ -7,25 +7,65 @@ step. And the terms of each step's series can be stored, which spares computing 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels.arrays import Leaf, like, turn, unturn
+from mrjax_kernels.arrays import Leaf, like, pytree, turn, unturn
 from mrjax_kernels.compiling import options
 from mrjax_kernels.iteration import TERM
 from mrjax_kernels.layout import arrange, wants_turning
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Outcome, Rates
 from mrjax_kernels.stepping import step
-from mrjax_kernels.timeline import Series
+from mrjax_kernels.timeline import Product, Series, Timeline, at
 from mrjax_kernels.tuning import work_by_age
 
 #: Passes left out of a gradient. Without its barriers, each loop that needs a term of a series
 #: computes all earlier terms again; a product with a folded transpose misses the fast routine.
 _SLOWING = ("cse_barrier_expander", "transpose-folding")
+
+
+@jax.custom_vjp
+def _outer(rows: jax.Array, columns: jax.Array) -> jax.Array:
+    """The product of two arrays, all of whose axes in `rows` come before those in `columns`."""
+    return rows * columns
+
+
+def _outer_back(factors: tuple[jax.Array, jax.Array], slope: jax.Array) -> tuple[Leaf, Leaf]:
+    (rows, columns), product = factors, partial(jnp.matmul, precision="highest")
+    slope = jax.lax.optimization_barrier(slope).reshape(rows.size, columns.size)
+    by_row, by_column = product(slope, columns.ravel()), product(rows.ravel(), slope)
+    return by_row.reshape(rows.shape), by_column.reshape(columns.shape)
+
+
+_outer.defvjp(lambda *factors: (_outer(*factors), factors), _outer_back)
+
+
+def _times(first: Leaf, second: Leaf) -> Leaf:
+    for rows, columns in (first, second), (second, first):
+        early, late = (np.flatnonzero(np.array(x.shape) > 1) for x in (rows, columns))
+        if len(early) and len(late) and early[-1] < late[0]:
+            return _outer(rows, columns)
+    return first * second
+
+
+@pytree
+class _Factors(Product):
+    def at(self, year: Leaf, each: Callable[[Leaf], Leaf]) -> Leaf:
+        return reduce(_times, at(self.parts, year, each))
+
+
+def for_reverse_only(rates: Rates) -> Rates:
+    """The same rates, with a faster derivative by a level and its profile, but no forward one."""
+
+    def one(node: Leaf) -> Leaf:
+        return _Factors(node.parts) if isinstance(node, Product) else node
+
+    return jax.tree.map(one, rates, is_leaf=lambda node: isinstance(node, Timeline))
 
 
 def with_gradient(function: Callable[..., Any], on_cpu: bool) -> Callable[..., Any]:

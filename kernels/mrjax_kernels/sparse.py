@@ -16,8 +16,11 @@ from jax.interpreters import ad, batching, mlir
 
 from mrjax_kernels.arrays import Leaf, pytree
 
-#: Cells that are gathered at once for the gradient by pair, so that they stay in the cache.
-_CHUNK = 32_768
+#: Cells that are gathered at once for the gradient by pair, in case the compiler stores them.
+_CHUNK = 500_000
+
+#: XLA takes a sum along a longer axis than this as a tree, and must then store its addends.
+_FUSED_SUM = 32
 
 
 @pytree
@@ -97,13 +100,22 @@ def _on_cpu(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool
 
 def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) -> jax.Array:
     """For each group and pair, the sum over columns of its two ends' product."""
-    pairs = len(pattern.origin)
+    pairs, width = len(pattern.origin), min(at_origin.shape[-1], _FUSED_SUM)
+
+    def in_blocks(x: jax.Array) -> jax.Array:
+        padded = jnp.pad(x, ((0, 0), (0, 0), (0, -x.shape[-1] % width)))
+        return jax.lax.optimization_barrier(padded.reshape(*x.shape[:2], -1, width))
+
+    at_origin, at_destination = in_blocks(at_origin), in_blocks(at_destination)
     size = min(max(_CHUNK // at_origin[:, 0].size, 1), pairs)
     ends = jnp.stack([pattern.origin, pattern.destination])
     chunks = jnp.pad(ends, ((0, 0), (0, -pairs % size))).reshape(2, -1, size)
 
     def chunk(end: tuple[jax.Array, jax.Array]) -> jax.Array:
-        return (at_origin[:, end[0]] * at_destination[:, end[1]]).sum(-1)
+        origins = at_origin.at[:, end[0]].get(mode="promise_in_bounds")
+        destinations = at_destination.at[:, end[1]].get(mode="promise_in_bounds")
+        sums = (origins * destinations).sum((-1, -2))  # in this order, it is vectorised
+        return jax.lax.optimization_barrier(sums)
 
     sums = jax.lax.map(chunk, (chunks[0], chunks[1]))
     return jnp.moveaxis(sums, 0, 1).reshape(len(at_origin), -1)[:, :pairs]

@@ -69,8 +69,7 @@ def _sizes(job: Job, wanted: Wanted, options: Options, slots: int) -> tuple[int,
 
 def _check_memory(job: Job, tally: Tally, shape: Shape, slots: int) -> None:
     runtime, one = job.runtime, _trajectory_size(job, shape.wanted)
-    arrays = memory.STEP_ARRAYS * (3 if shape.whole_persons else 1)
-    working = shape.batch * job.model.space.cells * runtime.dtype.itemsize * arrays
+    working = job.working(shape.batch) * (3 if shape.whole_persons else 1)
     returned = one * (2 + shape.trajectories * shape.batch * shape.batches)
     kept = tally.summary_size() + 4 * one * len(job.variants) * 8 / runtime.dtype.itemsize
     remedies = {
@@ -148,7 +147,7 @@ def run(
         randomness.check_whole_persons(job)
     kept = {summaries.TOTAL: summaries.totals(model)} | summaries.requested(model)
     tally = Tally(job, wanted, kept, draws)
-    working = batching.batch_size(job) * model.space.cells * 8 * memory.STEP_ARRAYS
+    working = job.working(batching.batch_size(job))
     slots = batching.slots(job.runtime, working + 4 * _trajectory_size(job, wanted))
     checkpoint = options.checkpoint and Checkpoint(
         options.checkpoint, _identity(job, wanted, options)

@@ -149,21 +149,25 @@ def _run(inputs: Inputs, plan: Plan, shape: Shape, first: Any, stop: Any) -> Don
         paths = vectorise(partial(multipliers, inputs.drivers, inputs.seed))(draws)
         counts = [x.astype(start.dtype) for x in (jnp.asarray(index * shape.batch), counted.sum())]
 
-        def one_step(carry: tuple[Any, Any], t: jax.Array) -> tuple[Any, Any]:
-            advance = vectorise(partial(_draw_step, inputs, plan, shape, inputs.years[t]))
-            people, cells, by_draw = advance(
-                carry[0], jax.tree.map(lambda x: x[:, t], paths), draws
-            )
-            new = {name: _moments(values, counted) for name, values in cells.items()}
-            if carry[1] is None:  # only the shapes are asked for
-                return (people, None), (by_draw, {n: m.mean for n, m in new.items()})
-            for name, kept in carry[1].items():
-                old = Moments(kept.mean[t], kept.squares[t])
-                merged = old.merged(counts[0], new[name], counts[1])
-                new[name] = jax.tree.map(lambda every, one: every.at[t].set(one), kept, merged)
-            return (people, new), (by_draw, None)
+        def read(moments: Any, t: Any) -> Any:
+            return jax.tree.map(lambda x: jax.lax.dynamic_index_in_dim(x, t, 0, False), moments)
 
-        (_, moments), (by_draw, means) = jax.lax.scan(one_step, (start, moments), steps)
+        # Each step reads the next one's moments after it has written its own. Were it to read and
+        # then write the same ones, XLA would copy those of all years in every step.
+        def one_step(carry: tuple[Any, Any, Any], t: jax.Array) -> tuple[Any, Any]:
+            people, moments, old = carry
+            advance = vectorise(partial(_draw_step, inputs, plan, shape, inputs.years[t]))
+            people, cells, by_draw = advance(people, jax.tree.map(lambda x: x[:, t], paths), draws)
+            new = {name: _moments(values, counted) for name, values in cells.items()}
+            if moments is None:  # only the shapes are asked for
+                return (people, None, None), (by_draw, {n: m.mean for n, m in new.items()})
+            new = {name: old[name].merged(counts[0], new[name], counts[1]) for name in new}
+            write = partial(jax.lax.dynamic_update_index_in_dim, index=t, axis=0)
+            moments = jax.tree.map(write, moments, new)
+            return (people, moments, read(moments, t + 1)), (by_draw, None)
+
+        carried = start, moments, read(moments, 0)
+        (_, moments, _), (by_draw, means) = jax.lax.scan(one_step, carried, steps)
         return moments or means, jax.tree.map(lambda x: x.swapaxes(0, 1), by_draw)
 
     def add_batch(index: jax.Array, done: Done) -> Done:

@@ -33,7 +33,8 @@ def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays],
     projector.plan = with_single_terms(projector.plan, base, rates, years)
 
     def value(arrays: Arrays) -> jax.Array:
-        return summary.finish(*projector.run(projector.following_curves(arrays), summary.keep))
+        arrays = projector.following_curves(arrays)
+        return summary.finish(*projector.run(arrays, summary.keep, reverse_only=True))
 
     return with_gradient(value, runtime.on_cpu)
 

@@ -22,7 +22,7 @@ from mrjax.runtime import Device, Precision, Runtime
 from mrjax.scenarios.assembly import forecasts, variants
 from mrjax.settings import Method
 from mrjax_kernels import Outcome, Rates, Series
-from mrjax_kernels.reverse import retraceable
+from mrjax_kernels.reverse import for_reverse_only, retraceable
 
 Arrays = Mapping[str, Any]
 
@@ -83,9 +83,12 @@ class Projector:
                 rates = scaled(rates, component, Series(path, self.starts))
         return rates
 
-    def run(self, arrays: Arrays, keep: Callable[[Outcome, Any], Any]) -> tuple[Any, Any, Any]:
+    def run(
+        self, arrays: Arrays, keep: Callable[[Outcome, Any], Any], reverse_only: bool = False
+    ) -> tuple[Any, Any, Any]:
         """The first and the last population, and what `keep` takes from each step."""
         base, rates = arrays["population"][0], self.rates(arrays)
+        rates = for_reverse_only(rates) if reverse_only else rates
         return base, *retraceable(base, rates, self.plan, self.starts, keep, self.store)
 
 

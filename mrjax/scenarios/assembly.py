@@ -11,10 +11,10 @@ from mrjax.building import births
 from mrjax.building.events import HIGHEST_RATE, Inputs
 from mrjax.drivers import COMPONENTS, Driver, has, scaled
 from mrjax.errors import InputError, suggest
-from mrjax.job import BASELINE
+from mrjax.job import BASELINE, step_years
 from mrjax.model import Model
 from mrjax.scenarios import borrowing, edits, targets
-from mrjax.scenarios.scope import Scope, step_years
+from mrjax.scenarios.scope import Scope
 from mrjax.settings.scenarios import TARGETS, Scenario, expand
 from mrjax_kernels import Rates, Series
 
