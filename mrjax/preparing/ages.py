@@ -178,6 +178,10 @@ def _check_annual(draft: Draft) -> None:
                 f"groups. Give annual rates by age, or remove [{STEP}]."
             )
 
+    for name, schedule in draft.settings.schedules.items():
+        if schedule.holds == "probability":
+            raise InputError(f"schedules.{name}: it is by step. Give rates, or remove [{STEP}].")
+
     def check(key: str, link: Any, place: tuple[str, ...]) -> Any:
         if key == "model" or "probability" in as_rows(link, Schema(VALUES), key).frame:
             raise InputError(
@@ -239,7 +243,9 @@ def split_ages(draft: Draft, keys: SplitAges) -> None:
     if whole:
         _check_annual(draft)
         _widen_selections(draft, given)
-        change_settings(draft, step=None)
+        deaths = draft.tables.get("mortality")
+        infants = deaths is not None and "age" in deaths.keys and 1 in deaths.labels("age")
+        change_settings(draft, step=None, a0=draft.settings.a0 if infants else None)
     for name in sorted(
         names, key=lambda name: (name != "population", name != "special_populations")
     ):
@@ -251,7 +257,6 @@ def split_ages(draft: Draft, keys: SplitAges) -> None:
                 f"{table.source} has no age 0 of its own, so its first group's deaths are spread "
                 "smoothly, and too few fall on infants. Give the ages 0 and 1-4 apart."
             )
-            change_settings(draft, a0=None)
         draft.put(name, _split(draft, table, given), STEP)
     if "mortality" in names:
         change_settings(draft, a1=None)

@@ -120,24 +120,25 @@ def _by_region(draft: Draft, profile: Table) -> bool:
 def _people(change: Change, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """The `_people` at risk in each old cell, those of rows left out included."""
     keys, home, population = at_risk_keys(table), home_of(table), change.population
-    cells = rows[keys].drop_duplicates()
-    if home is not None:
-        regions = [*rows[home].unique(), *change.shares["old"]]
-        regions += population.labels("region") if population else []
-        cells = pd.DataFrame({home: list(dict.fromkeys(regions))}, dtype=object)
-        if others := [key for key in keys if key != home]:
-            cells = cells.merge(rows[others].drop_duplicates(), how="cross")
+    places = [key for key in change.places(table) if key in keys]
+    others = [key for key in keys if key not in places]
+    cells = rows[others].drop_duplicates() if others else pd.DataFrame(index=[0])
+    for key in places:
+        labels = [*rows[key].unique(), *change.shares["old"]]
+        if population and (dimension := "region" if key == home else key) in population.keys:
+            labels = [*rows[key].unique(), *population.labels(dimension)]
+        cells = cells.merge(pd.DataFrame({key: pd.unique(np.array(labels, object))}), how="cross")
     people = np.zeros(len(cells))
     if population is not None:
         check_labels(table, population, [home] if home else [])
         people = people_behind(cells, table, population)
-    elif "exposure" not in rows:
-        listed = pd.concat([cells[key] for key in change.places(table) if key in cells])
-        if change.pieces(listed)["new"].duplicated().any():
-            table.fail(
-                f"a merged {table.value} is weighted by people on the old boundaries. Give those "
-                f"as {STEP}.population, or give counts."
-            )
+    elif "exposure" not in rows and any(
+        change.pieces(cells[key])["new"].duplicated().any() for key in places
+    ):
+        table.fail(
+            f"a merged {table.value} is weighted by people on the old boundaries. Give those as "
+            f"{STEP}.population, or give counts."
+        )
     if "exposure" in rows:
         own = rows.groupby(keys, as_index=False)[["exposure"]].max()
         exposure = looked_up(cells, own, keys, "exposure")

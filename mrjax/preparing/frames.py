@@ -183,6 +183,8 @@ def check_labels(table: Table, population: Table, keys: Sequence[str]) -> None:
         dimension = "region" if key == "origin" else key
         if dimension not in population.keys:
             population.fail(f"there is no column {dimension!r}, as {table.source} has. Add it.")
+        if key == "age":  # its groups may differ
+            continue
         known = population.labels(dimension)
         missing = set(table.labels(key)).difference(known)
         for label in (label for label in table.labels(key) if label in missing):

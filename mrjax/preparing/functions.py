@@ -129,5 +129,6 @@ def split_ages(name: str, table: Any, *, population: Any = None) -> pd.DataFrame
         population: For any other table: the people, in groups or by single years.
     """
     draft = _draft(name, table, {"population": population})
-    _own_people(draft, name)
+    if "population" not in draft.tables:
+        raise InputError(f"Splitting {name} needs the people whom it is about. Give `population`.")
     return _after(ages.split_ages, draft, SplitAges(), name)

@@ -86,10 +86,8 @@ def _own_exposure(full: pd.DataFrame, table: Table, population: Table | None) ->
 
 
 def _exposure(full: pd.DataFrame, table: Table, population: Table) -> np.ndarray:
-    keys = [key for key in at_risk_keys(table) if key != "age"]
-    check_labels(table.only(table.frame["year"].isin(full["year"]).to_numpy()), population, keys)
-    if "age" in table.keys and "age" not in population.keys:
-        population.fail(f"there is no column 'age', as {table.source} has. Add it.")
+    pooled = table.only(table.frame["year"].isin(full["year"]).to_numpy())
+    check_labels(pooled, population, at_risk_keys(table))
     return people_behind(full, table, population, by_year=True)
 
 

@@ -12,6 +12,7 @@ from mrjax.preparing.draft import Draft
 from mrjax.preparing.frames import (
     RATED,
     added,
+    at_risk_keys,
     check_labels,
     exposed,
     frame_of,
@@ -28,6 +29,16 @@ from mrjax.tables.table import Table
 STEP = "prepare.shrink_rates"
 
 
+def _check_rows(table: Table, population: Table) -> None:
+    """Refuse rows that have no people to be set against, and moves that are none."""
+    keys = [key for key in at_risk_keys(table) if key != "year"]
+    check_labels(table, population, [home_of(table) or ""] if "exposure" in table.frame else keys)
+    if "destination" in table.keys:
+        rows = frame_of(table)
+        if (stay := (rows["origin"] == rows["destination"]) & (table.values > 0)).any():
+            table.fail("the origin and the destination are the same. List only movers.", stay)
+
+
 def _chosen(draft: Draft, keys: ShrinkRates) -> list[str]:
     usual = [n for n in RATED[:2] if n in draft.tables and home_of(draft.tables[n])]
     names = named_tables(draft, usual if keys.tables is None else keys.tables, STEP)
@@ -39,6 +50,7 @@ def _chosen(draft: Draft, keys: ShrinkRates) -> list[str]:
             table.fail(f"only {listing(RATED)} can be shrunk. Take it out of {STEP}.tables.")
         if table.value == "probability" or home_of(table) is None or table.frame.empty:
             table.fail(f"shrinking needs counts or rates by region. Give them, or change {STEP}.")
+        _check_rows(table, draft.tables["population"])
     for key in ("years", "strength", "pattern_strength"):
         for name in given if isinstance(given := getattr(keys, key), dict) else ():
             if name not in names:
@@ -98,12 +110,14 @@ def _cells(draft: Draft, table: Table, rows: pd.DataFrame, regions: pd.Index) ->
             f"there are events for {listing(cells[lost].iloc[0])}, but nobody whom they could "
             "happen to. Correct the count, or give an exposure."
         )
-    return cells.assign(events=events, exposure=exposure, weighted=weighted)
+    return cells.assign(given=listed, events=events, exposure=exposure, weighted=weighted)
 
 
-def _to_destinations(rows: pd.DataFrame, cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Each cell's `part` for each destination: its own movers', or else all its region's."""
-    rows = rows[rows["given"] > 0]
+def _to_destinations(table: Table, rows: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """Divide any rates of leaving as the cell's own movers divide, or else all its region's."""
+    if "destination" not in table.keys:
+        return cells
+    rows, keys = rows[rows["given"] > 0], at_risk_keys(table)
     own = rows[[*keys, "destination"]].assign(
         part=rows["given"] / rows.groupby(keys)["given"].transform("sum")
     )
@@ -111,18 +125,27 @@ def _to_destinations(rows: pd.DataFrame, cells: pd.DataFrame, keys: list[str]) -
     usual["part"] = usual.pop("given")
     usual["part"] /= usual.groupby("origin")["part"].transform("sum")
     unseen = np.isnan(looked_up(cells, added(own, keys, ["part"]), keys, "part"))
-    return pd.concat([cells.merge(own, on=keys), cells[unseen].merge(usual, on="origin")])
+    pairs = pd.concat([cells.merge(own, on=keys), cells[unseen].merge(usual, on="origin")])
+    return pairs.assign(rate=pairs["rate"] * pairs["part"])
 
 
-def _written(draft: Draft, table: Table, rows: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    """Shrunk cells as rates, or as counts where a profile is to spread them."""
-    if "destination" in table.keys:
-        cells = _to_destinations(rows, cells, [key for key in table.keys if key != "destination"])
-        cells["rate"] *= cells["part"]
-    if table.value == "count" and ("destination" in table.keys or _profile(draft, table)):
-        cells = cells.assign(count=cells["rate"] * cells["weighted"])
-        return cells[[*table.keys, "count", *["exposure"] * ("exposure" in rows)]]
-    return cells[[*table.keys, "rate"]]
+def _written(draft: Draft, table: Table, cells: pd.DataFrame) -> pd.DataFrame:
+    """Shrunk cells as rates. Counts stay counts where the model must spread or fill them."""
+    spread = "destination" in table.keys or _profile(draft, table) is not None
+    if table.value == "rate" or not (spread or cells["empty"].any()):
+        return cells[[*table.keys, "rate"]]
+    cells = cells.assign(count=cells["rate"] * cells["weighted"])
+    return cells[[*table.keys, "count", *["exposure"] * ("exposure" in table.frame)]]
+
+
+def _with_rates(
+    table: Table, cells: pd.DataFrame, rates: np.ndarray, parents: pd.Series
+) -> pd.DataFrame:
+    """Cells with their new rates. Where a whole parent has nobody, a given rate stays."""
+    exposure = pd.DataFrame(cells["weighted"].to_numpy().reshape(rates.shape))
+    empty = exposure.groupby(parents.to_numpy()).transform("sum").to_numpy().ravel() == 0
+    given = cells.pop("given").fillna(0.0)
+    return cells.assign(rate=np.where(empty, given, rates.ravel()), empty=empty)
 
 
 def _setting(given: Any, name: str) -> float | None:
@@ -160,8 +183,8 @@ def _shrink_rows(
         "after": (shrunk.rates * exposure).sum(1),
         "own_weight": ratio(shrunk.expected, shrunk.expected + shrunk.strength),
     }
-    written = _written(draft, table, rows, cells.assign(rate=shrunk.rates.ravel()))
-    return written, {"table": name, "years": years, **strengths}, pd.DataFrame(regions)
+    cells = _with_rates(table, cells, shrunk.rates, parents)
+    return cells, {"table": name, "years": years, **strengths}, pd.DataFrame(regions)
 
 
 def shrink_rates(draft: Draft, keys: ShrinkRates) -> None:
@@ -169,16 +192,15 @@ def shrink_rates(draft: Draft, keys: ShrinkRates) -> None:
     names, parents = _chosen(draft, keys), _parents(draft, keys.toward)
     strengths, regions = [], []
     for name in names:
-        table, population = draft.tables[name], draft.tables["population"]
-        check_labels(table, population, [k for k in table.keys if k in ("region", "origin", "sex")])
+        table = draft.tables[name]
         rows, parts = frame_of(table).assign(given=row_values(table)), []
         for year, period in rows.groupby("year") if "year" in rows else [(None, rows)]:
-            written, used, found = _shrink_rows(draft, keys, table, period, parents)
+            cells, used, found = _shrink_rows(draft, keys, table, period, parents)
             dated = {} if year is None else {"year": year}
-            parts.append(written)
+            parts.append(_to_destinations(table, period, cells))
             strengths.append(used | dated)
             regions.append(found.assign(**dated))
-        rewrite(draft, name, pd.concat(parts, ignore_index=True), STEP)
+        rewrite(draft, name, _written(draft, table, pd.concat(parts, ignore_index=True)), STEP)
     toward = f"each region's group in groups.{keys.toward}" if keys.toward else "all regions"
     draft.note(
         f"Shrank the rates of {listing(names)} toward those of {toward} (empirical Bayes), "

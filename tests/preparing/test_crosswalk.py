@@ -135,3 +135,10 @@ def test_one_table_on_old_boundaries():
 def test_bad_shares_are_refused(table, message):
     with pytest.raises(InputError, match=message):
         model(table)
+
+
+def test_people_of_a_birthplace_left_out_still_weigh():
+    people = xr.DataArray([[30, 10], [5, 55]], {"region": ["a", "b"], "birthplace": ["a", "b"]})
+    leaving = frame("region birthplace rate", ("a", "a", 0.1))
+    found = crosswalk("emigration", leaving, MERGER, population=people)
+    assert found.values.tolist() == [["ab", "ab", pytest.approx(0.03)]]

@@ -133,3 +133,14 @@ def test_special_populations_are_not_at_risk():
         prepare={"shrink_rates": {"strength": 3}},
     )
     np.testing.assert_allclose(model.table("mortality")["rate"], 0.01)
+
+
+def test_where_a_parent_has_nobody_a_rate_stays_and_a_count_is_filled():
+    people = PEOPLE.where(PEOPLE["age"] == 0, 0)
+    rates = xr.full_like(people, 0.25, float).rename("rate")
+    assert shrink_rates("mortality", rates, population=people)["rate"].tolist() == [0.25] * 12
+    with pytest.warns(mrjax.ModelWarning, match="no events among no people"):
+        model = mrjax.Model(
+            people, (people / 4).rename("count"), start=2020, prepare={"shrink_rates": {}}
+        )
+    np.testing.assert_allclose(model.rates.mortality, 0.25)

@@ -1,0 +1,5 @@
+"""Score a projection against later counts, beside simple baselines."""
+
+from mrjax.backtesting.comparing import Backtest, backtest
+
+__all__ = ["Backtest", "backtest"]
