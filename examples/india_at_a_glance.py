@@ -23,8 +23,8 @@ model = mrjax.load(
 )
 result = mrjax.project(model, draws=500, seed=1)
 
-figure, axes = plt.subplots(1, 3, figsize=(13, 3.9), layout="constrained")
-figure.get_layout_engine().set(wspace=0.06)
+figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
+figure.get_layout_engine().set(wspace=0.06, h_pad=0.1, w_pad=0.1)
 plot.fan(result, ax=axes[0])
 plot.scenarios(result, region="urban", ax=axes[1])
 plot.pyramid(result, scenario="fewer births", percent=True, ax=axes[2])

@@ -10,7 +10,7 @@ from mrjax.errors import InputError, suggest
 from mrjax.gradients import rank
 from mrjax.gradients.derivatives import ELASTICITY
 from mrjax.plot import style
-from mrjax.plot.choosing import Labels, positions, step_of
+from mrjax.plot.choosing import Labels, positions, step_of, titled
 
 
 def _restricted(result: xr.Dataset, cells: Mapping[str, Labels]) -> xr.Dataset:
@@ -93,7 +93,7 @@ def sensitivity(
     result, suffix = _restricted(result, cells), "" if split else ELASTICITY
     if table is None:
         what = "What makes the difference in" if split else "What matters most to"
-        ax = style.axes(ax, f"{what} the {summary}", "x")
+        ax = style.axes(ax, titled(f"{what} the {summary}", result, cells), "x")
         ax.set_xlabel(unit)
         _ranking(ax, result, by, top)
         return ax
@@ -102,7 +102,8 @@ def sensitivity(
     if table not in aged:
         remedy = suggest(table, aged) if aged else "Leave out the table."
         raise InputError(f"The sensitivity has no {table!r} by age. {remedy}")
-    ax = style.axes(ax, f"{table.replace('_', ' ').capitalize()} and the {summary}")
+    what = f"{table.replace('_', ' ').capitalize()} and the {summary}"
+    ax = style.axes(ax, titled(what, result, cells))
     ax.set_ylabel(unit)
     _by_age(ax, result[table + suffix], step_of(result))
     return ax

@@ -73,7 +73,7 @@ def schedule(
             names[index] = f"{names[index]} ({verdict})".lstrip()
     alone = len(chosen) == 1
     title = f"Fit of {fit.attrs['curve']}" + (f": {names[0]}" if alone and names[0] else "")
-    ax = style.axes(ax, title)
+    ax = style.axes(ax, title if alone else f"{title}: observed points and fitted lines")
     ax.set(xlabel="Age", ylabel=_UNITS.get(fit.attrs["holds"], "Value"))
     entries: list[tuple[Any, str]] = []
     for each, name, look, marker in zip(chosen, names, style.LINES, _MARKERS, strict=False):

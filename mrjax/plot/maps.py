@@ -90,9 +90,8 @@ def _draw(
     ax.set_axis_off()
     place: dict[str, Any] = {"location": "bottom", "shrink": 0.6, "aspect": 32, "pad": 0.02}
     bar = ax.figure.colorbar(shapes, ax=ax, extend=beyond, **place)
-    bar.set_label(
-        unit + "; grey has no value" * bool(blank), fontsize="small", labelpad=8, **style.PLAIN
-    )
+    words = "; ".join(filter(None, [unit, "grey has no value" * bool(blank)]))
+    bar.set_label(words, fontsize="small", labelpad=8, **style.PLAIN)
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(labelsize="small")
     bar.ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: style.compact(value)))

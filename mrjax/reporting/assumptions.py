@@ -52,7 +52,7 @@ def words(node: Any) -> str:
         nested = any(isinstance(item, Mapping) for item in node)
         return ", then ".join(map(words, node)) if nested else listing(map(words, node), 12)
     if not isinstance(node, Mapping):
-        plain = f"{node:.10g}" if isinstance(node, float) else str(node)
+        plain = f"{node:,.10g}" if isinstance(node, float) else str(node)
         return ("no", "yes")[node] if isinstance(node, bool) else plain
     if node and all(key.lstrip("-").isdecimal() for key in node):
         return " to ".join(f"{words(node[year])} in {year}" for year in sorted(node, key=int))

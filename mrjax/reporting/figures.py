@@ -19,11 +19,11 @@ from mrjax.plot import style
 from mrjax.plot.choosing import cells_of, summary_names
 from mrjax.plot.events import changes, has_components
 
-_HALF, _TALL, _WIDE = (5.4, 3.7), (5.4, 4.6), (9.0, 6.0)
+_HALF, _TALL, _WIDE = (5.0, 3.5), (5.0, 4.4), (9.0, 6.0)
 
 _LOOK = {
     "svg.fonttype": "none",  # the browser sets the text, and has fonts for every script
-    "font.size": 9.5,
+    "font.size": 9.8,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), style.INK),
 }
 

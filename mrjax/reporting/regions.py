@@ -138,6 +138,8 @@ def charts(result: xr.Dataset, whole: xr.Dataset) -> dict[str, Any]:
     if aged and width // step > 1:
         notes.append(f"in {width // step * step}-year age groups")
     note = f"To keep this page small, regions are drawn {' and '.join(notes)}." if notes else ""
+    if whole.sizes.get("scenario", 1) > len(style.LINES):
+        note += " The scenarios drawn are the first, and those with the highest and lowest total."
     years = result["year"].values[shown].tolist()
     return found | {"years": years, "draws": result.sizes.get("draw", 0), "note": note}
 
