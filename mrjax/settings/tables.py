@@ -27,17 +27,17 @@ class TableOptions(Section):
     """For net_migration: whether counts become rates or stay the same numbers of people."""
     encoding: str | None = None
     """The encoding of a text file, such as `cp1251`."""
-    delimiter: str | None = Field(None, pattern=r'^[^"\r\n\w]$')
+    delimiter: str | None = Field(default=None, pattern=r'^[^"\r\n\w]$')
     """The character between a text file's cells."""
     decimal: Literal[".", ","] | None = None
     """The file's decimal mark. The other of the two then separates thousands."""
-    header: int | None = Field(None, ge=1)
+    header: int | None = Field(default=None, ge=1)
     """The number of the file's row that names its columns."""
     across: str | None = None
     """The dimension whose labels head the file's columns."""
     values: Literal["count", "rate", "probability", "weight", "ratio"] | None = None
     """What a file with labels across its columns holds."""
-    scale: float | None = Field(None, gt=0)
+    scale: float | None = Field(default=None, gt=0)
     """A factor for the file's values: 1000 for thousands, 0.001 for rates per thousand."""
     marks: dict[str, float | Literal["omit"]] = {}
     """The number that each mark in the file stands for, or `omit` to leave its rows out."""

@@ -95,19 +95,28 @@ def find_body(cells: Cells, header: Header, names: Names) -> Body:
     return Body(header.names, list(text.T), rows, list(filter(None, words)))
 
 
-def _is_row_numbers(column: np.ndarray) -> bool:
-    return any(all(cell == str(start + k) for k, cell in enumerate(column)) for start in (0, 1))
+def without_row_numbers(body: Body, names: Names) -> Body:
+    """The body with the row numbers that R and pandas write made an empty column."""
+    if body.names[0] or len(body.names) < 3 or not len(body.rows):
+        return body
+    first, start = body.columns[0], int(body.columns[0][0] == "1")
+    labelled = "age" in map(names.ours, body.names) or any(
+        names.is_key(name) and len(set(column)) > 1
+        for name, column in zip(body.names, body.columns, strict=True)
+    )  # otherwise the numbers may be single years of age
+    if labelled and all(cell == str(start + k) for k, cell in enumerate(first)):
+        return replace(body, columns=[np.full(len(first), "", object), *body.columns[1:]])
+    return body
 
 
-def without_unnamed(body: Body, cells: Cells, names: Names) -> Body:
-    """The body without its empty columns, or the row numbers that R and pandas write."""
+def without_unnamed(body: Body, cells: Cells) -> Body:
+    """The body without the columns that have no name, which must be empty."""
     named = [k for k, name in enumerate(body.names) if name]
-    aged = "age" in map(names.ours, body.names) or "age" not in names.schema.keys
     for k in sorted(set(range(len(body.names))) - set(named)):
         filled = [
             row for row in np.flatnonzero(body.columns[k] != "") if body.columns[k][row].strip()
         ]
-        if not filled or (k == 0 and aged and _is_row_numbers(body.columns[0])):
+        if not filled:
             continue
         position, cell = body.rows[filled[0]], quoted(body.columns[k][filled[0]])
         if cells.delimiter and k > max(named, default=k):

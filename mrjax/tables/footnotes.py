@@ -15,13 +15,13 @@ _MOST = 500
 _KEYWORD = re.compile(
     r"(data )?(sources?|(foot)?notes?|quelle|fuente|units?|contact|citation)( \d+)? ?:"
     r"|(last|latest) update|(data )?(extracted|exported|downloaded|generated) (on|at|from)\b"
-    r"|# |©|```|[^:]+:$",
+    r"|# |©|```",
     re.IGNORECASE,
 )
 #: How a row starts that is a note unless it has a value.
 _SIGN = re.compile(
-    r"[*†‡§#¹²³]|[(\[]\w{1,2}[)\]]|\w{1,2}[)/] |(:|\.\.+|-) |[^:]+: "
-    r"|((foot)?notes?|sources?|end of table)\b",
+    r"[*†‡§#¹²³]|[(\[]\w{1,2}[)\]]|\w{1,2}[)/] |(:|\.\.+|-) |[^:]+:( |$)"
+    r"|((foot)?notes?|sources?|(crown )?copyright|end of table)\b",
     re.IGNORECASE,
 )
 
@@ -41,27 +41,34 @@ def _looks_labelled(row: list[str], seen: dict[int, set[str]]) -> bool:
     return False
 
 
+def _is_prose(row: list[str]) -> bool:
+    """Whether a row reads as a sentence, and not as the name of a place."""
+    words = " ".join(row).split()
+    uncapitalised = any(word.islower() and len(word) > 3 for word in words[1:])
+    return len(words) > 5 or (len(words) > 1 and (uncapitalised or words[-1].endswith(".")))
+
+
 def _starts_notes(cells: Cells, position: int, seen: dict[int, set[str]], apart: bool) -> bool:
-    """Whether a row without a value is the first of the notes."""
+    """Whether a row is the first of the notes. It is `apart` if an empty row is above it."""
     row = cells.row(position)
     lead = _lead(row)
+    rest = row[row.index(lead) + 1 :]
     if _KEYWORD.match(lead) and not any(lead in labels for labels in seen.values()):
         return True
-    if _looks_labelled(row, seen):
+    cut_short = any(label.startswith(lead) for label in seen.get(row.index(lead), ()))
+    if cut_short or _looks_labelled(row, seen) or any(map(is_mark, rest)) or is_number(lead):
         return False
-    if any(label.startswith(lead) for label in seen.get(row.index(lead), ())):
+    if not apart and any(map(is_number, rest)):
         return False
-    if len(list(filter(None, row))) > 1 and any(map(is_mark, row[row.index(lead) + 1 :])):
-        return False
-    if _SIGN.match(lead):
+    if _SIGN.match(lead) or (apart and _is_prose(row)):
         return True
-    prose = len(" ".join(row).split()) > 2
-    if prose and not apart:
+    if apart or _is_prose(row):
         warn(
             f"{cells.source}, row {position + 1}: {quoted(lead)} has no value, and was taken for a "
-            "footnote. If it is data, complete it; if not, put an empty row above it."
+            "footnote. If it is data, complete it; if not, start it with 'Note:'."
         )
-    return prose or (apart and not is_number(lead))
+        return True
+    return False
 
 
 def count_footnotes(cells: Cells, rows: np.ndarray, keys: list[int], measures: list[int]) -> int:
@@ -76,7 +83,8 @@ def count_footnotes(cells: Cells, rows: np.ndarray, keys: list[int], measures: l
     start = len(rows)
     while start > max(len(rows) - _MOST, 0):
         row = cells.row(rows[start - 1])
-        if any(is_number(row[k]) for k in measures) and not _KEYWORD.match(_lead(row)):
+        captioned = _KEYWORD.match(_lead(row)) or _lead(row).endswith(":")
+        if any(is_number(row[k]) for k in measures) and not captioned:
             break
         start -= 1
     if start in (len(rows), 0):

@@ -7,6 +7,7 @@ from mrjax.errors import InputError
 from mrjax.tables.cells import TOP, Cells
 from mrjax.tables.headings import has_label, read_heading
 from mrjax.tables.names import Names
+from mrjax.tables.numbers import is_number
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def _main_row(cells: Cells, names: Names) -> int:
         raise InputError(f"{cells.source} is empty. It needs a header and rows.")
     named = {k: names.count(row) for k, row in rows.items()}
     filled = {k: _filled(row) for k, row in rows.items()}
-    best = max(rows, key=lambda k: (named[k], filled[k]))
+    best = max(rows, key=lambda k: (named[k], filled[k], any(map(is_number, rows.get(k + 1, ())))))
     usual = Counter(filled.values()).most_common(1)[0][0]
     if named[best] > 1 or (named[best] and filled[best] >= min(usual, 2)):
         return best

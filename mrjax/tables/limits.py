@@ -16,6 +16,8 @@ _CELLS_A_MEGABYTE = 200_000
 #: The same for a sheet, whose cells cost more. The limit does not grow, as sheets do not.
 MOST_SHEET_CELLS = 20_000_000
 MOST_COLUMNS = 16_384
+#: The characters in a text file's average row.
+LONGEST_ROW = 2_000_000
 
 #: The memory that a cell takes while its table is read.
 _CELL_BYTES = 50

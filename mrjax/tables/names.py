@@ -34,8 +34,9 @@ _REMARKS = re.compile(r"(foot)?notes?|remarks?|comments?|sources?|(obs_)?flags?"
 
 
 def plain(name: str) -> str:
-    """A name in lower case, with an underscore between its words."""
-    return "_".join(name.casefold().replace("-", " ").split())
+    """A name in lower case, with an underscore between its words, and no plain unit or asterisk."""
+    name = "_".join(name.casefold().replace("-", " ").split())
+    return re.sub(r"_?\((years|persons|people|number)\)$", "", name).rstrip("*") or name
 
 
 def is_remark(name: str) -> bool:
@@ -88,5 +89,12 @@ class Names:
 
     def count(self, row: Iterable[str]) -> int:
         """How many of mrjax's columns a row names. A corner cell may name two."""
-        parts = {part for cell in set(row) for part in cell.split("\\") if len(part) < 200}
+        cells = [cell for cell in set(row) if len(cell) < 200]
+        parts = {part for cell in cells for part in self.corner(cell) or [cell]}
         return len({self.ours(part) for part in parts} - {None})
+
+    def corner(self, name: str) -> list[str]:
+        """What is down the rows and what across the columns, if a name is like ``from/to``."""
+        parts = [part.strip() for part in re.split(r"[\\/]", name)]
+        both = len(parts) == 2 and all(map(self.is_key, parts)) and self.ours(name) is None
+        return parts if both else []

@@ -8,11 +8,12 @@ import pandas as pd
 from mrjax.tables.body import Body
 from mrjax.tables.cells import Cells
 from mrjax.tables.names import Names
+from mrjax.tables.schema import ALL
 
 
 def _unmerged(body: Body, cells: Cells, keys: list[int]) -> list[np.ndarray]:
     """The columns, with the label of each merged range in all its rows."""
-    columns = [c.copy() if k in keys and cells.merged else c for k, c in enumerate(body.columns)]
+    columns = [c.copy() if k in keys else c for k, c in enumerate(body.columns)]
     for (top, left), (bottom, _) in cells.merged:
         first, stop = np.searchsorted(body.rows, [top, bottom + 1])
         if left in keys and first < stop and body.rows[first] == top:
@@ -39,14 +40,27 @@ def _filled_down(
     return column[np.maximum.accumulate(np.where(follows, 0, np.arange(len(column))))]
 
 
+def _name_subtotals(columns: list[np.ndarray], key: int, inner: list[int]) -> None:
+    """Relabel each row such as ``North Total``, which a pivot table puts under those of North."""
+    labels = columns[key]
+    for row in np.flatnonzero(np.all([columns[k][1:] == "" for k in inner], axis=0)) + 1:
+        if labels[row].strip().casefold() == f"{labels[row - 1].strip()} total".casefold():
+            labels[row] = labels[row - 1]
+            for k in inner:
+                columns[k][row] = ALL
+
+
 def fill_labels(body: Body, cells: Cells, names: Names) -> Body:
     """Fill merged cells, and blanks below a label. In a table of totals a blank means all."""
     keys = [k for k, name in enumerate(body.names) if names.is_key(name)]
+    if not cells.merged and all(all(body.columns[k]) for k in keys):
+        return body
     columns = _unmerged(body, cells, keys)
+    headings = np.zeros(len(body.rows), bool)  # rows with nothing but the label of those below
     for place, key in enumerate([] if names.schema.totals else keys[:-1]):
-        if not all(columns[key]):
-            outer, inner = (
-                [columns[k] for k in part] for part in (keys[:place], keys[place + 1 :])
-            )
-            columns[key] = _filled_down(columns[key], outer, inner)
-    return replace(body, columns=columns)
+        outer, inner, given = keys[:place], keys[place + 1 :], columns[key]
+        columns[key] = _filled_down(given, [columns[k] for k in outer], [columns[k] for k in inner])
+        bare = np.all([c == "" for k, c in enumerate(columns) if k not in (*outer, key)], axis=0)
+        headings[:-1] |= bare[:-1] & (given != columns[key])[1:]
+        _name_subtotals(columns, key, inner)
+    return replace(body, columns=columns).only(~headings)

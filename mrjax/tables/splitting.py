@@ -12,7 +12,7 @@ import pandas as pd
 
 from mrjax.errors import InputError
 from mrjax.tables.cells import TOP, Cells
-from mrjax.tables.limits import MOST_COLUMNS, require_cells
+from mrjax.tables.limits import LONGEST_ROW, MOST_COLUMNS, require_cells
 from mrjax.tables.names import Names
 
 #: The comma is last, since it also stands in numbers and names.
@@ -75,6 +75,11 @@ def split(text: str, source: str, names: Names) -> Cells:
         delimiter, text = delimiter or stated[1], text[stated.end() :]
     delimiter = delimiter or _likeliest(text[:_SAMPLE], names)
     lines, gaps = text.count("\n") + (not text.endswith("\n")), text.count(delimiter)
+    if len(text) > lines * LONGEST_ROW:
+        raise InputError(
+            f"{source} is too large: its rows are over the limit of {LONGEST_ROW:,} characters. "
+            "Check that it is the right file."
+        )
     width = gaps // lines + 1
     require_cells(lines, width if '"' not in text else min(width, MOST_COLUMNS), source)
     if gaps % lines == 0 and '"' not in text and delimiter != " ":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax.errors import InputError, RowsError
+from mrjax.errors import InputError, RowsError, warn
 from mrjax.settings import TableOptions
 from mrjax.tables.cells import quoted
 from mrjax.tables.columns import named_columns, value_column
@@ -160,6 +160,22 @@ def _numbers(table: Table, name: str, signed: bool) -> np.ndarray:
     return numbers
 
 
+def _overlap(table: Table, again: np.ndarray) -> str | None:
+    """The remedy, if the first repeated row is of an age at which two different groups start."""
+    low = table.frame["age"][again].iloc[0] if table.age_labels else None
+    groups = {group: text for text, (group, _) in table.age_labels.items() if group.low == low}
+    stated = [text for group, text in groups.items() if group.width or group.open]
+    if len(stated) < 2:
+        return None
+    return f"The age groups {stated[0]!r} and {stated[1]!r} overlap. Keep one set of groups."
+
+
+def _warn_of_idle_options(rows: Rows, options: TableOptions) -> None:
+    idle = [key for key in ("scale", "marks", "labels") if getattr(options, key)]
+    if idle and rows.digest is None:
+        warn(f"{rows.source} is not a file, so `{idle[0]}` under [tables] was not applied to it.")
+
+
 def _refuse_repeats(table: Table) -> None:
     cell = np.zeros(len(table.frame), np.int64)
     for key in table.keys:
@@ -168,7 +184,8 @@ def _refuse_repeats(table: Table) -> None:
         again = pd.Series(cell).duplicated().to_numpy()
         first = table.frame.index[np.argmax(cell == cell[again][0])]
         earlier = f"row {first}" if table.rows.numbered else "another entry"
-        table.fail(f"these labels repeat {earlier}. Keep one, or add the two together.", again)
+        remedy = _overlap(table, again) or "Keep one, or add the two together."
+        table.fail(f"these labels repeat {earlier}. {remedy}", again)
 
 
 def as_rows(given: Any, schema: Schema, name: str) -> Rows:
@@ -192,6 +209,7 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
         return given
     schema = schema or SCHEMAS[name]
     rows = as_rows(given, schema, name)
+    _warn_of_idle_options(rows, options)
     frame = named_columns(rows, name, schema, options)
     raw = Table(name, replace(rows, frame=frame), value_column(frame, schema, rows.source), schema)
     if frame.empty and schema.complete:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax.errors import InputError, suggest
-from mrjax.tables.body import Body, find_body, without_unnamed
+from mrjax.tables.body import Body, find_body, without_row_numbers, without_unnamed
 from mrjax.tables.cells import Cells
 from mrjax.tables.header import find_header
 from mrjax.tables.kinds import infer_kind, stated_kind, warn_of_units
@@ -19,8 +19,9 @@ from mrjax.tables.wide import UNNAMED, lengthen
 def tidy(cells: Cells, names: Names) -> pd.DataFrame:
     """The table among a file's cells. The index holds the numbers of the file's rows."""
     header = find_header(cells, names)
-    body = fill_labels(find_body(cells, header, names), cells, names)
-    body = without_unnamed(lengthen(body, header, cells, names), cells, names)
+    body = without_row_numbers(find_body(cells, header, names), names)
+    body = fill_labels(body, cells, names)
+    body = without_unnamed(lengthen(body, header, cells, names), cells)
     kind = stated_kind(names)
     body = read_values(body, cells, names, kind)
     if body.names[-1] == UNNAMED:

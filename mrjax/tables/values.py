@@ -58,7 +58,9 @@ def _stays(body: Body, names: Names) -> np.ndarray:
         if ends == names.schema.required:
             found = [body.columns[ours.index(end)] for end in ends if end in ours]
             if len(found) == 2 and "rate" in names.schema.values:
-                return np.char.strip(found[0].astype(str)) == np.char.strip(found[1].astype(str))
+                codes, labels = pd.factorize(np.concatenate(found))
+                trimmed = pd.factorize(np.array([label.strip() for label in labels], object))[0]
+                return np.equal(*trimmed[codes].reshape(2, -1))
     return np.zeros(len(body.rows), bool)
 
 
@@ -124,6 +126,7 @@ def read_values(body: Body, cells: Cells, names: Names, kind: str | None) -> Bod
         if reading.kind in ("count", "exposure") and "%" in "".join(reading.texts):
             row, text = reading.first(np.array(["%" in text for text in reading.texts]))
             cells.fail(body.rows[row], f"{quoted(text)} is a percentage. Give the {reading.kind}.")
-        if _holds_values(body.names[k], names) or not all(map(str.isdecimal, columns[k])):
+        printed = any(is_number(text) and not text.strip().isdecimal() for text in reading.texts)
+        if _holds_values(body.names[k], names) or (printed and plain[k] is None):
             columns[k] = _with_numbers(columns[k], reading.numbers[mark][reading.codes])
     return replace(body, columns=columns)

@@ -44,9 +44,9 @@ def _parsed(header: Header, names: Names) -> Headings:
 def _stated_across(body: Body, names: Names) -> tuple[Body, str | None]:
     """The dimension that the options or a corner such as ``age\\region`` put across the columns."""
     for k, name in enumerate(body.names):
-        down, _, across = name.partition("\\")
-        if names.is_key(down) and names.is_key(across):
-            renamed = [*body.names[:k], down.strip(), *body.names[k + 1 :]]
+        if corner := names.corner(name):
+            down, across = corner
+            renamed = [*body.names[:k], down, *body.names[k + 1 :]]
             return replace(body, names=renamed), names.options.across or names.ours(across)
     return body, names.options.across
 

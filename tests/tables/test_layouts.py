@@ -26,6 +26,7 @@ WIDE = {
     "three tiers": "Title\nregion,Population,,,\n,F,,M,\n,Y_LT5,Y_GE5,Y_LT5,Y_GE5\n" + ROWS,
     "pandas": TIDY.pivot(index="region", columns=["sex", "age"], values="count").to_csv(),
     "margins": TIDY.pivot_table("count", ["region", "sex"], "age", "sum", margins=True).to_csv(),
+    "row numbers": ",region,sex,0,5\n0,A,F,111,112\n1,A,M,121,122\n2,B,F,211,212\n3,B,M,221,222",
     "corner": "sex,age\\region,A,B\nF,0,111,211\nF,5,112,212\nM,0,121,221\nM,5,122,222",
 }
 
@@ -33,6 +34,10 @@ WIDE = {
 @pytest.mark.parametrize("form", WIDE)
 def test_labels_across_the_columns_give_the_tidy_table(read, form):
     assert read(WIDE[form]) == ("count", PEOPLE)
+
+
+def test_details_above_a_wide_table_are_not_its_header(read):
+    assert read("Sex,Both\n\nregion,2020\nA,5\n")[1] == {("A", 2020): 5}
 
 
 def test_a_blank_corner_is_named_only_by_its_labels(read):
@@ -51,6 +56,7 @@ def test_other_labels_across_need_the_option(read):
 def test_a_matrix_of_moves_needs_no_diagonal(read):
     text = "Number of movers\norigin,1,2,Total\n1,-,5,5\n2,7,,7\nTotal,7,5,12\n"
     assert read(text, "migration") == ("count", {("2", "1"): 5, ("1", "2"): 7})
+    assert read("From/To,B\nA,5\n", "migration", values="count")[1] == {("B", "A"): 5}
 
 
 def test_what_wide_values_are_is_never_guessed_in_silence(read):

@@ -76,6 +76,8 @@ def test_a_sheet_is_as_large_as_its_content_whatever_it_declares(read):
 def test_one_long_row_does_not_widen_a_long_table_without_bound(read):
     with pytest.raises(InputError, match="20,002 rows by 10,001 columns"):
         read("age,count\n" + "0,5\n" * 20_000 + "," * 10_000)
+    with pytest.raises(InputError, match="2,000,000 characters"):
+        read("0" * 3_000_000)
 
 
 @pytest.mark.parametrize("suffix", [".csv.gz", ".xlsx", ".xls", ".parquet", ".nc"])

@@ -10,7 +10,10 @@ import pytest
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax.tables.reading import read_cells
+from mrjax.settings import TableOptions
+from mrjax.tables.reading import read_cells, read_file
+from mrjax.tables.schema import VALUES, Schema
+from mrjax.tables.table import check
 
 CLEAN = """region,age,count
 Zürich,0-4,1200.5
@@ -52,6 +55,9 @@ FORMS = {
     "footnotes": CLEAN + "Source: Census, table 3, 2020\n* provisional\n",
     "legend": CLEAN + "\nSpecial value\n:,not available\nLast updated:,,2024\n",
     "outline": CLEAN.replace("Zürich,5", ",5").replace("NA,5", ",5"),
+    "sections": "region,age,count\nZürich\n,0-4,1200.5\n,5+,3400\nNA\n,0-4,560\n,5+,78000.25",
+    "subtotals": CLEAN.replace("NA,0", "Zürich Total,,4600.5\nNA,0") + "Grand Total,,83160.75",
+    "units in names": CLEAN.replace(HEADER, "Region,Age (years),Count*\n"),
     "workbook": SHEET,
     "offset sheet": [["People"], [], *([None, *row] for row in SHEET), [], ["Source: made up"]],
     "numbers as text": [[str(cell).replace(".", ",") for cell in row] for row in SHEET],
@@ -137,6 +143,8 @@ def test_a_mark_is_never_a_number_until_the_options_say_which(read, mark):
         (CLEAN + "NA,10+", "row 6 .*is blank"),
         (CLEAN + "Bern,0-4", "row 6 .*is blank"),
         (CLEAN + "\nZü", "row 7 .*is blank"),
+        (CLEAN + "Santa Cruz de Tenerife", "row 6 .*is blank"),
+        (CLEAN + "NA,0-14,5", "row 6 .*'0-4' and '0-14' overlap"),
         (CLEAN + "Bern", "row 6 .*is blank"),
         (CLEAN + "\nThe Lake of Geneva,0-4,:", "row 7 .*suppressed"),
         (CLEAN + "Source: made up\nBern,0-4,5\n", "row 6 .*is blank"),
@@ -163,6 +171,7 @@ def test_faults_are_not_taken_for_forms(read, text, words):
     ("text", "words"),
     [
         (CLEAN + "All figures are rounded\n", "row 6: .*taken for a footnote"),
+        (CLEAN + "\nNew Mexico,,\n", "row 7: .*taken for a footnote"),
         ("Population (thousands)\n" + CLEAN, "says 'thousands'.*scale"),
         (CLEAN.replace("\n", ",x\n").replace("count,x", "count,Notes"), "'Notes' was not read"),
     ],
@@ -179,6 +188,17 @@ def test_options_settle_the_rest(read):
         read(text, "mortality", **keys)
     found = read(text, "mortality", labels={"age": {"05-Sep": "5-9"}}, **keys)
     assert found == ("rate", {(0,): 0.005, (5,): 0.02})
+
+
+def test_options_for_files_are_not_passed_over_in_silence():
+    with pytest.warns(ModelWarning, match="`scale`.*not applied"):
+        check("mortality", 5, TableOptions(scale=0.001))
+
+
+def test_columns_of_unknown_name_keep_their_codes_and_get_their_numbers(tmp_path):
+    (tmp_path / "a.csv").write_text("fips;age;a1\n01001;0;0,5\nNA;0;\n")
+    frame = read_file(tmp_path / "a.csv", Schema(VALUES)).frame
+    assert frame.to_numpy().tolist() == [["01001", "0", 0.5], ["NA", "0", ""]]
 
 
 def test_a_date_cell_among_the_ages_is_named(read):
@@ -226,9 +246,7 @@ def test_raw_cells_keep_their_row_numbers(tmp_path):
 
 
 def test_an_old_workbook_is_read(shared):
-    cells = read_cells(
-        shared / "data/raw/irs_1718de.xls", mrjax.settings.TableOptions(sheet="County Outflow")
-    )
+    cells = read_cells(shared / "data/raw/irs_1718de.xls", TableOptions(sheet="County Outflow"))
     assert cells.isin(["10"]).any(axis=None)
 
 
