@@ -1,6 +1,7 @@
 """A doubly constrained gravity model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mrjax.building.events import ratio
 from mrjax.errors import InputError, listing, suggest, warn
 from mrjax.flows.estimate import Estimate
 from mrjax.flows.places import distance_matrix
-from mrjax.flows.pooling import with_remainder
+from mrjax.flows.pooling import pool
 from mrjax.flows.proportional import TOLERANCE, fit
 from mrjax.flows.tidy import (
     PAIR,
@@ -25,7 +26,6 @@ from mrjax.flows.tidy import (
     read_moves,
     read_population,
     require_labels,
-    same_years,
 )
 from mrjax.flows.totals import balanced, read_totals, require_others
 from mrjax.settings.flows import Deterrence, ScaleTo
@@ -76,32 +76,41 @@ class _Gravity:
         weights, push = found
         return float(((push @ (weights * np.nan_to_num(of))) * self.pull).sum() / self.out.sum())
 
-    def flows(self, decay: float, most: int | None) -> pd.DataFrame:
-        """Counts by pair: all, or each origin's `most` largest."""
-        found, size = self.balance(decay), len(self.regions)
+    def matrices(self, decay: float) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+        """Each layer's labels, and its counts by origin and destination."""
+        found = self.balance(decay)
+        for layer in range(len(self.layers)):
+            labels = {key: self.layers[key].iloc[layer] for key in self.layers}
+            if found is None:
+                yield labels, self._raked(np.exp(-decay * self.cost) * self.open, layer, labels)
+            else:
+                yield labels, found[1][layer, :, None] * found[0] * self.pull[layer]
+
+    def tables(self, decay: float, most: int | None) -> dict[str, pd.DataFrame]:
+        """All the flows listed; or each origin's `most` largest, and a pool of the others."""
+        size = len(self.regions)
         rows = len(self.layers) * size * min(most or size, size)
         memory.require(rows * ROW_BYTES, f"A table of {rows:,} flows", ["set `pairs`, as to 30"])
-        weights = np.exp(-decay * self.cost) * self.open if found is None else found[0]
-        frames = []
-        for layer in range(len(self.layers)):
-            if found is None:
-                counts = self._raked(weights, layer)
-            else:
-                counts = found[1][layer, :, None] * weights * self.pull[layer]
-            if most is not None and most < size:
-                np.put_along_axis(counts, np.argpartition(-counts, most, 1)[:, most:], 0, 1)
-            labels = {key: self.layers[key].iloc[layer] for key in self.layers}
-            frames.append(self._rows(counts, labels))
-        return pd.concat(frames)
+        listed, out, into = [], [], []
+        for labels, counts in self.matrices(decay):
+            rest = np.zeros(counts.shape) if most is None or most >= size else counts.copy()
+            if most and rest.any():
+                np.put_along_axis(rest, np.argpartition(-rest, most, 1)[:, :most], 0, 1)
+            listed.append(self._rows(counts - rest, labels))
+            for side, axis in ((out, 1), (into, 0)):
+                side.append(
+                    pd.DataFrame({"region": self.regions, **labels, "count": rest.sum(axis)})
+                )
+        left = [Tidy(pd.concat(side), "count", "the unlisted flows") for side in (out, into)]
+        return {"migration": pd.concat(listed), **(pool(*left) if left[0].values.any() else {})}
 
     def _rows(self, counts: np.ndarray, labels: dict[str, Any]) -> pd.DataFrame:
         origin, destination = np.nonzero(counts)
         pairs = {"origin": self.regions[origin], "destination": self.regions[destination]}
         return pd.DataFrame({**pairs, **labels, "count": counts[origin, destination]})
 
-    def _raked(self, weights: np.ndarray, layer: int) -> np.ndarray:
+    def _raked(self, weights: np.ndarray, layer: int, labels: dict[str, Any]) -> np.ndarray:
         """The slower fit, which finds cells forced to zero or else says what is wrong."""
-        labels = {key: self.layers[key].iloc[layer] for key in self.layers}
         margins = [
             Tidy(pd.DataFrame({side: self.regions, **labels, "count": x[layer]}), "count", source)
             for side, x, source in zip(PAIR, (self.out, self.into), self.sources, strict=True)
@@ -113,20 +122,21 @@ class _Gravity:
 
     def decay_for(self, goal: float, of: np.ndarray, refuse: Callable[[float], str]) -> float:
         """The decay at which the mean of a matrix over all moves is `goal`."""
-        low, reached = 0.0, self.mean(0.0, of)
+        mean_at = cache(lambda decay: self.mean(decay, of))
+        low, reached = 0.0, mean_at(0.0)
         if np.isnan(reached):
-            self.flows(0.0, 1)
+            list(self.matrices(0.0))  # says why
         if abs(reached - goal) <= 1e-8 * abs(goal):
             return 0.0
         high = 4 / (self.cost.max() or np.inf)
         while reached > goal and 0 < high * self.cost.max() <= _STEEPEST:
-            if np.isnan(mean := self.mean(high, of)):
+            if np.isnan(mean := mean_at(high)):
                 break
             if mean <= goal:
                 return optimize.brentq(
-                    lambda decay: self.mean(decay, of) - goal, low, high, xtol=1e-9 * high
+                    lambda decay: mean_at(decay) - goal, low, high, xtol=1e-9 * high
                 )
-            low, high, reached = high, 2 * high, mean
+            low, high, reached = high, 1.5 * high, mean
         raise InputError(refuse(reached))
 
 
@@ -190,7 +200,7 @@ def gravity(
         scale_to: As in `from_totals`.
     """
     _check_choices(form, pairs, decay=decay, observed=observed, mean_distance=mean_distance)
-    out, into, scaling = balanced(*same_years(*read_totals(departures, arrivals)), scale_to)
+    out, into, scaling = balanced(read_totals(departures, arrivals), scale_to)
     if set(out.layers) != set(into.layers):
         into.fail(f"a gravity model needs this and {out.source} by the same dimensions. Sum one.")
     if not out.values.any():
@@ -218,15 +228,12 @@ def gravity(
                 f"{nearest:g}. Check that it is in the unit of {source}."
             ),
         )
-    tables: Any = {"migration": system.flows(decay, pairs)}
+    tables = system.tables(decay, pairs)
     method = (
         f"Flows came from a gravity model that meets {out.source} and {into.source}, with the "
-        f"{form} decay {decay:.4g} ({how}) over the distances of {source}.{scaling}"
+        f"{form} decay {decay:.4g} ({how}) over {source}.{scaling}"
     )
-    if pairs is not None:
-        listed = Tidy(tables["migration"], "count", "The gravity model")
-        totals = out.renamed(origin="region"), into.renamed(destination="region")
-        tables = with_remainder(listed, *totals, scale_to="departures")
+    if "pool_departures" in tables:
         method += f" All but each origin's {pairs} largest flows were pooled."
     fitted = {"form": [form], "decay": [decay], "mean_distance": [system.mean(decay, lengths)]}
     return Estimate(tables, method, gravity=pd.DataFrame(fitted))

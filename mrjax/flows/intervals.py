@@ -51,6 +51,8 @@ def _probabilities(table: Tidy, population: Tidy | None) -> Tidy:
         if population is None:
             table.fail("counts need those who stayed, or the `population`. Give either.")
         everyone = people_at(table, population)
+    elif (lacking := np.isnan(table.only(stays).sum(by_origin).at(table.frame, np.nan))).any():
+        table.fail("this origin has no row for those who stayed, as others do. Add it.", lacking)
     if (empty := (everyone == 0) & (table.values > 0)).any():
         table.fail("there are movers, but no people. Correct one of the two.", empty)
     return table.holding(ratio(table.values, everyone), "probability").only(~stays)

@@ -21,7 +21,6 @@ from mrjax.flows.tidy import (
     read,
     read_moves,
     read_population,
-    same_years,
 )
 from mrjax.flows.totals import all_pairs, balanced, raked, read_totals, require_others
 from mrjax.settings.flows import ScaleTo
@@ -132,7 +131,7 @@ def log_linear(
         margins = [own.sum(list(dict.fromkeys([*years, *term]))) for term in terms]
         kept = f"{', '.join(['the main effects', *keep])} of {own.source}"
     elif migration is None and departures is not None and arrivals is not None and not keep:
-        *margins, scaling = balanced(*same_years(*read_totals(departures, arrivals)), scale_to)
+        *margins, scaling = balanced(read_totals(departures, arrivals), scale_to)
         require_others(*margins)
         kept = " and ".join(margin.source for margin in margins)
     else:

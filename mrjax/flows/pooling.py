@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax.building.events import ratio
-from mrjax.errors import listing
+from mrjax.errors import listing, warn
 from mrjax.flows.estimate import Estimate
 from mrjax.flows.tidy import (
     ROUNDING,
@@ -27,6 +27,9 @@ from mrjax.settings.flows import ScaleTo
 #: Where nearly all moves are to or from one region, its weight is at most this many times all
 #: the moves. More would be lost to rounding when the engine takes it from the sum of the weights.
 _HEAVIEST = 1e8
+
+#: The weight, likewise, from which float32 loses too much.
+_LOPSIDED = 1e3
 
 
 def pool_weights(out: np.ndarray, into: np.ndarray) -> np.ndarray:
@@ -72,7 +75,13 @@ def _pooled(out: Tidy, into: Tidy) -> dict[str, pd.DataFrame]:
     coming[layer, place] = into.values
     index = locate(out.frame, layers), regions.get_indexer(out.frame["region"])
     np.add.at(leaving, index, out.values)
-    weights = pool_weights(leaving, coming)[layer, place] if coming.size else []
+    weights = pool_weights(leaving, coming) if coming.size else coming
+    if (hubs := weights > _LOPSIDED * coming.sum(1, keepdims=True)).any():
+        warn(
+            f"{out.source}: nearly every pooled move is to or from {regions[hubs.any(0)][0]}, so "
+            "the pool's weights are too far apart for float32. Project in float64, or rake."
+        )
+    weights = weights[layer, place]
     return {"pool_departures": out.frame, "pool_arrivals": into.holding(weights, "weight").frame}
 
 
@@ -82,7 +91,7 @@ def pool(departures: Any, arrivals: Any, *, scale_to: ScaleTo | None = None) -> 
     The pool gives the base population exactly these departures and arrivals, and no table by pair
     is formed. The arguments are those of `from_totals`.
     """
-    out, into, scaling = balanced(*same_years(*read_totals(departures, arrivals)), scale_to)
+    out, into, scaling = balanced(read_totals(departures, arrivals), scale_to)
     method = (
         f"A pool was fitted to {out.source} and {into.source}, assuming that a mover's destination "
         f"depends on the origin only in being another region.{scaling}"
@@ -133,7 +142,7 @@ def with_remainder(
     listed, out, into = same_years(counts, *read_totals(departures, arrivals))
     share = float(ratio(listed.values.sum(), out.values.sum()))
     out, into = _unlisted(out, listed, "origin"), _unlisted(into, listed, "destination")
-    out, into, scaling = balanced(out, into, scale_to)
+    out, into, scaling = balanced([out, into], scale_to)
     method = (
         f"{given.source} lists {share:.1%} of the moves by pair. The others were pooled, assuming "
         f"that their destination depends on the origin only in being another region.{scaling}"

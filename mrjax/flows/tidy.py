@@ -40,7 +40,9 @@ class Tidy:
 
     @cached_property
     def keys(self) -> list[str]:
-        return [name for name in self.frame.columns.tolist() if name not in (self.value, "exposure")]
+        return [
+            name for name in self.frame.columns.tolist() if name not in (self.value, "exposure")
+        ]
 
     @property
     def layers(self) -> list[str]:

@@ -37,8 +37,9 @@ def read_totals(departures: Any, arrivals: Any) -> list[Tidy]:
     return [read("departures", departures, TOTALS), read("arrivals", arrivals, TOTALS)]
 
 
-def balanced(out: Tidy, into: Tidy, scale_to: ScaleTo | None) -> tuple[Tidy, Tidy, str]:
+def balanced(totals: Sequence[Tidy], scale_to: ScaleTo | None) -> tuple[Tidy, Tidy, str]:
     """Departures by origin and arrivals by destination with equal sums, and what that took."""
+    out, into = same_years(*totals)
     out, into = out.renamed(region="origin"), into.renamed(region="destination")
     if scale_to is None:
         require_agreement(out, into, _REMEDY)
@@ -57,9 +58,9 @@ def balanced(out: Tidy, into: Tidy, scale_to: ScaleTo | None) -> tuple[Tidy, Tid
         table.holding(table.values * factor[locate(table.frame, cells)])
         for table, factor in zip((out, into), factors, strict=True)
     )
-    if scale_to is None:
-        return out, into, ""
     most = max(abs(factor - 1)[leaving + coming > 0].max(initial=0) for factor in factors)
+    if scale_to is None or most <= ROUNDING:
+        return out, into, ""
     return out, into, f" The totals were scaled to the {scale_to}, by up to {100 * most:.3g}%."
 
 
@@ -123,7 +124,7 @@ def from_totals(
         start = as_counts(read_moves("seed", seed), read_population(population))
     tables += [read(name, margin, MARGIN) for name, margin in margins.items()]
     start, out, into, *others = same_years(start, *tables)
-    out, into, scaling = balanced(out, into, scale_to)
+    out, into, scaling = balanced([out, into], scale_to)
     require_others(out, into)
     if scale_to:
         years = [key for key in out.keys if key == "year"]

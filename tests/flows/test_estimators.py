@@ -101,6 +101,13 @@ def test_a_pool_meets_its_totals_however_much_one_region_dominates(size):
         assert_allclose(pooled(truth.sum(1), weight).sum(0), truth.sum(0), atol=1e-7 * truth.sum())
 
 
+def test_totals_that_leave_only_moves_through_one_region_give_those():
+    star = np.array([[0, 5, 3], [2, 0, 0], [4, 0, 0]])
+    assert_allclose(dense(flows.from_totals(*totals(star)), 3), star)
+    with pytest.warns(ModelWarning, match="to or from a"):
+        assert_allclose(dense(flows.pool(*totals(star)), 3), star, atol=1e-6)
+
+
 @pytest.mark.parametrize("estimator", [flows.from_totals, flows.pool])
 def test_a_region_cannot_send_more_than_the_others_receive(estimator):
     with pytest.raises(InputError, match=r"origin a: 8 leave, but .* only 3 arrive"):
@@ -360,6 +367,7 @@ def test_a_matrix_that_no_rates_give_is_approximated_openly_or_refused():
         (swap, {"years": 5, "factor": 0.5}, "come to 1.4"),
         (swap, {}, "Give `years`"),
         (pairs(chain), {"years": 5}, "those who stayed"),
+        (pairs(chain + np.diag([1, 0, 1])), {"years": 5}, "origin b.* no row for those who stayed"),
     ]:
         with pytest.raises(InputError, match=message):
             flows.convert_interval(table, **keys)
