@@ -7,6 +7,7 @@ import pandas as pd
 
 import mrjax
 from benchmarks.common import SHARED, real_model, show
+from mrjax.analysis import merge
 from mrjax.backtesting import backtest
 from mrjax.preparing import shrink_rates, split_ages
 
@@ -68,6 +69,14 @@ def split_states(model):
         )
     print("us-states-2010 in five-year groups, split again: people or events misplaced")
     show(rows)
+    coarse = merge(model, age=5)
+    models = model, coarse, coarse.replace(prepare={"split_ages": {}})
+    true, *others = (
+        mrjax.project(each, until=2030, by="region", components=False)["population"][-1]
+        for each in models
+    )
+    gaps = [float(abs(totals / true - 1).mean()) for totals in others]
+    print(f"States' totals in 2030: {gaps[0]:.2%} off in five-year steps, {gaps[1]:.2%} split\n")
 
 
 def shrunk_places():

@@ -170,13 +170,14 @@ def _staying_in_pool(change: Change, arrivals: Table, rows: pd.DataFrame) -> np.
 
 def _check_totals(change: Change, table: Table, rows: pd.DataFrame) -> None:
     """Refuse totals that cover only a part of a new region, or count moves between regions."""
-    if "component" in rows:
-        moves = rows["component"].isin(("in_migrants", "out_migrants")) & ("region" in rows)
-        changed = [*change.shares["old"], *change.shares["new"]]
-        if moves.any() and (moves := moves & rows["region"].isin(changed)).any():
-            table.fail("moves in or out cannot be carried to new boundaries. Remove it.", moves)
     regions = change.population.labels("region") if change.population else change.shares["old"]
-    parts = change.pieces(pd.Series(regions))["new"].value_counts()
+    pieces = change.pieces(pd.Series(regions))
+    if "component" in rows and "region" in rows:
+        redrawn = pieces["old"].duplicated(keep=False) | pieces["new"].duplicated(keep=False)
+        moves = rows["component"].isin(("in_migrants", "out_migrants"))
+        if (moves := moves & rows["region"].isin(pieces["old"][redrawn])).any():
+            table.fail("moves in or out cannot be carried to new boundaries. Remove it.", moves)
+    parts = pieces["new"].value_counts()
     for key in change.places(table):
         new = change.carry(rows, [key])
         given = new.groupby(table.keys)["_share"].transform("size")

@@ -125,6 +125,7 @@ def _to_destinations(table: Table, rows: pd.DataFrame, cells: pd.DataFrame) -> p
     usual["part"] = usual.pop("given")
     usual["part"] /= usual.groupby("origin")["part"].transform("sum")
     unseen = np.isnan(looked_up(cells, added(own, keys, ["part"]), keys, "part"))
+    unseen &= cells["rate"].to_numpy() > 0
     pairs = pd.concat([cells.merge(own, on=keys), cells[unseen].merge(usual, on="origin")])
     return pairs.assign(rate=pairs["rate"] * pairs["part"])
 

@@ -112,6 +112,8 @@ def test_groups_and_controls_follow():
     assert totals.values.tolist() == [[2021, "x", 200], [2021, "y", 690], [2022, "east", 1500]]
     with pytest.raises(InputError, match="only some parts of the new region 'y'"):
         model(REDRAWN, controls=controls[:1])
+    with pytest.raises(InputError, match="moves in or out"):
+        model(REDRAWN, controls=controls[:2].assign(component="in_migrants"))
 
 
 def test_one_table_on_old_boundaries():

@@ -49,15 +49,13 @@ def test_an_unknown_exposure_is_said_and_a_missing_death_is_refused():
 
 
 def test_a_model_pools_the_past_and_keeps_later_assumptions():
-    arrivals = frame("year region count", *((y, "a", n) for y, n in YEARS.items()))
+    years = {2017: 999, 2018: 10, 2019: 20, 2020: 30, 2025: 7}
+    arrivals = frame("year region count", *((y, "a", n) for y, n in years.items()))
     prepare = {"pool_years": {"since": 2018}}
     model = mrjax.Model(PEOPLE, 0.01, immigration=arrivals, start=2020, prepare=prepare)
     assert model.table("immigration")[["year", "count"]].values.tolist() == [[2020, 20], [2025, 7]]
     found = model.prepared.findings["pooled_years"].iloc[0]
     assert (found["years"], found["left_out"]) == (3, "2017")
-
-
-YEARS = {2017: 999, 2018: 10, 2019: 20, 2020: 30, 2025: 7}
 
 
 @pytest.mark.parametrize(
