@@ -77,6 +77,8 @@ def _got_round(
         inquiry.damaged.add(name)
         return tables[name] is not table
     inquiry.error(error)
+    if "Remove `step`" in message:
+        return keys.pop("step", None) is not None
     if not isinstance(error, RowsError) or not message.startswith(f"{table.source}, "):
         return False
     if name == "population":

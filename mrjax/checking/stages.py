@@ -122,7 +122,7 @@ def check(model: Model | str | Path, **changes: Any) -> Findings:
         sound = found
     else:
         inquiry.error(found)
-    for stage in (_implications, check_run) if sound else ():
+    for stage in (check_run, _implications) if sound else ():
         if isinstance(error := inquiry.attempt(partial(stage, sound, inquiry)), InputError):
             inquiry.error(error)
     return inquiry.findings

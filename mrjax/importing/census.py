@@ -114,7 +114,7 @@ def _components(
 
 def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: bool) -> list[Extract]:
     """The file's tables. `flows` is whether the model has moves between its regions."""
-    rows = with_header(cells).rename(columns=lambda name: name.upper().replace("_20", "20"))
+    rows = with_header(cells, log).rename(columns=lambda name: name.upper().replace("_20", "20"))
     state, county = (numbers(_column(rows, name, log), log).astype(int) for name in _PLACE[1:])
     regions = state.map("{:02}".format) + county.map("{:03}".format).replace("000", "")
     if request.level not in (None, "county", "state"):

@@ -44,7 +44,7 @@ def recognises(cells: pd.DataFrame) -> bool:
 
 def _from_tsv(cells: pd.DataFrame, log: Log) -> pd.DataFrame:
     """The first column has all the labels, and the last dimension runs across the others."""
-    rows = with_header(cells)
+    rows = with_header(cells, log)
     names, _, across = rows.columns[0].partition("\\")
     labels = rows.iloc[:, 0].str.split(",", expand=True)
     if not across or labels.shape[1] != len(names.split(",")):
@@ -92,7 +92,7 @@ def _levels(regions: list[str], level: str | None, log: Log) -> list[str] | None
 def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: bool) -> list[Extract]:
     """The file's table."""
     sdmx = "OBS_VALUE" in set(cells.iloc[0])
-    frame = _from_sdmx(with_header(cells)) if sdmx else _from_tsv(cells, log)
+    frame = _from_sdmx(with_header(cells, log)) if sdmx else _from_tsv(cells, log)
     name = " ".join([*cells.iloc[1, :2], path.name] if sdmx else [path.name]).lower()
     frame[VALUE] = numbers(frame[VALUE], log, ["", ":"])
     if len(flags := frame.pop("flag").loc[lambda flags: flags != ""].value_counts()):

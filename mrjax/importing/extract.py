@@ -131,10 +131,16 @@ def numbers(cells: pd.Series, log: Log, missing: Sequence[str] = ()) -> pd.Serie
     return found
 
 
-def with_header(cells: pd.DataFrame, row: int = 0) -> pd.DataFrame:
+def with_header(cells: pd.DataFrame, log: Log, row: int = 0) -> pd.DataFrame:
     """The rows below the one at position `row`, under its names, and without empty ones."""
     body = cells.iloc[row + 1 :].set_axis([name.strip() for name in cells.iloc[row]], axis=1)
-    return body.loc[(body != "").any(axis=1), body.columns != ""]
+    body = body.loc[(body != "").any(axis=1), body.columns != ""]
+    if body.columns.has_duplicates:
+        twice = body.columns[body.columns.duplicated()][0]
+        log.fail(f"two columns are headed {twice!r}. Download the table with one row of headings.")
+    if body.empty:
+        log.fail("there are no rows below the header. Download the file again.")
+    return body
 
 
 def nesting(codes: Mapping[str, str], gap: int = 1) -> dict[str, list[str]]:

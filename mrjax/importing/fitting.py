@@ -77,6 +77,8 @@ def _years(table: str, frames: list[pd.DataFrame], target: Target, log: Log) -> 
     if target.years is None or (len(known) == 1 and table != "population"):
         start = target.start or known[-1]
         years = [min(known, key=lambda year: abs(year - start))]
+        if target.years is not None and list(target.years) != years:
+            log.warn(f"The only year is {years[0]}, so that is used, whatever --year says.")
     else:
         years = list(target.years[-1:] if table == "population" else target.years)
     if missing := [year for year in years if year not in known]:

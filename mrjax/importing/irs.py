@@ -57,7 +57,7 @@ def _records(rows: pd.DataFrame, width: int, out: bool, year: int, log: Log) -> 
 
 
 def _from_csv(path: Path, cells: pd.DataFrame, log: Log) -> pd.DataFrame:
-    rows = with_header(cells).rename(columns=str.lower)
+    rows = with_header(cells, log).rename(columns=str.lower)
     out = "y2_state" in rows
     own, other = ("y1", "y2") if out else ("y2", "y1")
     parts = ["statefips", "countyfips"] if "y1_countyfips" in rows else ["statefips"]

@@ -100,8 +100,6 @@ def _long(rows: pd.DataFrame, request: Request, log: Log) -> pd.DataFrame:
         cells = rows[name].str.strip().unique()
         return bool(_YEAR.search(name)) or all(is_number(x) or is_mark(x) or not x for x in cells)
 
-    if rows.columns.has_duplicates:
-        log.fail("two columns have the same heading. Export the table with one row of headings.")
     headings = list(rows.columns)
     first = next((k for k in range(len(headings), 0, -1) if not has_figures(headings[k - 1])), 0)
     if first == len(headings):
@@ -146,7 +144,7 @@ def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: boo
     """The file's table."""
     row = _header(cells)
     row = int((cells != "").sum(axis=1).gt(1).argmax()) if row is None else row
-    rows = with_header(cells, row)
+    rows = with_header(cells, log, row)
     if (notes := (rows.iloc[:, 1:] == "").all(axis=1)).any():
         log.note(f"Set aside {notes.sum()} row(s) without figures, from row {notes.idxmax()}.")
     frame = _long(rows[~notes], request, log)
