@@ -1,6 +1,7 @@
 """Accounts of a past period, in the form of a result: observed, or rebuilt between censuses."""
 
 import copy
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -101,6 +102,18 @@ def _as_counted(model: Model, people: np.ndarray, census: np.ndarray, source: st
     return people * ratio(census, projected)
 
 
+def _restarted(model: Model, people: np.ndarray, year: int) -> Model:
+    """The model from a later census on. Its rates stay those made on the first."""
+    later = copy.copy(model)
+    later.base, later.settings = people, model.settings.model_copy(update={"start": year})
+    later.tables = dict(model.tables)
+    for table in filter(None, map(model.tables.get, ("controls", "observed"))):
+        if "year" in table.keys and year > model.settings.start:  # earlier rows have been used
+            frame = table.frame[table.frame["year"].to_numpy(int) >= year]
+            later.tables[table.name] = replace(table, rows=replace(table.rows, frame=frame))
+    return later
+
+
 def reconstruct(
     model: Model,
     censuses: Any,
@@ -125,9 +138,7 @@ def reconstruct(
     model = baseline(model).replace(until=max(counts))
     people, pieces = model.base, []
     for start, until in pairwise([model.settings.start, *counts]):
-        period = copy.copy(model)  # the rates stay those made on the first census
-        period.base = people
-        period.settings = model.settings.model_copy(update={"start": start})
+        period = _restarted(model, people, start)
         piece = project(period, until=until, precision=precision, device=device)
         end = piece["population"].isel(year=-1, drop=True)
         projected = end.transpose(*(d for d in DIMENSIONS if d in end.dims)).values

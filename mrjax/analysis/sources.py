@@ -89,21 +89,28 @@ def _components(
     return parts
 
 
-def _net(terms: list[xr.DataArray], precision: np.dtype) -> xr.DataArray:
+def _net(terms: list[np.ndarray], precision: np.dtype) -> np.ndarray:
     """The terms' sum, which is zero where they cancel but for rounding."""
-    net, gross = sum(terms[1:], terms[0]), sum(map(abs, terms[1:]), abs(terms[0]))
-    return net.where(~(abs(net) <= 16 * np.finfo(precision).eps * gross), 0)
+    net, gross = np.sum(terms, 0), np.abs(terms).sum(0)
+    return np.where(abs(net) <= 16 * np.finfo(precision).eps * gross, 0, net)
 
 
 def _by_source(parts: dict[str, xr.DataArray], natural: str, precision: np.dtype) -> xr.DataArray:
     sources = {natural: _NATURAL, **_MIGRATION, **_OTHER}
+    people = parts["population"]
+
+    def signed(name: str) -> np.ndarray:
+        return ALL_SIGNS[name] * parts[name].variable.set_dims(people.sizes).values
+
     nets = {
         source: _net(terms, precision)
         for source, names in sources.items()
-        if (terms := [ALL_SIGNS[name] * parts[name] for name in names if name in parts])
+        if (terms := [signed(name) for name in names if name in parts])
     }
-    change = xr.concat(list(nets.values()), "source").assign_coords(source=list(nets))
-    return change.transpose(..., "source")
+    change = xr.DataArray(
+        np.stack(list(nets.values()), -1), people.coords, [*people.dims, "source"]
+    )
+    return change.assign_coords(source=list(nets))
 
 
 def _per_year(people: xr.DataArray, compounding: Compounding) -> xr.DataArray:

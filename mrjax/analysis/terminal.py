@@ -11,7 +11,6 @@ import xarray as xr
 from mrjax.analysis.labelling import over
 from mrjax.cli.printing import numbers, shown_years, summed, table
 from mrjax.errors import InputError
-from mrjax.exporting import inert
 from mrjax.files import open_result, save
 from mrjax.loading import load
 from mrjax.model import Model
@@ -67,6 +66,8 @@ def deliver(result: xr.Dataset, text: str, output: Path | None, also: Path | Non
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a table in which no text becomes a formula in a spreadsheet."""
+    from mrjax.exporting.formats import inert
+
     texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     frame = frame.assign(**{name: frame[name].astype("category").map(inert) for name in texts})
     # With this line ending, a carriage return within a label is quoted too.

@@ -203,12 +203,13 @@ def _merged(table: Table, keys: pd.DataFrame) -> tuple[pd.Series, pd.Series | No
 
 def _by_year(values: pd.Series, years: np.ndarray, series: pd.DataFrame) -> np.ndarray:
     """Values as (year, series); NaN where there is none."""
-    keys = list(values.index.names)
-    wanted = pd.DataFrame({"year": years}).merge(series.assign(_one=1), how="cross")[keys]
-    found = wanted.astype(object).merge(
-        values.rename("_value").reset_index().astype(dict.fromkeys(keys, object)), "left", keys
+    wanted = {key: np.tile(series[key].to_numpy(object), len(years)) for key in series}
+    wanted["year"] = years.repeat(len(series))
+    columns = [wanted[str(key)] for key in values.index.names]
+    rows = values.index.get_indexer(
+        pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
     )
-    return found["_value"].to_numpy(float, copy=True).reshape(len(years), len(series))
+    return np.where(rows < 0, np.nan, values.to_numpy(float)[rows]).reshape(len(years), len(series))
 
 
 def _fitted_years(table: Table, forecast: Forecast) -> tuple[np.ndarray, np.ndarray]:

@@ -10,12 +10,11 @@ import xarray as xr
 from mrjax import memory
 from mrjax.errors import InputError
 from mrjax.growth.krylov import eigenpair
-from mrjax.growth.system import System, held
+from mrjax.growth.system import System, exit_rate, held
 from mrjax.model import Model
 from mrjax.runtime import Device
 from mrjax.settings import Method
 from mrjax_kernels import Flow, Pattern, Rates, Sparse, compiled, renewal
-from mrjax_kernels.arrays import total
 from mrjax_kernels.renewal import Lifetime
 
 #: Up to this many states of birth, the matrices between them are given unasked.
@@ -90,7 +89,7 @@ def _isolated(system: System) -> System:
         )
     each = np.arange(regions)
     home = Sparse(np.ones((1, 1, 1, 1, regions)), Pattern.of(each, each, regions))
-    moves = tuple(Flow(np.asarray(flow.exit_rate()), home) for flow in rates.migration)
+    moves = tuple(Flow(exit_rate(flow), home) for flow in rates.migration)
     gone: dict[str, Any] = dict.fromkeys(
         ["pull", "emigration", "net_migration", "reclassification"]
     )
@@ -185,7 +184,7 @@ def _exits(system: System, pairs: Lifetime | None) -> dict[str, Any]:
         if pairs is not None:
             variables[f"net_{name}_matrix"] = _matrix(system, getattr(pairs, kind), left, True)
         if not system.plan.ageless:
-            gross = _gross(system, total(flow.exit_rate() for flow in flows), field)
+            gross = _gross(system, exit_rate(*flows), field)
             variables[f"gross_{name}"] = system.label(gross, ("age",))
     return variables
 

@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from mrjax.growth.spectrum import Spectrum
-from mrjax.growth.system import System
+from mrjax.growth.system import System, exit_rate
 from mrjax_kernels import Sparse
-from mrjax_kernels.arrays import total
 from mrjax_kernels.renewal import by_new_status
 
 #: The axes that each input lacks.
@@ -60,7 +59,7 @@ def responses(system: System, found: Spectrum) -> dict[str, xr.DataArray]:
     elasticities = {name: raw[name] * level for name, level in levels.items()}
     elasticities |= {name: raw[name] for name in ("birth_blocks", "migration") if name in raw}
     if rates.migration:
-        leaving = np.asarray(total(flow.exit_rate() for flow in rates.migration))
+        leaving = exit_rate(*rates.migration)
         slopes["migration"] = raw["migration"] / np.where(leaving > 0, leaving, np.nan)
     if "survivorship" in system.model.tables:
         _as_survivorship(system, found, slopes, elasticities)

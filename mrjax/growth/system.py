@@ -21,7 +21,8 @@ from mrjax.job import BASELINE, Job
 from mrjax.model import Model
 from mrjax.runtime import Device, Runtime
 from mrjax.settings import Method
-from mrjax_kernels import Plan, Rates, compiled, renewal, tune
+from mrjax_kernels import Flow, Plan, Rates, compiled, renewal, tune
+from mrjax_kernels.arrays import total
 from mrjax_kernels.iteration import Need
 from mrjax_kernels.plan import Band
 
@@ -42,6 +43,16 @@ _COUNTS = ("immigration", "entrants", "net_migrants")
 
 _forward, _backward = compiled(renewal.forward), compiled(renewal.backward)
 _linearise, _overdraft = compiled(renewal.linearise), compiled(renewal.overdraft)
+
+
+@compiled
+def _exit_rate(flows: tuple[Flow, ...]) -> jax.Array:
+    return total(flow.exit_rate() for flow in flows)
+
+
+def exit_rate(*flows: Flow) -> np.ndarray:
+    """The rate of leaving each cell by some flows."""
+    return np.asarray(_exit_rate(flows))
 
 
 def _in_lots(plan: Plan) -> Plan:
@@ -141,7 +152,7 @@ class System:
     def childbearing(self) -> int:
         """The number of age groups up to the last that bears children."""
         blocks, fertility = self.rates.birth_blocks, self.rates.fertility
-        births = fertility if blocks is None else blocks.exit_rate()
+        births = fertility if blocks is None else exit_rate(blocks)
         if births is None:
             return 0
         fertile = np.broadcast_to(births, self.shape)[0].any((1, 2, 3))

@@ -83,7 +83,8 @@ class Regime:
         """Take `people`, in the kernels' layout, through the groups that start at `bounds`.
 
         Yields each group's `survivors` at its start, those `left` at its end, and the sums over it
-        that `names` asks for. With `afresh`, every group starts from `people`.
+        that `names` asks for. Years and deaths are always summed, so that tables share a program.
+        With `afresh`, every group starts from `people`.
         """
         last = max(self.intervals)
         turned = any(isinstance(r.matrix, Sparse) for r in self.intervals[last].hazards.moves)
@@ -96,7 +97,7 @@ class Regime:
         alive = first
         for low, high in zip(bounds, [*bounds[1:], last + 1], strict=True):
             entering = alive = first if afresh else alive
-            tally = dict.fromkeys(names, nobody)
+            tally = dict.fromkeys(("person_years", "deaths", *names), nobody)
             for age in (age for age in self.intervals if low <= age < high):
                 if age == last:
                     alive, tally = nobody, _close(alive, tally, self.intervals[age])

@@ -19,7 +19,7 @@ Path = Any
 
 def refuse(marked: xr.DataArray, name: str, problem: str) -> None:
     """Refuse the first marked entry of an argument, if there is one."""
-    if marked.any():
+    if marked.values.any():
         index = np.unravel_index(np.argmax(marked.values), marked.shape)
         labels = {str(d): marked[d].values[i] for d, i in zip(marked.dims, index, strict=True)}
         raise InputError(f"{name}{f', {describe(labels)}' if labels else ''}: {problem}")
@@ -44,10 +44,19 @@ def _labelled(given: Values, name: str, along: str) -> xr.DataArray:
     return xr.DataArray(given, dims=[along][: np.ndim(given)])
 
 
+def _bare(values: xr.DataArray) -> xr.DataArray:
+    """A copy's name and attributes removed, as they describe the argument and not the result."""
+    values.name, values.attrs = None, {}
+    for variable in values.coords.variables.values():
+        variable.attrs = {}
+    return values
+
+
 def array(given: Values, name: str, along: str = "place") -> xr.DataArray:
     """An argument as finite numbers; a list or a dictionary runs along the dimension `along`."""
     try:
-        values = _labelled(given, name, along).astype(float).reset_coords(drop=True)
+        values = _labelled(given, name, along)
+        values = values.copy(deep=False, data=values.values.astype(float))
     except InputError:
         raise
     except (TypeError, ValueError):
@@ -55,12 +64,15 @@ def array(given: Values, name: str, along: str = "place") -> xr.DataArray:
             f"{name} cannot be read as numbers. Give a number, a list, a pandas Series or an "
             "xarray DataArray."
         ) from None
-    refuse(~(abs(values) < np.inf), name, "the value is missing or infinite. Give a number.")
+    if set(values.coords) - set(values.dims):
+        values = values.reset_coords(drop=True)
+    if not (finite := np.isfinite(values.values)).all():
+        refuse(values.copy(data=~finite), name, "the value is missing or infinite. Give a number.")
     for dimension, labels in values.indexes.items():
         if labels.has_duplicates:
             twice = labels[labels.duplicated()][0]
             raise InputError(f"{name} has the {dimension} {twice} twice. Keep one.")
-    return values.rename(None).drop_attrs()
+    return _bare(values)
 
 
 def by_year(given: Path, name: str) -> xr.DataArray:
@@ -96,6 +108,8 @@ def aligned(**named: Values) -> list[xr.DataArray]:
         for dimension in (d for d in values.dims if d != "year"):
             other, model = first.setdefault(dimension, (name, values))
             labelled = dimension in values.coords and dimension in model.coords
+            if labelled and values.indexes[dimension].equals(model.indexes[dimension]):
+                continue
             odd = set(values[dimension].values.tolist()) ^ set(model[dimension].values.tolist())
             if (labelled and odd) or values.sizes[dimension] != model.sizes[dimension]:
                 which = f" ({listing(sorted(map(str, odd)))})" if labelled else ""

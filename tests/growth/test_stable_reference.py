@@ -92,6 +92,7 @@ def infants():
         deaths * [0.06, 0.01, 0.003, 0.003, 0.01, 0.8],
         fertility=random_table(rng, 0.2, 0.3, age=[5, 10]),
         net_migration=random_table(rng, -0.02, 0.02, age=ages),
+        method="linear",
         start=2000,
     )
 

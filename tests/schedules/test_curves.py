@@ -88,8 +88,8 @@ def test_coale_trussell():
     assert (women / marital).sel(age=22) == pytest.approx(quad(density, 0, 22.5)[0], rel=1e-3)
 
 
-def test_first_marriages_have_the_distribution_that_rodriguez_and_trussell_state():
-    """Their form is by the mean and the standard deviation, 11.36 k after `a0` and 6.58 k."""
+def test_first_marriages_have_their_standardised_distribution():
+    """The form by the mean and the standard deviation, 11.36 k after `a0` and 6.58 k."""
     ages = np.arange(12.0, 50)
     score = (ages - 15 - 11.36 * 0.8) / (6.58 * 0.8)
     expected = gammaincc(0.604, np.exp(-1.896 * (score + 0.805)))

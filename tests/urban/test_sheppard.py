@@ -64,6 +64,15 @@ def test_net_rates_hide_the_age_pattern():
     assert_allclose(crude.net_migration * crude.population, [-1, 1])
 
 
+def test_an_argument_is_left_as_it_was():
+    people = by_region(1, 2, 3).rename("count").assign_attrs(units="people")
+    people["region"].attrs["kind"] = "made up"
+    path = urban.exponential(people, 0.0, **SPAN)
+    assert path.attrs == path["region"].attrs == {}
+    assert (people.name, people.attrs, people.dtype.kind) == ("count", {"units": "people"}, "i")
+    assert people["region"].attrs == {"kind": "made up"}
+
+
 def test_indias_crude_rates():
     """Rogers (2015), §2.5.1."""
     india = urban.Regions.of(mrjax.load("india-1970"), "urban")
