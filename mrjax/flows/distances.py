@@ -82,7 +82,7 @@ class _Gravity:
         for layer in range(len(self.layers)):
             labels = {key: self.layers[key].iloc[layer] for key in self.layers}
             if found is None:
-                yield labels, self._raked(np.exp(-decay * self.cost) * self.open, layer, labels)
+                yield labels, self._raked(decay, layer, labels)
             else:
                 yield labels, found[1][layer, :, None] * found[0] * self.pull[layer]
 
@@ -91,7 +91,9 @@ class _Gravity:
         size = len(self.regions)
         rows = len(self.layers) * size * min(most or size, size)
         memory.require(rows * ROW_BYTES, f"A table of {rows:,} flows", ["set `pairs`, as to 30"])
-        listed, out, into = [], [], []
+        listed = []
+        out: list[pd.DataFrame] = []
+        into: list[pd.DataFrame] = []
         for labels, counts in self.matrices(decay):
             rest = np.zeros(counts.shape) if most is None or most >= size else counts.copy()
             if most and rest.any():
@@ -109,14 +111,14 @@ class _Gravity:
         pairs = {"origin": self.regions[origin], "destination": self.regions[destination]}
         return pd.DataFrame({**pairs, **labels, "count": counts[origin, destination]})
 
-    def _raked(self, weights: np.ndarray, layer: int, labels: dict[str, Any]) -> np.ndarray:
+    def _raked(self, decay: float, layer: int, labels: dict[str, Any]) -> np.ndarray:
         """The slower fit, which finds cells forced to zero or else says what is wrong."""
         margins = [
             Tidy(pd.DataFrame({side: self.regions, **labels, "count": x[layer]}), "count", source)
             for side, x, source in zip(PAIR, (self.out, self.into), self.sources, strict=True)
         ]
-        counts = np.zeros(weights.shape)
-        seed = Tidy(self._rows(weights, labels), "count", "the gravity model")
+        weights, counts = np.exp(-decay * self.cost) * self.open, np.zeros(self.cost.shape)
+        seed = Tidy(self._rows(weights, labels), "count", f"a gravity model with decay {decay:g}")
         counts[np.nonzero(weights)] = fit(seed, margins)
         return counts
 

@@ -138,7 +138,8 @@ def _solve(network: Network, target: np.ndarray, spread: bool, place: str) -> di
         )
     goal, shared, reasons = attainable(network, target, spread)
     k = attraction(network, goal)
-    after = -np.subtract(*network.tilted(k).totals())
+    leaving, coming = network.tilted(k).totals()
+    after = coming - leaving
     missed = abs(after - target - shared) > _MISSED * (out + into + abs(target))
     return {
         "target": target,

@@ -97,8 +97,9 @@ class _Fit:
             b_eq=np.zeros(len(totals)),
             bounds=[(0, 1)] * size + [(0, None)] * size + [(0, 1e9)],
         )
-        if found.success and found.x[-1] > 0.5:
-            self.values = np.where(found.x[:size] > 1e-6, self.values, 0)
+        if found.success and (kept := found.x[:size] > 0.5).any():
+            clear = np.allclose(found.x[:size], kept, atol=1e-6)  # or else rounding had a say
+            self.values = self.values * kept if clear else self.values
 
     def failure(self) -> InputError:
         misses = [ratio(abs(s - t), t) for s, t in zip(self.sums(), self.totals, strict=True)]

@@ -36,10 +36,10 @@ def _table(given: Any, source: str) -> Tidy:
     named = [name for name in given.index.names if name is not None and name not in given]
     frame = given.reset_index(named).reset_index(drop=True)
     values = [name for name in frame if name in VALUES]
-    if len(values) != 1:
+    if len(values) != 1 or "exposure" in frame:
         raise InputError(
-            f"{source} needs exactly one value column, named count or weight. Its columns are "
-            f"{listing(frame)}."
+            f"{source} needs exactly one value column, named count or weight, and no exposure. "
+            f"Its columns are {listing(frame)}."
         )
     table = Tidy(frame, values[0], source)
     table = table.holding(pd.to_numeric(frame[table.value], errors="coerce").astype(float))
@@ -47,8 +47,9 @@ def _table(given: Any, source: str) -> Tidy:
         table.fail(f"the {table.value} is not a number of zero or more. Correct it.", bad)
     if (blank := frame[table.keys].isna().any(axis=1)).any():
         table.fail("a label is blank. Fill it in.", blank)
-    again = frame.duplicated(table.keys) if table.keys else np.arange(len(frame)) > 0
-    if again.any():
+    if not table.keys and len(frame) > 1:
+        table.fail("the rows have no labels. Add a column of them, or name the index.")
+    if table.keys and (again := frame.duplicated(table.keys)).any():
         table.fail("these labels are repeated. Keep one row, or add the two together.", again)
     return table
 

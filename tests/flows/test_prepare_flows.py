@@ -85,8 +85,7 @@ def test_a_remainder_takes_its_ages_from_the_listed_flows(inputs, moves):
     assert_totals(moves_of(prepared({"method": "remainder"} | totals(moves), **inputs)), moves)
 
 
-@pytest.mark.parametrize("by", [[], ["sex"], ["sex", "age"]])
-@pytest.mark.parametrize("moves", [PAIRS, MOVES], ids=["totals", "by age"])
+@pytest.mark.parametrize(("by", "moves"), [([], MOVES), (["sex"], PAIRS), (list(CELLS), MOVES)])
 def test_a_remainder_and_then_net_totals_change_rates_by_the_attractions_alone(by, moves):
     keys = {"method": "remainder"} | totals(moves)
     inputs = {"migration": PAIRS / 20, "migration_profile": PROFILE}

@@ -62,6 +62,14 @@ def test_cells_that_the_margins_force_to_zero_become_zero():
     assert_allclose(fitted, [[5, 0, 0], [0, 3, 4], [0, 0, 2]])
 
 
+def test_a_block_that_the_margins_empty_leaves_the_other_blocks_raked_alone():
+    random = np.random.default_rng(3)
+    seed, truth = random.lognormal(0, 2, (2, 40, 40))
+    seed[15:, :15] = truth[15:, :15] = truth[:15, 15:] = 0
+    expected = slow_rake(seed * (truth > 0), truth, [1, 0])
+    assert_allclose(rake(seed, [truth.sum(1), truth.sum(0)]), expected, rtol=1e-7)
+
+
 def test_overlapping_margins_that_differ_are_named():
     coords = {"sex": ["f", "m"]}
     one = xr.DataArray([[1, 2], [3, 4]], coords | {"age": [0, 5]})
@@ -85,6 +93,7 @@ def test_margins_that_agree_in_pairs_but_not_together_are_refused():
         ([[1, -1], [1, 1]], [[1, 5], [3, 3]], "not a number of zero or more"),
         ([[1, 1], [1, 1]], [[1, 5]], "one margin for each axis"),
         (None, [], "at least one"),
+        (None, [pd.Series([1, 2])], "name the index"),
         (None, [pd.DataFrame({"a": [1, 1], "count": 1})], "repeated"),
         (None, [pd.DataFrame({"a": [1], "n": 1})], "value column"),
         (series("a", x=1), [series("a", y=1)], "a y: 1 cannot be met.* Check the labels"),
