@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from mrjax.settings import TableOptions
 from mrjax.tables.schema import DIMENSIONS, LABELS_OF, VALUES, Schema
@@ -33,6 +34,7 @@ _COUNTS = {
 _REMARKS = re.compile(r"(foot)?notes?|remarks?|comments?|sources?|(obs_)?flags?")
 
 
+@lru_cache(4096)
 def plain(name: str) -> str:
     """A name in lower case, with an underscore between its words, and no plain unit or asterisk."""
     name = "_".join(name.casefold().replace("-", " ").split())

@@ -50,8 +50,11 @@ def _lengths(text: str, delimiter: str, source: str) -> np.ndarray:
     return np.array(lengths)
 
 
-def _parsed(text: str, delimiter: str, width: int) -> np.ndarray:
-    """Rows padded to `width`. A row of that width goes first, for pandas to take it from."""
+def _parsed(text: str, delimiter: str, width: int, chunked: bool = False) -> np.ndarray:
+    """Rows padded to `width`. A row of that width goes first, for pandas to take it from.
+
+    Reading in chunks is faster, but lets a longer row pass if it is the first of its chunk.
+    """
     first = delimiter.join("x" * width) + "\n"
     frame = pd.read_csv(
         io.BytesIO((first + text).encode()),
@@ -61,7 +64,7 @@ def _parsed(text: str, delimiter: str, width: int) -> np.ndarray:
         na_filter=False,
         skip_blank_lines=False,
         skipinitialspace=True,
-        low_memory=False,
+        low_memory=chunked,
     )
     return frame.to_numpy()[1:]
 
@@ -84,10 +87,10 @@ def split(text: str, source: str, names: Names) -> Cells:
     require_cells(lines, width if '"' not in text else min(width, MOST_COLUMNS), source)
     if gaps % lines == 0 and '"' not in text and delimiter != " ":
         try:
-            cells = _parsed(text, delimiter, width)
-            if len(cells) == lines:
+            cells = _parsed(text, delimiter, width, chunked=True)
+            if len(cells) == lines and all(cells[:, -1]):  # no row is short, so none is long
                 return Cells(cells, source, delimiter)
-        except pd.errors.ParserError:
+        except ValueError:
             pass  # some rows are longer than others after all
     lengths = _lengths(text, delimiter, source)
     require_cells(len(lengths), width := int(lengths.max(initial=1)), source)

@@ -93,7 +93,7 @@ class Table:
 
 
 def _coded(table: Table) -> Table:
-    """The table with its labels as typed, but categorical, so that each is looked at once."""
+    """The table with its labels as typed, but as categories in the order of their first rows."""
     coded = {}
     for key in table.keys:
         codes, distinct = pd.factorize(table.frame[key])
@@ -104,7 +104,7 @@ def _coded(table: Table) -> Table:
 
 def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
     """A key column as parsed labels; for ages also the labels as typed."""
-    codes, distinct = pd.factorize(table.frame[key])
+    codes, distinct = table.frame[key].cat.codes.to_numpy(), table.labels(key)
     texts = [str(label).strip() for label in distinct]
     if table.schema.totals and key != "year":
         texts = [text or ALL for text in texts] + [ALL] * int((codes < 0).any())
@@ -121,7 +121,7 @@ def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[Age
             table.fail(f"{quoted(text)} {error}", codes == code)
     typed = {}
     if key == "age":
-        firsts = table.frame.index[~pd.Index(codes).duplicated()]
+        firsts = table.frame.index[np.searchsorted(np.maximum.accumulate(codes), range(len(texts)))]
         typed = {text: (parse_age(text), row) for text, row in zip(texts, firsts, strict=True)}
     merged, categories = pd.factorize(pd.Index(labels, dtype=object))
     return pd.Categorical.from_codes(merged[codes], categories), typed

@@ -143,7 +143,10 @@ def without_totals(table: "Table", policy: str) -> "Table":
         table.fail(f"every row is a total of some kind, so none has its parts. {_REMEDY}", totals)
     if policy == "check" and totals.any():
         _check(table, values, summed)
-    return _with(table, frame[~(totals | aside)])
+    frame = frame[~(totals | aside)].copy()
+    for key in table.keys:  # the labels that are left, in the order in which they now appear
+        frame[key] = frame[key].cat.set_categories(frame[key].dropna().unique().astype(object))
+    return _with(table, frame)
 
 
 def warn_of_unnamed_total(table: "Table") -> None:
