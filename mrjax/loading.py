@@ -42,11 +42,14 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read as TOML: {error}. Correct it.") from None
 
 
-def table_files(folder: Path, settings: Settings) -> tuple[dict[str, Path], dict[str, str]]:
+def table_files(
+    folder: Path, settings: Settings | None = None
+) -> tuple[dict[str, Path], dict[str, str]]:
     """The file of each table, and what is wrong for each that has none or several.
 
     A table's file is where the settings point, or else the one of its name.
     """
+    settings = settings or Settings.parse({"start": 0}, str(folder))
     files = {name: folder / entry.path for name, entry in settings.tables.items() if entry.path}
     pointed = set(files)
     others: dict[str, Path] = {}

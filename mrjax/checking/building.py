@@ -10,6 +10,7 @@ from mrjax.checking.keys import blamed, remove, starts_with
 from mrjax.checking.tables import MOST_PROBLEMS, completed
 from mrjax.errors import InputError, RowsError
 from mrjax.model import Model
+from mrjax.settings.section import listed
 from mrjax.starting.schedules import offer, profile_keys
 from mrjax.tables.table import Table
 
@@ -33,8 +34,8 @@ def _set_aside(tables: dict[str, Table], keys: dict[str, Any], inquiry: Inquiry)
     if inquiry.lost & _DEATHS:
         keys.pop("a0", None)
         keys.pop("a1", None)
-    if inquiry.lost:  # totals of a component that has gone could not be met
-        tables.pop("controls", None)
+    if "controls" in tables and inquiry.lost - {"controls"}:  # their components may have gone
+        inquiry.findings.unchecked.append(f"the totals in {tables.pop('controls').source}")
     for name in inquiry.lost:
         for part in tables, keys.get("schedules", {}), keys.get("tables", {}):
             part.pop(name, None)
@@ -43,6 +44,12 @@ def _set_aside(tables: dict[str, Table], keys: dict[str, Any], inquiry: Inquiry)
 def _culprit(error: InputError, tables: dict[str, Table]) -> Table | None:
     named = [table for table in tables.values() if starts_with(error, table.source)]
     return tables.get(getattr(error, "table", "")) or next(iter(named), None)
+
+
+def _of_a_group(error: InputError, keys: dict[str, Any]) -> bool:
+    """Whether an error is about a member of a group, which the check of the groups will list."""
+    groups = [group for grouping in keys.get("groups", {}).values() for group in grouping.values()]
+    return any(f"no region {str(x)!r}" in str(error) for group in groups for x in listed(group))
 
 
 def _other_years(table: Table, error: RowsError, tables: dict[str, Table]) -> bool:
@@ -99,7 +106,11 @@ def sound_model(tables: dict[str, Table], keys: dict[str, Any], inquiry: Inquiry
         found = inquiry.attempt(partial(Model, **given))
         if isinstance(found, Model):
             return found
-        if table := _culprit(found, tables):
+        table = _culprit(found, tables)
+        if table and table.name == "controls" and _of_a_group(found, keys):
+            inquiry.findings.unchecked.append(f"the totals in {tables.pop('controls').source}")
+            continue
+        if table:
             tries[table.name] += 1
             mended = _got_round(found, table, tables, keys, inquiry)
             if not mended or tries[table.name] >= MOST_PROBLEMS:
@@ -107,7 +118,7 @@ def sound_model(tables: dict[str, Table], keys: dict[str, Any], inquiry: Inquiry
             continue
         inquiry.error(found)
         place = blamed(keys, found)
-        if place is None or place[0] in ("prepare", "birthplace", "start"):
+        if place is None or place[0] in ("prepare", "birthplace", "start", "groups"):
             return None
         if place[0] == "schedules":
             inquiry.lost.add(place[1])

@@ -94,7 +94,10 @@ def with_links(keys: dict[str, Any], folder: Path, inquiry: Inquiry) -> dict[str
 
     def sound(part: dict[str, Any]) -> dict[str, Any] | None:
         found = inquiry.attempt(lambda: loading.linked(part, folder))
-        return inquiry.error(found) if isinstance(found, InputError) else found
+        if isinstance(found, InputError):
+            inquiry.error(found)
+            return None
+        return found
 
     linked: dict[str, Any] = {}
     for section, entries in keys.items():

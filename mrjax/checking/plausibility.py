@@ -137,7 +137,9 @@ def _levels(model: Model, whole: xr.Dataset) -> dict[str, str]:
 
 def _regions(model: Model, indicators: xr.Dataset, doubted: set[str]) -> Iterator[str]:
     people = indicators["population"]
-    counted = people >= min(_ENOUGH, people.max() / 100)  # people may be counted in thousands
+    counted = people >= min(
+        _ENOUGH, float(people.max()) / 100
+    )  # people may be counted in thousands
     for name, (low, high) in _REGIONAL.items():
         if name not in indicators or doubted & set(SOURCES[name]):
             continue

@@ -133,7 +133,9 @@ def _trials(model: Model, rates: dict[str, Rates], inquiry: Inquiry) -> None:
     if not _can_fail(model):
         with runtime.active():
             found = inquiry.attempt(Job(model, rates, runtime).plan)
-        return inquiry.error(found) if isinstance(found, InputError) else None
+        if isinstance(found, InputError):
+            inquiry.error(found)
+        return
     if len(rates) > _MOST_TRIALS:
         inquiry.findings.unchecked.append(
             f"whether the method can carry the last {len(rates) - _MOST_TRIALS:,} scenarios"
@@ -143,8 +145,7 @@ def _trials(model: Model, rates: dict[str, Rates], inquiry: Inquiry) -> None:
         if isinstance(outcome := inquiry.attempt(partial(run, job, totals, 1, False)), InputError):
             inquiry.error(outcome)
             if name == BASELINE:  # the scenarios would only fail as it did
-                return None
-    return None
+                return
 
 
 def _uncertainty(model: Model, rates: dict[str, Rates], fitted: Any) -> None:

@@ -67,17 +67,20 @@ def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model
     path = loading.settings_file(given)
     if isinstance(read := inquiry.attempt(partial(loading.read_settings, path)), InputError):
         inquiry.findings.unchecked.append("the keys and the tables")
-        return inquiry.error(read)
+        inquiry.error(read)
+        return None
     keys = plain(changed(read, changes))
     if (removed := sound_keys(keys, str(path), inquiry)) is None:
-        return inquiry.findings.unchecked.append("the keys and the tables")
+        inquiry.findings.unchecked.append("the keys and the tables")
+        return None
     inquiry.lost |= {p[1] for p in removed if p[0] in ("tables", "schedules") and len(p) > 1}
     settings, keys = Settings.parse(keys, str(path)), with_links(keys, path.parent, inquiry)
     tables = _tables(path.parent, settings, inquiry)
     _stand_in(keys, removed, tables)
     shaping = any(place[0] in ("prepare", "track", "birthplace") for place in removed)
     if shaping or (model := sound_model(tables, keys, inquiry)) is None:
-        return inquiry.findings.unchecked.append("how the tables fit together, and the scenarios")
+        inquiry.findings.unchecked.append("how the tables fit together, and the scenarios")
+        return None
     if {("start",), ("until",)} & set(removed):
         return model.replace(until=model.settings.start + model.space.step)
     return model
@@ -86,12 +89,14 @@ def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model
 def _implications(model: Model, inquiry: Inquiry) -> None:
     faulty = {name.removesuffix("_profile") for name in inquiry.lost | inquiry.damaged}
     if "population" in faulty:
-        return inquiry.findings.unchecked.append("whether the rates are plausible")
+        inquiry.findings.unchecked.append("whether the rates are plausible")
+        return
     quiet = Inquiry()  # a life table's own warnings repeat a run's, or are not about one
     given = model.replace(forecasts={}) if model.settings.forecasts else model
     found = quiet.attempt(partial(implied, given))
     if isinstance(found, InputError):
-        return inquiry.error(found)
+        inquiry.error(found)
+        return
     found = found.drop_vars([name for name in found if faulty & set(SOURCES[str(name)])])
     inquiry.findings.implied = found
     for doubt in doubts(model, found):
@@ -103,7 +108,6 @@ def _implications(model: Model, inquiry: Inquiry) -> None:
     for warning in quiet.findings.warnings if not inquiry.findings.errors else ():
         if warning.startswith("Life expectancy"):
             inquiry.warning(warning)
-    return None
 
 
 def check(model: Model | str | Path, **changes: Any) -> Findings:
@@ -122,7 +126,9 @@ def check(model: Model | str | Path, **changes: Any) -> Findings:
         sound = found
     else:
         inquiry.error(found)
-    for stage in (check_run, _implications) if sound else ():
+    if sound is None:
+        return inquiry.findings
+    for stage in check_run, _implications:
         if isinstance(error := inquiry.attempt(partial(stage, sound, inquiry)), InputError):
             inquiry.error(error)
     return inquiry.findings

@@ -58,7 +58,8 @@ def sound_table(name: str, given: Any, options: TableOptions, inquiry: Inquiry) 
     """What is usable of a table, once its own problems have been listed."""
     rows, whole = inquiry.attempt(lambda: as_rows(given, SCHEMAS[name], name)), True
     if isinstance(rows, InputError):
-        return inquiry.error(rows)
+        inquiry.error(rows)
+        return None
     for _ in range(MOST_PROBLEMS):
         found = inquiry.attempt(partial(check, name, rows, options))
         if isinstance(found, Table):

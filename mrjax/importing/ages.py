@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import pandas as pd
 
@@ -105,6 +106,21 @@ def regrouped(frame: pd.DataFrame, lows: Sequence[int], table: str, log: Log) ->
     if moved := in_order([label for label, new in labels.items() if label != new]):
         log.note(f"In {table}, the ages {listing(moved, 4)} are put in the population's groups.")
     return summed(frame.assign(age=frame["age"].map(labels)))
+
+
+def mothers(frame: pd.DataFrame, lows: Sequence[int], log: Log) -> pd.DataFrame:
+    """Of birth rates in several groupings, those in the groups that start at `lows`, if any are."""
+    groups = {low: _label(low, stop) for low, stop in pairwise(lows)}
+    given = [label for label in frame["age"].unique() if label[0].isdigit()]
+    if len(kept := {label: label for label in given if label in groups.values()}) < 3:
+        return frame
+    end = max(_span(label)[1] for label in kept)
+    if f"{end}+" in given and end in groups:
+        kept[f"{end}+"] = groups[end]
+        log.note(f"The birth rate at {end}+ is taken as that at {groups[end]}.")
+    if others := in_order([label for label in given if label not in kept]):
+        log.note(f"Set aside ages that are not the population's groups: {listing(others)}.")
+    return frame.assign(age=frame["age"].map(kept)).dropna(subset="age")
 
 
 def opened(frame: pd.DataFrame, age: int, log: Log) -> pd.DataFrame:

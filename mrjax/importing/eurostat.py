@@ -35,11 +35,8 @@ _NOWHERE = r"[A-Z]{2}(X{1,3}|Z{1,3})"
 
 
 def recognises(cells: pd.DataFrame) -> bool:
-    header = [name.strip().upper() for name in cells.iloc[0]]
-    return any("\\" in name and "GEO" in ",".join(header) for name in header) or {
-        "TIME_PERIOD",
-        "OBS_VALUE",
-    } <= set(header)
+    sdmx = {"TIME_PERIOD", "OBS_VALUE"} <= set(cells.iloc[0])
+    return sdmx or bool(re.fullmatch(r"[\w,]+\\\w+", cells.iloc[0, 0].strip()))
 
 
 def _from_tsv(cells: pd.DataFrame, log: Log) -> pd.DataFrame:

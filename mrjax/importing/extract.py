@@ -63,9 +63,12 @@ class Log:
     def compare(self, what: str, totals: pd.Series, parts: pd.Series) -> None:
         """Say whether totals equal the sums of their parts, wherever both are known."""
         both = pd.concat([totals, parts], axis=1, join="inner").dropna()
+        if both.empty:
+            return
         given, summed = both.to_numpy(float).T
         if not (off := ~np.isclose(given, summed, rtol=1e-9)).any():
-            return self.note(f"Checked {what}: all {len(both):,} agree.") if len(both) else None
+            self.note(f"Checked {what}: all {len(both):,} agree.")
+            return
         worst = int(np.argmax(abs(given - summed)))
         cell = both.index.to_frame().iloc[worst].drop("_", errors="ignore")
         say = self.note if np.allclose(given, summed, rtol=_SLIGHT, atol=_FEW) else self.warn

@@ -88,7 +88,7 @@ def _years(table: str, frames: list[pd.DataFrame], target: Target, log: Log) -> 
     log.note(
         f"The table {table} is {span}{others}."
         if others or years[1:]
-        else f"The year is {years[0]}."
+        else f"Its year is {years[0]}."
     )
     return years
 
@@ -105,10 +105,12 @@ def _in_regions(frame: pd.DataFrame, table: str, target: Target, log: Log) -> pd
     return frame[frame["region"].isin(kept)]
 
 
-def _mean(frame: pd.DataFrame, years: list[int]) -> pd.DataFrame:
+def _mean(frame: pd.DataFrame, years: list[int], log: Log) -> pd.DataFrame:
     """The mean over years. A flow that a year does not list is zero in it."""
     keys = [frame[key] for key in keys_of(frame, "year")] or [pd.Series(0, frame.index, name="_")]
     values = frame[VALUE].groupby(keys, sort=False)
+    if "origin" not in frame and (gaps := values.count().between(1, len(years) - 1).sum()):
+        log.note(f"{gaps:,} mean(s) are over fewer years, as some figures are missing.")
     means = values.sum() / len(years) if "origin" in frame else values.mean()
     return means.reset_index().drop(columns="_", errors="ignore")
 
@@ -144,6 +146,19 @@ def _finished(frame: pd.DataFrame, table: str, holds: str, log: Log) -> pd.DataF
     return frame
 
 
+def _part(frame: pd.DataFrame, extract: Extract, request: Request, target: Target) -> pd.DataFrame:
+    """What one file's rows of the chosen years add to a table."""
+    table, holds = extract.table, extract.holds
+    if extract.level is None and set(target.regions or "?") <= set(extract.parents):
+        depths = {len(extract.parents[region]) for region in target.regions or ()}
+        level = [r for r, around in extract.parents.items() if len(around) in depths]
+        extract = replace(extract, level=level)  # the population's, though it is not the finest
+    if table == "fertility" and holds == "rate" and "age" in frame and target.ages:
+        frame = ages.mothers(frame, target.ages, extract.log)
+    frame = without_totals(frame, extract, request)
+    return _in_regions(frame, table, target, extract.log)
+
+
 def fitted(extracts: Sequence[Extract], request: Request, target: Target) -> pd.DataFrame:
     """The table that some files' extracts of it make."""
     table, holds = extracts[0].table, extracts[0].holds
@@ -156,15 +171,10 @@ def fitted(extracts: Sequence[Extract], request: Request, target: Target) -> pd.
         if (frame := frame if years is None else frame[frame["year"].isin(years)]).empty:
             extract.log.warn(f"Nothing is used of its {table}, which is of other years.")
             continue
-        if extract.level is None and set(target.regions or "?") <= set(extract.parents):
-            depths = {len(extract.parents[region]) for region in target.regions or ()}
-            level = [r for r, around in extract.parents.items() if len(around) in depths]
-            extract = replace(extract, level=level)  # the population's, though it is not the finest
-        frame = without_totals(frame, extract, request)
-        parts.append(_in_regions(frame, table, target, extract.log))
+        parts.append(_part(frame, extract, request, target))
     frame = _joined(table, parts, target, log)
     if years is not None and table != "population":
-        frame = _mean(frame, years)
+        frame = _mean(frame, years, log)
     if "age" in frame and holds == "count" and table == "population" and target.open_age:
         frame = ages.opened(frame, target.open_age, log)
     elif "age" in frame and holds == "count" and target.ages:

@@ -13,7 +13,7 @@ from mrjax.exporting.formats import inert
 from mrjax.exporting.outputs import table_paths
 from mrjax.files import check_output, replacing
 from mrjax.importing.fitting import Target
-from mrjax.settings import Settings
+from mrjax.settings import Settings, TableOptions
 from mrjax.tables.reading import SUFFIXES, read_file
 from mrjax.tables.schema import SCHEMAS
 from mrjax.tables.table import check
@@ -34,11 +34,11 @@ class Folder:
     """A model folder's settings and the files of its tables, as far as it has any."""
 
     def __init__(self, path: Path | None) -> None:
-        self.path, self.settings, self.start = path, Settings(start=0), None
+        self.path = path
+        self.settings: Settings | None = None
         self.files: dict[str, Path] = {}
         if path is not None and (file := path / "model.toml").is_file():
             self.settings = Settings.parse(loading.read_settings(file), str(file))
-            self.start = self.settings.start
         if path is not None and path.is_dir():
             self.files = loading.table_files(path, self.settings)[0]
 
@@ -46,11 +46,11 @@ class Folder:
         """The target with the year, regions and ages of the folder's population."""
         if "population" not in self.files:
             return target
-        options = self.settings.options("population")
+        options = self.settings.options("population") if self.settings else TableOptions()
         rows = read_file(self.files["population"], SCHEMAS["population"], options)
-        return replace(target, start=self.start).with_population(
-            check("population", rows, options).frame
-        )
+        return replace(
+            target, start=self.settings.start if self.settings else None
+        ).with_population(check("population", rows, options).frame)
 
     def warn_of_order(self, tables: Mapping[str, pd.DataFrame]) -> None:
         """Say where tables that are there already could not be fitted to these."""

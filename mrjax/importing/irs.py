@@ -138,8 +138,8 @@ def _pairs(listed: pd.DataFrame, log: Log) -> pd.DataFrame:
     return pairs.iloc[out.argsort(kind="stable")].groupby(keys).last().reset_index()
 
 
-def tables(rows: pd.DataFrame, regions: Collection[str] | None, log: Log) -> list[Extract]:
-    """The tables that all the files make, for a model of `regions` or else of the whole country."""
+def _together(rows: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """The rows of several files, if those can be joined."""
     if rows["region"].str.len().nunique() > 1:
         log.fail("some flows are by county and some by state. Import one kind.")
     rows = rows.drop_duplicates().reset_index(drop=True)
@@ -149,6 +149,17 @@ def tables(rows: pd.DataFrame, regions: Collection[str] | None, log: Log) -> lis
             f"{rows['other'][again].iloc[0]}. If they are of different years, keep the IRS's "
             "names for the files, like countyoutflow1718.csv."
         )
+    covered = (
+        rows.assign(region=rows["region"].str[:2]).groupby(["out", "region"])["year"].nunique()
+    )
+    if (covered < rows["year"].nunique()).any():
+        log.warn("Not every year has the same states and directions. Import a full set for each.")
+    return rows
+
+
+def tables(rows: pd.DataFrame, regions: Collection[str] | None, log: Log) -> list[Extract]:
+    """The tables that all the files make, for a model of `regions` or else of the whole country."""
+    rows = _together(rows, log)
     listed = rows[(rows["other"].str[:2] < _ABROAD) & (rows["other"] != rows["region"])]
     rest, listed = _remainders(rows, listed, log), listed.dropna(subset=VALUE)
     abroad = rows.loc[rows["other"].str.startswith("98"), VALUE].sum()
@@ -181,7 +192,7 @@ def tables(rows: pd.DataFrame, regions: Collection[str] | None, log: Log) -> lis
         inside = _inside(rest, places, regions)
         leaving = listed[listed["region"].isin(regions) & ~listed["other"].isin(regions)]
         pooled, beyond = rest[inside], pd.concat([leaving, rest[~inside]])
-    found |= _pool(pooled, log) | _outside(beyond, log)
+    found |= _pool(pooled, log) | _outside(beyond, rest["out"].nunique() == 2, log)
     for name, frame in found.items():
         found[name] = frame if frame["year"].all() else frame.drop(columns="year")
     return [Extract(name, frame, log) for name, frame in found.items() if frame[VALUE].any()]
@@ -204,17 +215,17 @@ def _pool(rest: pd.DataFrame, log: Log) -> dict[str, pd.DataFrame]:
     return {"pool_departures": departures, "pool_arrivals": arrivals}
 
 
-def _outside(moves: pd.DataFrame, log: Log) -> dict[str, pd.DataFrame]:
+def _outside(moves: pd.DataFrame, both_ways: bool, log: Log) -> dict[str, pd.DataFrame]:
     if moves.empty:
         return {}
-    log.note(
-        "Moves between the model's regions and the rest of the US are immigration and emigration."
-    )
-    if moves["out"].nunique() == 1:
-        lacking, file = (
-            ("arrive from", "inflow") if moves["out"].all() else ("leave for", "outflow")
+    if not both_ways:
+        way, file = ("to", "inflow") if moves["out"].all() else ("from", "outflow")
+        log.warn(
+            f"Set aside {moves[VALUE].sum():,.0f} moves {way} the rest of the US, as those the "
+            f"other way are not known. Import the {file} file with this one to have both."
         )
-        log.warn(f"Nobody will {lacking} the rest of the US. Import the {file} file as well.")
+        return {}
+    log.note("Moves from and to the rest of the US are immigration and emigration.")
     return {
         "emigration": _by_region(moves[moves["out"]]),
         "immigration": _by_region(moves[~moves["out"]]),

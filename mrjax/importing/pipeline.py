@@ -109,6 +109,46 @@ def _check_used(request: Request, extracts: list[Extract]) -> None:
         raise InputError(f"These files hold counts, not a {request.holds}. Leave out --holds.")
 
 
+def _read(
+    paths: list[Path], format: str | None, request: Request, folder: Folder, notes: list[str]
+) -> tuple[list[Extract], dict[str, pd.DataFrame]]:
+    """The files' extracts, and the IRS's records, which make tables only all together."""
+    opened = {path: _opened(path, format, request) for path in paths}
+    flows = "migration" in folder.files or any(kind == "irs" for kind, _ in opened.values())
+    extracts, records = [], {}
+    for path, (kind, cells) in opened.items():
+        if kind == "irs":
+            records[str(path)] = irs.records(path, cells, request, Log(str(path), notes))
+        else:
+            extracts += _FORMATS[kind].read(path, cells, request, Log(str(path), notes), flows)
+    return extracts, records
+
+
+def _tables(
+    extracts: list[Extract],
+    records: dict[str, pd.DataFrame],
+    request: Request,
+    target: Target,
+    folder: Folder,
+    notes: list[str],
+) -> dict[str, pd.DataFrame]:
+    """The population, and then the other tables fitted to it."""
+    tables = {}
+    asked = "population" in request.tables
+    people = _populations(extracts, Folder(None) if asked else folder)
+    if people and (asked or not request.tables):
+        tables["population"] = fitted(people, request, target)
+        target = target.with_population(tables["population"])
+    else:
+        target = folder.fit(target)
+    extracts = extracts + _flows(records, target, notes)
+    _check_used(request, extracts)
+    for name in (name for name in request.tables or SCHEMAS if name != "population"):
+        if parts := [extract for extract in extracts if extract.table == name]:
+            tables[name] = fitted(parts, request, target)
+    return tables
+
+
 def import_files(
     files: str | Path | Sequence[str | Path],
     output: str | Path | None = None,
@@ -165,28 +205,8 @@ def import_files(
     target = Target(years, every, [str(x) for x in listed(region)], open_age)
 
     notes: list[str] = []
-    opened = {path: _opened(path, format, request) for path in paths}
-    flows = "migration" in folder.files or any(kind == "irs" for kind, _ in opened.values())
-    extracts, records = [], {}
-    for path, (kind, cells) in opened.items():
-        if kind == "irs":
-            records[str(path)] = irs.records(path, cells, request, Log(str(path), notes))
-        else:
-            extracts += _FORMATS[kind].read(path, cells, request, Log(str(path), notes), flows)
-
-    tables = {}
-    asked = "population" in request.tables
-    people = _populations(extracts, Folder(None) if asked else folder)
-    if people and (asked or not request.tables):
-        tables["population"] = fitted(people, request, target)
-        target = target.with_population(tables["population"])
-    else:
-        target = folder.fit(target)
-    extracts += _flows(records, target, notes)
-    _check_used(request, extracts)
-    for name in (name for name in request.tables or SCHEMAS if name != "population"):
-        if parts := [extract for extract in extracts if extract.table == name]:
-            tables[name] = fitted(parts, request, target)
+    extracts, records = _read(paths, format, request, folder, notes)
+    tables = _tables(extracts, records, request, target, folder, notes)
     if not tables:
         raise InputError(f"{listing(paths)}: there are no figures to import. Check the file.")
     written = {} if place is None else write(tables, place, folder, paths, overwrite)

@@ -12,9 +12,9 @@ import numpy as np
 from mrjax import loading
 from mrjax.errors import InputError, listing, warn
 from mrjax.files import check_output, replacing
-from mrjax.settings import Settings, TableOptions
+from mrjax.settings import TableOptions
 from mrjax.starting.schedules import has_schedule, schedule_text
-from mrjax.tables.reading import read_file
+from mrjax.tables.reading import SUFFIXES, read_file
 from mrjax.tables.schema import PROFILED, SCHEMAS
 from mrjax.tables.table import Table, check
 
@@ -123,16 +123,22 @@ def init(folder: str | Path, *, start: int | None = None, until: int | None = No
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
     check_output(folder / "model.toml" if folder.exists() else folder)
-    files = loading.table_files(folder, Settings(start=0))[0] if folder.exists() else {}
+    files = loading.table_files(folder)[0] if folder.exists() else {}
     made_up = [] if files else sorted(_TEMPLATE.glob("*.csv"))
     if made_up:
-        files = loading.table_files(_TEMPLATE, Settings(start=0))[0]
+        files = loading.table_files(_TEMPLATE)[0]
         start = _MADE_UP_START if start is None else start
     if not (totals := bool(made_up) and start == _MADE_UP_START):
         made_up = [file for file in made_up if file in files.values()]
     paths = [folder / "model.toml", *(folder / file.name for file in made_up)]
     for path in (path for path in paths if path.exists() or path.is_symlink()):
         raise InputError(f"{path} exists already, and is left as it is. Edit it, or remove it.")
+    others = sorted(p.name for p in folder.glob("*") if p.name.lower().endswith(SUFFIXES))
+    if made_up and others:
+        warn(
+            f"{folder} has {listing(others)}, but none is named as a table, like population.csv. "
+            "The model will run on made-up tables until you put yours in their place."
+        )
     text = _settings_text(files, start, until, totals)
     folder.mkdir(exist_ok=True)
     with ExitStack() as drafts:

@@ -82,6 +82,14 @@ def test_errors_give_status_2_and_what_is_sound_is_still_shown(cli, folder):
     assert check(folder).ok
 
 
+def test_a_faulty_group_is_listed_once_though_totals_use_it(folder):
+    (folder / "controls.csv").write_text("year,region,count\n2030,a,500000")
+    spoil(folder, "model.toml", "", '[groups.g]\na = ["Cty"]\n[summaries.s]\nregion = "a"')
+    found = check(folder)
+    assert [error[:11] for error in found.errors] == ["groups.g.a:"]
+    assert found.unchecked == [f"the totals in {folder / 'controls.csv'}"]
+
+
 def test_many_unknown_labels_are_counted_not_listed(folder):
     edit(folder, "immigration", lambda _: pd.DataFrame({"region": range(500), "count": 1}))
     errors = check(folder).errors

@@ -44,6 +44,12 @@ def test_nothing_is_overwritten(folder):
     assert contents(folder) == before
 
 
+def test_files_that_are_not_named_as_tables_are_pointed_out(tmp_path):
+    (tmp_path / "people.csv").write_text("count\n1")
+    with pytest.warns(ModelWarning, match="has people.csv, but none is named as a table"):
+        init(tmp_path)
+
+
 def test_a_folder_with_tables_gets_only_settings_that_suit_them(tmp_path):
     rows = [f"2011,{r},{age},100" for r in ('"a ""b"" \\"', "c") for age in range(0, 84, 4)]
     (tmp_path / "population.csv").write_text("\n".join(["year,region,age,count", *rows]))

@@ -145,6 +145,12 @@ def test_irs_years_are_averaged_with_unlisted_pairs_as_zero():
     assert values(tables["pool_departures"])["07001"] == 90
 
 
+def test_irs_files_of_unlike_years_are_pointed_out():
+    files = [file("countyoutflow1718.csv", OUTFLOW), file("countyinflow1819.csv", INFLOW)]
+    with pytest.warns(ModelWarning, match="Not every year has the same"):
+        import_files(files)
+
+
 def test_the_irs_workbook_gives_what_its_csv_files_do():
     with xlsxwriter.Workbook("1718aa.xlsx") as book:
         for way, text in ("Outflow", OUTFLOW), ("Inflow", INFLOW):
@@ -246,6 +252,16 @@ def test_births_of_both_sexes_are_added_and_unknown_ages_reported():
     with pytest.warns(ModelWarning, match="Set aside 2 of unknown age"):
         births = import_files(path).tables["fertility"]
     assert values(births) == {(2022, "AA", "20-24"): 10, (2022, "AA", "25-29"): 14}
+
+
+def test_birth_rates_are_taken_in_the_populations_groups(tmp_path):
+    (tmp_path / "model").mkdir()
+    file("model/population.csv", "age,count\n" + "".join(f"{age},9\n" for age in range(0, 50, 5)))
+    rates = {"Y20-24": 0.1, "Y25-29": 0.2, "Y30-34": 0.3, "Y_GE35": 0.01, "TOTAL": 3.05}
+    rates |= {f"Y{age}": 0.2 for age in range(20, 35)}
+    path = sdmx("DEMO_FRATE", {("T", age, "AA"): rate for age, rate in rates.items()})
+    found = import_files(path, "model").tables["fertility"].set_index("age")["rate"]
+    assert found.to_dict() == {"20-24": 0.1, "25-29": 0.2, "30-34": 0.3, "35-39": 0.01}
 
 
 def test_pxweb_wide_and_long_agree():

@@ -3,10 +3,8 @@
 import pandas as pd
 import pytest
 
-import mrjax
 from mrjax import ModelWarning
 from mrjax.importing import import_files
-from mrjax.starting import init
 
 
 @pytest.fixture
@@ -79,15 +77,15 @@ def test_statistics_sweden(raw):
     assert (births.pivot(index="region", columns="year").to_numpy() == given.to_numpy()).all()
 
 
-def test_three_files_make_a_model_of_new_mexico(raw, tmp_path):
+def test_three_files_are_fitted_to_new_mexico(raw, tmp_path):
     names = "cc-est2019-agesex-35", "co-est2023-alldata_AZ_CO_NM"
     files = [
         *(raw / f"census_{name}.csv" for name in names),
         raw / "irs_countyoutflow1415_AZ_NM.csv",
     ]
-    with pytest.warns(ModelWarning, match="Import the inflow file"):
-        import_files(files, tmp_path)
-    with pytest.warns(ModelWarning, match="model schedules"):
-        init(tmp_path)
-    model = mrjax.load(tmp_path)
-    assert (model.population.shape, model.settings.start) == ((2, 18, 33), 2019)
+    with pytest.warns(ModelWarning, match="Set aside .* moves to the rest of the US"):
+        tables = import_files(files, tmp_path).tables
+    regions = set(tables["population"]["region"])
+    assert (len(regions), "emigration" in tables) == (33, False)
+    assert set(tables.pop("migration")["destination"]) <= regions
+    assert all(set(frame["region"]) == regions for frame in tables.values())
