@@ -145,7 +145,8 @@ def states(folder):
     show(rows)
 
 
-def counties(folder):
+def adjusted_counties(folder):
+    """The county model with its pooled remainder, adjusted to the net totals of 2015-19."""
     irs = data("us_county_irs_totals_2017_2018", "fips").query("kind == 'total_us'").dropna()
     irs = irs.rename(columns={"fips": "region", "exemptions": "count"}).set_index("region")
     census = data("us_county_components_2010_2019", "fips").query("year >= 2015")
@@ -159,7 +160,11 @@ def counties(folder):
         "net": {"totals": net.rename("count").rename_axis("region")},
     }
     with warnings.catch_warnings(action="ignore", category=mrjax.ModelWarning):
-        model = mrjax.load(folder, prepare={"flows": keys})
+        return mrjax.load(folder, prepare={"flows": keys})
+
+
+def counties(folder):
+    model = adjusted_counties(folder)
     found, unmet = (model.prepared.findings[name] for name in ("net", "net_unmet"))
     met = found[~found["region"].isin(unmet["region"])].set_index("region")
     forms = " + ".join(type(flow.matrix).__name__ for flow in model.rates.migration)

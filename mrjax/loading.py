@@ -105,6 +105,8 @@ def load(model: str | Path, **changes: Any) -> Model:
     path = settings_file(model)
     keys = read_settings(path)
     settings = Settings.parse(keys, str(path))
+    if "tables" in changes:  # they say where the files are, and how to read them
+        settings = Settings.parse(keys | {"tables": changes["tables"]}, "load")
     check_table_names(settings, str(path))
     files, faults = table_files(path.parent, settings)
     if faults:

@@ -17,6 +17,7 @@ from mrjax.preparing.record import Prepared
 from mrjax.settings import Settings
 from mrjax.settings.linked import plain
 from mrjax.settings.schedules import Scheduled
+from mrjax.settings.tables import lasting
 from mrjax.tables.schema import SCHEMAS
 from mrjax.tables.table import Table, check
 
@@ -124,8 +125,8 @@ class Model:
         """A model with some tables or settings replaced. None removes a table."""
         keys = plain(self.settings)
         if not set(changes) <= _ONLY_PLAN or ("groups" in changes and "controls" in self.tables):
-            for name in set(changes) & set(keys.get("tables", ())):  # new data, new columns
-                keys["tables"][name] |= {"path": None, "columns": {}, "ignore": []}
+            for name in set(changes) & set(keys.get("tables", ())):  # new data, read anew
+                keys["tables"][name] = lasting(keys["tables"][name])
             given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
             model = Model(**given | changed(keys, changes))
             model.prepared = self.prepared.then(model.prepared)

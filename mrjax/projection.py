@@ -50,6 +50,7 @@ def project(
     components: bool | None = None,
     by: Sequence[str] | None = None,
     flows: bool | Flows = False,
+    whole_numbers: bool | str = False,
     draws: int | None = None,
     seed: int = 0,
     trajectories: str | Path | None = None,
@@ -73,6 +74,8 @@ def project(
         by: The dimensions to keep, if not all. The others are summed over.
         flows: Also report `migrants` by origin and destination: as a ``"matrix"`` (True), or as
             a list of ``"pairs"``, which is far smaller where flows are sparse.
+        whole_numbers: Round every cell so that totals are kept. The name of a grouping keeps its
+            groups' totals too.
         draws: The number of random draws of the model's uncertainty.
         seed: With its index, this alone decides a draw.
         trajectories: A Zarr store to write every draw's cells to.
@@ -99,6 +102,10 @@ def project(
     if draws is not None and flows:
         raise InputError(
             "Flows by origin and destination are not kept for draws. Ask for one only."
+        )
+    if draws is not None and whole_numbers:
+        raise InputError(
+            "Means and quantiles of draws are not rounded. Ask for draws or for whole numbers."
         )
     if resume and checkpoint is None:
         raise InputError("There is no checkpoint to resume from. Name one, or an output file.")
@@ -131,4 +138,10 @@ def project(
         result = running.run(job, wanted, fitted, options, attrs)
     if list(job.variants) == [BASELINE]:
         result = result.isel(scenario=0, drop=True)
-    return result.assign_attrs(attrs)
+    result = result.assign_attrs(attrs)
+    if whole_numbers:
+        from mrjax import rounding
+
+        grouping = whole_numbers if isinstance(whole_numbers, str) else None
+        result = rounding.whole_numbers(result, groups=grouping)
+    return result

@@ -62,6 +62,7 @@ def provenance(model: Model, **run: Any) -> dict[str, Any]:
         "step": model.space.step,
         "method": model.settings.method,
         "open_age": model.settings.open_age,
+        "tables": " ".join(model.tables),
         "settings": settings_text(model),
         "input_sha256": json.dumps({name: digest for name, digest in digests.items() if digest}),
         **({"prepared": json.dumps(model.prepared.steps)} if model.prepared.steps else {}),

@@ -13,6 +13,7 @@ from mrjax.files import replacing
 from mrjax.loading import load
 from mrjax.model import Model
 from mrjax.settings.linked import plain
+from mrjax.settings.tables import lasting
 from mrjax.tables.schema import VALUES, Schema
 from mrjax.tables.table import as_rows
 from mrjax.version import FORMAT_VERSION
@@ -50,7 +51,7 @@ def save_model(model: Model, folder: Path) -> None:
         keys["tables"] = {
             name: kept
             for name, options in keys.get("tables", {}).items()
-            if (kept := {key: options[key] for key in ("cohort", "hold") if key in options})
+            if (kept := lasting(options))
         }
         try:
             (draft / "model.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")

@@ -2,9 +2,11 @@
 
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -42,3 +44,31 @@ def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script.name, *arguments])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+
+
+def test_the_tutorial_gives_what_it_says(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, printed = (ROOT / "docs/tutorial.md").read_text(), ""
+    for kind, block in re.findall(r"^```(sh|toml)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        if kind == "toml":
+            with open("my-model/model.toml", "a") as settings:
+                settings.write(f"\n{block}")
+        for line in block.splitlines() if kind == "sh" else ():
+            ran = cli(*shlex.split(line)[1:])
+            assert (ran.status, ran.err) == (0, ""), line
+            printed += ran.out
+    assert re.search(r"All +841,280 +1\.62 +[\d.]+ +82\.0", printed)
+    assert "hills_keep_people" in Path("report.html").read_text()
+    rows = pd.read_excel("regions.xlsx", engine="calamine")
+    rows = rows.query("scenario == 'baseline' and year == 2030")
+    assert rows["population"].sum() == 858_000
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    text = runpy.run_path(str(ROOT / "docs/write_api.py"))["text"]()
+    assert (ROOT / "docs/api.md").read_text() == text, "run python docs/write_api.py"
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

@@ -1,6 +1,5 @@
 """The projections that a back-test scores: the model's own, and the simple ones."""
 
-import json
 import warnings
 from typing import Any
 
@@ -53,7 +52,7 @@ def as_at_start(model: Model, until: int, keep_controls: bool, notes: Notes) -> 
 
 def note_controls(result: xr.Dataset, notes: Notes) -> None:
     """Warn if a finished result was made to meet totals."""
-    read, closure = json.loads(result.attrs.get("input_sha256", "{}")), result.attrs.get("open_age")
+    read, closure = result.attrs.get("tables", "").split(), result.attrs.get("open_age")
     adjusted = "adjustment" in result and closure != "stationary"
     if given := [name for name in ANSWERS if name in read]:
         sign = f"was made to meet its model's {listing(given)}"

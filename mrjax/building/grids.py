@@ -1,6 +1,7 @@
 """Put a table's rows into an array, refusing labels that the model lacks and rows left out."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import prod
 from typing import Any, NamedTuple
@@ -59,6 +60,14 @@ def _check_ages(table: Table, space: Space) -> None:
         )
 
 
+def _in_other_case(labels: Sequence[Any], index: Mapping[Any, int]) -> dict[Any, int]:
+    """The positions of labels that differ from one of the model's by letter case alone."""
+    ours, theirs = (Counter(str(x).casefold() for x in side) for side in (index, labels))
+    folded = {str(label).casefold(): position for label, position in index.items()}
+    words = {label: str(label).casefold() for label in labels}
+    return {x: folded[word] for x, word in words.items() if ours[word] == theirs[word] == 1}
+
+
 def positions(table: Table, key: str, space: Space) -> np.ndarray:
     """Each row's position along a dimension of the model."""
     dimension = LABELS_OF.get(key, key)
@@ -70,6 +79,8 @@ def positions(table: Table, key: str, space: Space) -> np.ndarray:
     if key == "age":
         _check_ages(table, space)
     index = {label: position for position, label in enumerate(space.labels[dimension])}
+    if not index.keys() >= set(table.labels(key)):
+        index |= _in_other_case(table.labels(key), index)
     for label in table.labels(key):
         if label not in index:
             match = closest(label, index)

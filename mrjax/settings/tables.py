@@ -1,6 +1,7 @@
 """The keys of `[tables]`: where a table is, and how to read it."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -61,3 +62,8 @@ class TableOptions(Section):
         if delimiter and not delimiter.isascii():
             raise ValueError(f"{delimiter!r} is not ASCII. Save the file with commas or tabs.")
         return delimiter
+
+
+def lasting(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a table's options that say what it means, and not how its file is laid out."""
+    return {key: options[key] for key in ("cohort", "hold", "totals") if key in options}

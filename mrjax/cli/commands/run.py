@@ -20,6 +20,8 @@ def run(
     components: bool | None = None,
     by: Annotated[list[str] | None, Parameter(negative="")] = None,
     flows: Literal["matrix", "pairs"] | None = None,
+    whole_numbers: Annotated[bool, Parameter(negative="")] = False,
+    keep_totals: str | None = None,
     draws: int | None = None,
     seed: int = 0,
     trajectories: Path | None = None,
@@ -42,6 +44,8 @@ def run(
         components: Keep births, deaths and moves; by default only without draws.
         by: A dimension to keep; the others are summed over. May be repeated.
         flows: Also keep the moves by origin and destination.
+        whole_numbers: Round every cell so that totals are kept.
+        keep_totals: Round so, and keep the totals of this grouping of regions too.
         draws: The number of random draws of the model's uncertainty.
         seed: With its index, this alone decides a draw.
         trajectories: A Zarr store to write every draw's cells to.
@@ -74,6 +78,7 @@ def run(
         components=components,
         by=by,
         flows=flows or False,
+        whole_numbers=keep_totals or whole_numbers,
         draws=draws,
         seed=seed,
         trajectories=trajectories,
