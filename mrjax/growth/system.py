@@ -111,7 +111,7 @@ class System:
         memory.require(8.0 * cells**2 * _COPIES, f"A growth matrix of {cells:,} rows", remedies)
         index, matrix = np.arange(cells).reshape(sexes, ages, -1), np.zeros((cells, cells))
 
-        def added(rows: np.ndarray) -> np.ndarray:
+        def added(rows: Any) -> np.ndarray:
             return self.linearise(0, np.isin(index, rows).ravel()).values
 
         for row in index[:, 0].ravel():

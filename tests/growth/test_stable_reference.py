@@ -71,6 +71,8 @@ def test_small_system_against_lapack(rich, dense, result):
 
 
 def test_mothers_block_against_lapack(rich, dense, monkeypatch):
+    plan = systems.Job.plan  # in lots, the slopes' program is the one that is compiled already
+    monkeypatch.setattr(systems.Job, "plan", lambda *a, **k: systems._in_lots(plan(*a, **k)))
     monkeypatch.setattr(systems, "FEW_CELLS", 0)
     monkeypatch.setattr(systems.System, "backward", lambda *_: pytest.fail("took every cell"))
     assert_matches_dense(mrjax.stable(rich), rich, dense)
@@ -89,7 +91,7 @@ def infants():
     deaths = random_table(rng, 0.5, 1.5, sex=sexes, age=[0, 1, *ages[1:]])
     return mrjax.Model(
         random_table(rng, 10, 100, "count", sex=sexes, age=ages),
-        deaths * [0.06, 0.01, 0.003, 0.003, 0.01, 0.8],
+        deaths * [0.06, 0.01, 0.003, 0.003, 0.01, 0.24],
         fertility=random_table(rng, 0.2, 0.3, age=[5, 10]),
         net_migration=random_table(rng, -0.02, 0.02, age=ages),
         method="linear",
