@@ -25,7 +25,8 @@ _LEAVING = (
 )
 
 
-def _sources(model: Model) -> str:
+def sources(model: Model) -> str:
+    """The files that the rates of leaving come from."""
     return ", ".join(model.tables[name].source for name in _LEAVING if name in model.tables)
 
 
@@ -91,7 +92,7 @@ def check_way_out(model: Model, rates: Rates, year: int) -> None:
     trapped[:, -1:] = trapped_states(hazards, (shape[0], 1, *shape[2:]))
     if trapped.any():
         raise InputError(
-            f"{_sources(model)}; {_worst(model, trapped)[0]}, year {year}: the open age group "
+            f"{sources(model)}; {_worst(model, trapped)[0]}, year {year}: the open age group "
             "loses nobody, so its people would live for ever. Give it a death rate above any "
             'net in-migration, or set open_age = "accumulate".'
         )
@@ -145,7 +146,7 @@ def refuse_overdraft(
             'Check the totals, set method = "exponential", or use float64.'
         )
     raise InputError(
-        f"{_sources(model)}; {where}{cell}, year {year}: at these rates {subject} would take "
+        f"{sources(model)}; {where}{cell}, year {year}: at these rates {subject} would take "
         f"{share:.3g} times the people who are there, and leave a negative number. {remedy}"
     )
 

@@ -64,7 +64,7 @@ def _with_schedules(given: Mapping[str, Table], settings: Settings) -> dict[str,
 class Model:
     """A base population and the rates that advance it.
 
-    Each table is a data frame with the columns of its file, or a `DataArray` named for what it
+    Each table is a file, a data frame with its columns, or a `DataArray` named for what it
     holds (``count``, ``rate``, ``probability``, ``weight``). A `Schedule` can stand for a table
     by age. The other keywords are the keys of model.toml::
 

@@ -5,7 +5,13 @@ from types import SimpleNamespace
 import pytest
 
 # The models here are small, so compiling takes the time and optimising the code gains nothing.
-os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=0"
+_QUICK = (
+    "--xla_backend_optimization_level=0",
+    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_llvm_disable_expensive_passes=true",
+)
+os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *_QUICK])
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each core runs tests of its own
 os.environ["MPLBACKEND"] = "agg"
 
 ROOT = Path(__file__).parent.parent

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from mrjax.analysis.omissions import RECONSTRUCTION, screened
-from mrjax.analysis.reading import rows_of
 from mrjax.analysis.rewriting import baseline
 from mrjax.analysis.sources import ALL_SIGNS
 from mrjax.building.events import ratio
@@ -23,7 +22,7 @@ from mrjax.runtime import Device, Precision
 from mrjax.settings import Method, TableOptions
 from mrjax.tables.reading import Rows
 from mrjax.tables.schema import DIMENSIONS, SCHEMAS, Schema
-from mrjax.tables.table import Table, check, describe
+from mrjax.tables.table import Table, as_rows, check, describe
 
 _KEYS = ("year", "sex", "region", "birthplace", "status")
 _EVENTS = [name for name in ALL_SIGNS if name not in ("adjustment", "aging_in", "aging_out")]
@@ -52,7 +51,7 @@ def observed_accounts(table: Any) -> xr.Dataset:
     Returns:
         Those columns, with what they leave unexplained as `adjustment`.
     """
-    rows = rows_of(table, "accounts", SCHEMAS["population"])
+    rows = as_rows(table, SCHEMAS["population"], "accounts")
     frame = rows.frame.rename(columns=lambda name: str(name).strip().lower())
     allowed = [*_KEYS, "population", *_EVENTS]
     for name in (name for name in frame if name not in allowed):
@@ -76,7 +75,7 @@ def observed_accounts(table: Any) -> xr.Dataset:
 
 
 def _censuses(model: Model, given: Any) -> tuple[Table, dict[int, np.ndarray]]:
-    table = check("population", rows_of(given, "censuses", SCHEMAS["population"]), TableOptions())
+    table = check("population", as_rows(given, SCHEMAS["population"], "censuses"), TableOptions())
     if "year" not in table.keys:
         table.fail("there is no column 'year'. Add it.")
     start, step = model.settings.start, model.space.step

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from mrjax.groups import Groupings, matching
 from mrjax.preparing.frames import added, age_bounds, frame_of
 from mrjax.settings import TableOptions
 from mrjax.space import ORDER
-from mrjax.tables.reading import read_file
 from mrjax.tables.schema import Schema
 from mrjax.tables.table import Table, check
 
@@ -73,8 +71,6 @@ def at_rows(array: xr.DataArray, rows: pd.DataFrame) -> np.ndarray:
 
 def read_counts(given: Any) -> Table:
     """Check a table of counts by year: a path, a data frame or an array."""
-    if isinstance(given, str | Path):
-        given = read_file(Path(given).expanduser(), _COUNTS)
     table = check("observed", given, TableOptions(), _COUNTS)
     if table.frame.empty:
         table.fail("there are no rows. Add the counts.")

@@ -10,10 +10,9 @@ from mrjax import groups
 from mrjax.building.grids import grid
 from mrjax.drivers import COMPONENTS, Driver, has
 from mrjax.errors import InputError, listing, suggest
-from mrjax.job import Job
+from mrjax.job import Job, step_years
 from mrjax.model import Model
 from mrjax.scenarios import targets
-from mrjax.scenarios.scope import step_years
 from mrjax.settings import TableOptions
 from mrjax.settings.scenarios import TARGETS
 from mrjax.settings.uncertainty import Shock

@@ -1,7 +1,6 @@
 """Distances between regions, from a table of them or from coordinates."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 
 from mrjax.errors import InputError, closest, listing
 from mrjax.flows.tidy import PAIR, Tidy, read
-from mrjax.tables.reading import Rows, read_file
+from mrjax.tables.reading import Rows
 from mrjax.tables.schema import Schema
 from mrjax.tables.table import as_rows
 
@@ -21,8 +20,6 @@ _DISTANCES = Schema(("distance",), tuple(PAIR), tuple(PAIR))
 
 def distance_rows(given: Any) -> Rows:
     """A file, a data frame or an array of distances or coordinates, as rows."""
-    if isinstance(given, str | Path):
-        return read_file(Path(given), _DISTANCES)
     if isinstance(given, xr.Dataset):
         given = given.to_dataframe()
     return as_rows(given, _DISTANCES, "distances")

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,7 +12,6 @@ from mrjax import memory
 from mrjax.building.events import ratio
 from mrjax.errors import InputError, closest, listing
 from mrjax.settings import TableOptions
-from mrjax.tables.reading import read_file
 from mrjax.tables.schema import SCHEMAS, Schema
 from mrjax.tables.table import check, describe
 
@@ -124,8 +122,6 @@ def read(name: str, given: Any, schema: Schema) -> Tidy:
     """Check a data frame, an array or a file."""
     if isinstance(given, Tidy):
         return given
-    if isinstance(given, str | Path):
-        given = read_file(Path(given), schema)
     table = check(name, given, TableOptions(), schema)
     types = {key: int if key in ("year", "age") else str for key in table.keys}
     return Tidy(table.frame.astype(types).reset_index(drop=True), table.value, table.source)

@@ -8,13 +8,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError
 from mrjax.forecasting.estimation import estimate
 from mrjax.forecasting.history import COUNTED, History, read
 from mrjax.forecasting.indexes import Reduction, lee_carter, logarithms
 from mrjax.forecasting.simulation import simulated
 from mrjax.settings.forecasts import FORECASTABLE, Forecast
+from mrjax.tables.schema import VALUES, Schema
+from mrjax.tables.table import as_rows
 from mrjax.version import FORMAT_VERSION, __version__
 from mrjax_kernels.processes import Process
 
@@ -250,7 +251,7 @@ def fit(method: str, **keys: Any) -> Fit:
         if keys[name] is not None and type(keys[name]) is not dict:
             keys[name] = {"table": keys[name]}
         if type(keys[name]) is dict and isinstance(file := keys[name].get("table"), str | Path):
-            keys[name] = keys[name] | {"table": rows_of(file, name)}
+            keys[name] = keys[name] | {"table": as_rows(file, Schema(VALUES), name)}
     for name in sorted(set(keys) & {"base_year", "trend"}):
         raise InputError(f"fit: `{name}` ties a forecast to a model's rates. Leave it out.")
     forecast = Forecast.parse({"method": method, **keys}, "fit")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,7 +11,6 @@ from mrjax.errors import InputError, suggest
 from mrjax.model import Model
 from mrjax.results import ENTERING
 from mrjax.settings import TableOptions
-from mrjax.tables.reading import read_file
 from mrjax.tables.schema import DIMENSIONS, Schema
 from mrjax.tables.table import Table, check
 from mrjax_kernels import Events
@@ -58,8 +56,6 @@ def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
         raise InputError(f"The error of {name} is {error}. Give a share from 0 to 1, like 0.01.")
     keys = [key for key in DIMENSIONS if key != "age" or name not in ENTERING]
     schema = Schema(("count",), ("year", *keys), ("year",), complete=True)
-    if isinstance(given, str | Path):
-        given = read_file(Path(given), schema)
     table = check(f"observed {name}", given, TableOptions(), schema)
     start, step = model.settings.start, model.space.step
     years = table.frame["year"].astype(int).to_numpy()

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from mrjax.diagnosis import sources
 from mrjax.errors import InputError, warn
 from mrjax.model import Model
 from mrjax_kernels import Plan, Rates, compiled, survival
@@ -22,16 +23,9 @@ AGE, BIRTHPLACE = 1, 2
 #: The input that fills each field of `Hazards`.
 _INPUTS = ("mortality", "emigration", "net_migration", "migration", "transitions")
 
-_LEAVING = ("mortality", "survivorship", "migration", "pool_departures", "emigration")
 
 _by_age = compiled(hazards_by_age)
 _infancy = compiled(survival.infancy, static_argnames="sexes")
-
-
-def sources(model: Model) -> str:
-    """The files that a life table's rates come from."""
-    names = [name for name in (*_LEAVING, "transitions") if name in model.tables]
-    return ", ".join(model.tables[name].source for name in names)
 
 
 def length(tree: Any, axis: int) -> int:

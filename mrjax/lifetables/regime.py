@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from mrjax import diagnosis
+from mrjax.diagnosis import sources
 from mrjax.errors import InputError, listing
-from mrjax.lifetables.intervals import BIRTHPLACE, intervals, length, pick, sources
+from mrjax.lifetables.intervals import BIRTHPLACE, intervals, length, pick
 from mrjax.model import Model
 from mrjax.runtime import Runtime
 from mrjax_kernels import Rates, Sparse, compiled, survival

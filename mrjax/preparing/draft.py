@@ -1,7 +1,6 @@
 """A model's tables while they are being prepared."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,7 @@ from mrjax.building.base import base_population
 from mrjax.building.events import Inputs
 from mrjax.preparing.record import Prepared
 from mrjax.settings import Settings, TableOptions
-from mrjax.tables.reading import from_frame, read_file
+from mrjax.tables.reading import from_frame
 from mrjax.tables.schema import Schema
 from mrjax.tables.table import Table, check
 
@@ -29,8 +28,6 @@ class Draft:
 
     def read(self, key: str, given: Any, schema: Schema) -> Table:
         """Check the table that the setting `key` holds: a path, a data frame or an array."""
-        if isinstance(given, str | Path):
-            given = read_file(Path(given), schema)
         table = check(key, given, TableOptions(), schema)
         if table.rows.digest:
             self.record = self.record.then(Prepared(digests={key: table.rows.digest}))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrjax import groups
 from mrjax.errors import InputError
+from mrjax.job import step_years
 from mrjax.model import Model
 from mrjax.settings.scenarios import CURRENT, Change
 from mrjax_kernels import Product, Series, Sum
@@ -17,12 +18,6 @@ _TARGETS = {"migration": ("destination", "region"), "transitions": ("to_status",
 
 #: Dimensions along which a component cannot differ.
 _WITHOUT = {"fertility": "sex", "entrants": "age"}
-
-
-def step_years(model: Model) -> np.ndarray:
-    """The years in which steps start; the first year even if no step is taken."""
-    years = model.years()
-    return years[: max(len(years) - 1, 1)]
 
 
 def per_step(values: Any) -> np.ndarray:

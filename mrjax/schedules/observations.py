@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mrjax import memory
-from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError, listing, suggest, warn
 from mrjax.schedules.ages import Group, groups_of
 from mrjax.schedules.families import Family
 from mrjax.tables.labels import AgeGroup, parse_age
 from mrjax.tables.reading import Rows
 from mrjax.tables.schema import Schema
-from mrjax.tables.table import Table, describe
+from mrjax.tables.table import Table, as_rows, describe
 
 _SCHEMA = Schema(("rate", "count", "probability", "weight"))
 _OURS = ("age", "exposure", *_SCHEMA.values)
@@ -199,7 +198,7 @@ def read_observations(
     last_open: bool | None = None,
 ) -> Observations:
     """Read a file, a data frame or an array."""
-    table = _named(rows_of(given, "The table", _SCHEMA), columns, ignore)
+    table = _named(as_rows(given, _SCHEMA, "The table"), columns, ignore)
     (group, groups), (schedule, keys) = _groups(table, family, last_open), _schedules(table)
     shape, cell = (len(keys), len(groups)), schedule * len(groups) + group
     remedies = ["fit the table in parts", "leave columns that are not labels out with `ignore`"]

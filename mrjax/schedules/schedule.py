@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError
 from mrjax.schedules.ages import Group, groups_of
 from mrjax.schedules.families import family_named
@@ -18,6 +17,8 @@ from mrjax.schedules.parameters import by_labels, read_parameters
 from mrjax.schedules.tables import evaluated
 from mrjax.settings.schedules import AgeScale, Scheduled, ScheduleKeys
 from mrjax.tables.labels import parse_age
+from mrjax.tables.schema import VALUES, Schema
+from mrjax.tables.table import as_rows
 
 
 def _as_table(arrays: dict[str, Any]) -> pd.DataFrame:
@@ -32,7 +33,7 @@ def _as_table(arrays: dict[str, Any]) -> pd.DataFrame:
 def _own(table: Any) -> Any:
     """A table that later changes to the user's frame or file leave alone."""
     if isinstance(table, str | Path):
-        return rows_of(table, "Schedule")
+        return as_rows(table, Schema(VALUES), "Schedule")
     return table.copy() if isinstance(table, pd.DataFrame | xr.DataArray) else table
 
 

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mrjax.analysis.reading import rows_of
 from mrjax.errors import InputError
 from mrjax.schedules.families import Family
 from mrjax.settings import TableOptions
 from mrjax.tables.schema import Schema
-from mrjax.tables.table import check
+from mrjax.tables.table import as_rows, check
 
 #: Brass's (1971) general standard: half the log odds of having died by each age.
 _BRASS_AGES = (1, 2, 3, 4, *range(5, 100, 5))
@@ -42,7 +41,7 @@ def _general_logits(ages: np.ndarray) -> np.ndarray:
 def _own_logits(ages: np.ndarray, given: Any) -> np.ndarray:
     """The logits of a life table whose rates are constant within each of its groups."""
     schema = Schema(("rate",), ("age",), ("age",), complete=True)
-    table = check("standard", rows_of(given, "standard", schema), TableOptions(), schema)
+    table = check("standard", as_rows(given, schema, "standard"), TableOptions(), schema)
     lows = table.frame["age"].to_numpy(int)
     lows, rates = np.sort(lows), table.values[np.argsort(lows)]
     if lows[0] != 0 or not rates.all():

@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from mrjax.settings.schedules import Scheduled
+
 Visit = Callable[[str, Any, tuple[str, ...]], Any]
 
 #: The settings below which such keys can stand, beneath at least one name of the user's.
@@ -12,7 +14,15 @@ _NAMED = ("scenarios", "grids", "uncertainty", "forecasts", "schedules")
 _PLAIN = ("response", "reclassification")
 
 
+def _is_link(value: Any, place: tuple[str, ...]) -> bool:
+    """A scenario's `table` may instead be a schedule, whose own keys hold any links."""
+    schedule = place[0] in ("scenarios", "grids") and isinstance(value, Scheduled | dict)
+    return value is not None and not schedule
+
+
 def _walk(node: Any, visit: Visit, place: tuple[str, ...]) -> Any:
+    if isinstance(node, Scheduled):
+        node = node.settings
     if isinstance(node, BaseModel):
         node = {key: getattr(node, key) for key in node.model_fields_set}
     if isinstance(node, list | tuple):
@@ -23,7 +33,7 @@ def _walk(node: Any, visit: Visit, place: tuple[str, ...]) -> Any:
     linking = keyed and place[0] in _NAMED + _PLAIN
     return {
         key: visit(key, value, place)
-        if linking and key in ("table", "model") and value is not None
+        if linking and key in ("table", "model") and _is_link(value, place)
         else _walk(value, visit, (*place, str(key)))
         for key, value in node.items()
     }

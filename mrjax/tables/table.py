@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +16,7 @@ from mrjax.tables.cells import quoted
 from mrjax.tables.columns import named_columns, value_column
 from mrjax.tables.labels import AgeGroup, parse_age, parse_sex, parse_year
 from mrjax.tables.numbers import is_mark
-from mrjax.tables.reading import Rows, from_array, from_frame
+from mrjax.tables.reading import Rows, from_array, from_frame, read_file
 from mrjax.tables.schema import ALL, SCHEMAS, VALUES, Schema
 from mrjax.tables.totals import warn_of_unnamed_total, without_totals
 
@@ -188,10 +189,14 @@ def _refuse_repeats(table: Table) -> None:
         table.fail(f"these labels repeat {earlier}. {remedy}", again)
 
 
-def as_rows(given: Any, schema: Schema, name: str) -> Rows:
+def as_rows(given: Any, schema: Schema, name: str, options: TableOptions | None = None) -> Rows:
     """Whatever a user may give for a table, as rows."""
     if isinstance(given, Rows):
         return given
+    if isinstance(given, str | Path):
+        if not (path := Path(given).expanduser()).exists():
+            raise InputError(f"{name}: {given} does not exist. Check the path.")
+        return read_file(path, schema, options)
     if isinstance(given, pd.DataFrame | pd.Series):
         return from_frame(given, name)
     if isinstance(given, xr.DataArray | xr.Dataset):
@@ -199,7 +204,7 @@ def as_rows(given: Any, schema: Schema, name: str) -> Rows:
     if isinstance(given, int | float):
         return from_array(xr.DataArray(given), schema, name)
     raise InputError(
-        f"{name} is a {type(given).__name__}. Give a pandas DataFrame or an xarray DataArray."
+        f"{name} is a {type(given).__name__}. Give a DataFrame, a DataArray or a file."
     )
 
 
@@ -208,7 +213,7 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
     if isinstance(given, Table):
         return given
     schema = schema or SCHEMAS[name]
-    rows = as_rows(given, schema, name)
+    rows = as_rows(given, schema, name, options)
     _warn_of_idle_options(rows, options)
     frame = named_columns(rows, name, schema, options)
     raw = Table(name, replace(rows, frame=frame), value_column(frame, schema, rows.source), schema)

@@ -86,6 +86,21 @@ def test_a_scenario_takes_a_schedule_for_a_table(india):
         variants(india.replace(scenarios={"x": {"fertility": {"table": {"curve": "brass"}}}}))
 
 
+def test_a_scenarios_schedule_is_read_from_model_toml_recorded_and_saved(india, tmp_path):
+    levels = pd.DataFrame({"region": ["urban", "rural"], "alpha": [-0.6, -0.2]})
+    curve = Schedule("brass", levels, beta=1)
+    india.replace(scenarios={"a": {"mortality": {"table": curve}}}).save(tmp_path / "m")
+    levels.to_csv(tmp_path / "m" / "alphas.csv", index=False)
+    with (tmp_path / "m" / "model.toml").open("a") as file:
+        file.write('[scenarios.b.mortality.table]\ncurve = "brass"\ntable = "alphas.csv"\n')
+        file.write("parameters = { beta = 1 }\n")
+    result = mrjax.project(mrjax.load(tmp_path / "m"))
+    expected = mrjax.project(india.replace(mortality=curve))["population"]
+    for name in "ab":
+        np.testing.assert_allclose(result["population"].sel(scenario=name), expected, rtol=1e-12)
+    assert "brass" in result.attrs["settings"]
+
+
 def test_a_schedule_reads_its_files_when_it_is_made(india, tmp_path):
     deaths = pd.DataFrame({"age": [0, 5, 50], "rate": [0.02, 0.004, 0.05]})
     deaths.to_csv(standard := tmp_path / "standard.csv", index=False)
