@@ -56,10 +56,12 @@ class Baseline:
         loss, scale = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
         leaving = loss + scale * self.reach
         high, low = (2 * leaving - loss).max(-1, keepdims=True), loss.min(-1, keepdims=True)
-        parts = ceil(high.max() / 1.75)
+        raised = np.maximum(leaving.max(-1, keepdims=True), (high + low) / 2)
+        parts = ceil(np.minimum(high / 1.75, raised / 2.6).max())
         if parts > 1:
             leaving, scale, inflow = leaving / parts, scale / parts, inflow / parts
-        shift, radius = (high + low) / 2 / parts, (high - low) / 2 / parts
+        shift = np.where(high <= 1.75 * parts, (high + low) / 2, raised) / parts
+        radius = shift - low / parts
         moving, count = (leaving - loss / parts).max(-1, keepdims=True), 2
         factor = high * np.maximum(moving, np.maximum(0.01, radius**3 / 10))
         while (factor * radius ** (count - 1)).max() / factorial(count + 1) > self.tolerance:

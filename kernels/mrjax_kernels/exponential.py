@@ -11,6 +11,7 @@ mortality that all states share, so K depends on how states differ and how fast 
 """
 
 from math import factorial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,12 +21,17 @@ from mrjax_kernels.arrays import Leaf, total
 from mrjax_kernels.hazards import Hazards, Passage, midway
 from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest, term, unrolled
 
-#: A step is cut into parts until the norm of `C` in each is at most this. No diagonal entry of `X`
-#: is then below -7/8, which keeps every entry of the truncated series non-negative, and what is
-#: left of a cell is too large a share of it for rounding to turn it negative.
-_LARGEST_NORM = 1.75
+#: Up to this norm of `C` the shift is the one that makes `X` least. No diagonal entry of `X` is
+#: then below -7/8, which keeps every entry of the truncated series non-negative. Above it, the
+#: shift is raised until no entry of `X` is negative.
+_CENTRED = 1.75
 
-#: Enough terms, and powers of the shift, to reach float64's precision at that norm.
+#: A step is cut into parts until that raised shift, and the norm of its `X`, are at most this. What
+#: is left of a cell is then too large a share of it for rounding to turn it negative. A tolerance
+#: finer than the second number would take too many terms, and has parts up to `_CENTRED` instead.
+_RAISED, _FINEST_RAISED = 2.6, 1e-10
+
+#: Enough terms, and powers of the shift, to reach float64's precision in such parts.
 _MOST_TERMS = 24
 
 #: Terms beyond the last product that are taken with the diagonal of `X` alone.
@@ -42,11 +48,34 @@ _WEIGHTS = np.array(
 _LOG_FACTORIALS = np.log([float(factorial(k + 1)) for k in _ORDERS])
 
 
-def _disc(hazards: Hazards) -> tuple[jax.Array, jax.Array]:
-    """The shift that makes the 1-norm of `X` least in each cohort, and that norm."""
-    loss = hazards.loss()
-    high, low = largest(loss + 2 * hazards.moving()), -largest(-loss)
-    return (high + low) / 2, (high - low) / 2
+class _Spread(NamedTuple):
+    """In each cohort: the ends of an interval that holds the discs of `C`, and the raised shift."""
+
+    low: jax.Array
+    high: jax.Array
+    raised: jax.Array
+
+    @staticmethod
+    def of(hazards: Hazards) -> "_Spread":
+        loss, moving = hazards.loss(), hazards.moving()
+        low, high = -largest(-loss), largest(loss + 2 * moving)
+        return _Spread(low, high, jnp.maximum(largest(loss + moving), (low + high) / 2))
+
+    @property
+    def norm(self) -> jax.Array:
+        return jnp.maximum(abs(self.low), abs(self.high))
+
+    def parts(self, tolerance: float) -> jax.Array:
+        parts = self.norm / _CENTRED
+        if tolerance >= _FINEST_RAISED:
+            reach = jnp.maximum(abs(self.raised), self.raised - self.low)
+            parts = jnp.minimum(parts, reach / _RAISED)
+        parts = jnp.ceil(parts.max())
+        return jnp.where(jnp.isfinite(parts), jnp.maximum(parts, 1), 1).astype(np.int32)
+
+    def shift(self, parts: jax.Array) -> jax.Array:
+        centre = (self.low + self.high) / 2
+        return jnp.where(self.norm <= _CENTRED * parts, centre, self.raised)
 
 
 def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
@@ -57,13 +86,13 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
     as well, at about 100 K times the tolerance.
     """
     hazards = midway(start, end)
-    shift, radius = _disc(hazards)
-    norm = abs(shift) + radius
-    cuts: Leaf = parts
-    if parts is None:
-        cuts = jnp.ceil(norm.max() / _LARGEST_NORM)
-        cuts = jnp.where(jnp.isfinite(cuts), jnp.maximum(cuts, 1), 1).astype(np.int32)
-    size, moving = (x / jnp.asarray(cuts, norm.dtype) for x in (radius, largest(hazards.moving())))
+    spread = _Spread.of(hazards)
+    norm, cuts = spread.norm, spread.parts(tolerance) if parts is None else parts
+    divisor = jnp.asarray(cuts, norm.dtype)
+    size, moving = (
+        (spread.shift(divisor) - spread.low) / divisor,
+        largest(hazards.moving()) / divisor,
+    )
     least = jnp.maximum(0.01, size ** (_DIAGONAL_TERMS + 1) / 10)
     powers = jnp.arange(_MOST_TERMS - _DIAGONAL_TERMS - 2, dtype=norm.dtype)
 
@@ -92,8 +121,9 @@ def _weights(shift: jax.Array) -> jax.Array:
 def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need) -> Passage:
     """Take cohorts through a step: ``exp(-C) people + phi(C) inflow``."""
     hazards = midway(start, end)
-    part = 1 / jnp.asarray(work.parts, people.dtype)
-    shift = _disc(hazards)[0] * part
+    parts = jnp.asarray(work.parts, people.dtype)
+    part = 1 / parts
+    shift = _Spread.of(hazards).shift(parts) * part
     a, b = _weights(shift)
     diagonal = shift - hazards.leaving() * part
     routes = [route.times(part) for route in hazards.routes]

@@ -19,6 +19,9 @@ from mrjax_kernels.arrays import Leaf, pytree
 #: Cells that are gathered at once for the gradient by pair, in case the compiler stores them.
 _CHUNK = 500_000
 
+#: The CPU's product takes twice as long if a row's bytes are not a multiple of this.
+_VECTOR = 32
+
 #: XLA takes a sum along a longer axis than this as a tree, and must then store its addends.
 _FUSED_SUM = 32
 
@@ -95,7 +98,9 @@ def _on_cpu(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool
         starts = jnp.concatenate([starts[:1], (starts[None, 1:] + block * pairs).ravel()])
     size = groups * regions
     matrix = BCSR((values.ravel(), columns, starts), shape=(size, size))
-    return (matrix @ x.reshape(size, width)).reshape(x.shape)
+    spare = -width % (_VECTOR // x.dtype.itemsize) if width > 1 else 0
+    whole = jnp.pad(x.reshape(size, width), ((0, 0), (0, spare)))
+    return (matrix @ whole)[:, :width].reshape(x.shape)
 
 
 def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) -> jax.Array:

@@ -11,6 +11,7 @@ import numpy as np
 from mrjax_kernels.arrays import AGE, Leaf
 from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.compiling import compiled
+from mrjax_kernels.flows import Sparse
 from mrjax_kernels.hazards import Hazards
 from mrjax_kernels.iteration import Need
 from mrjax_kernels.plan import Band, Plan
@@ -18,11 +19,11 @@ from mrjax_kernels.rates import Rates
 from mrjax_kernels.stepping import need
 from mrjax_kernels.timeline import at
 
-#: What starting a product costs, in cells multiplied.
-_OVERHEAD = 3000
+#: What starting a product costs, in cells multiplied, and what each pair of a sparse flow adds.
+_OVERHEAD, _PAIR_OVERHEAD = 3000, 0.5
 
 #: Each band is compiled apart, so another must save this share of the work.
-_WORTH_A_BAND = 0.06
+_WORTH_A_BAND, _MOST_BANDS = 0.06, 8
 
 
 @partial(compiled, static_argnames=("shape", "tolerance"))
@@ -45,20 +46,21 @@ def work_by_age(
     return jax.tree.map(lambda first, later: jax.numpy.append(first, later), ends, rest)
 
 
-def _cuts(products: np.ndarray, parts: np.ndarray, cells: int) -> Sequence[int]:
+def _cuts(products: np.ndarray, parts: np.ndarray, cells: int, overhead: float) -> Sequence[int]:
     """The ends of the bands that make the work least, by dynamic programming."""
     ages = len(products)
     cost = np.full((ages + 1, ages + 1), np.inf)
     for low in range(ages):
         most = np.maximum.accumulate(products[low:]) * np.maximum.accumulate(parts[low:])
-        cost[low, low + 1 :] = (most + 1) * (np.arange(1, ages - low + 1) * cells + _OVERHEAD)
+        cost[low, low + 1 :] = (most + 1) * (np.arange(1, ages - low + 1) * cells + overhead)
     least, ends = cost[0], [[stop] for stop in range(ages + 1)]
-    while True:
+    choices = [(least[ages], ends[ages])]
+    for more in range(1, _MOST_BANDS):
         longer = least[:, None] + cost
-        if not longer[:, ages].min() < (1 - _WORTH_A_BAND) * least[ages]:
-            return ends[ages]
         least = longer.min(0)
         ends = [[*ends[cut], stop] for stop, cut in enumerate(longer.argmin(0))]
+        choices.append((least[ages] / (1 - _WORTH_A_BAND) ** more, ends[ages]))
+    return min(choices)[1]
 
 
 def own_births(fertility: Leaf, plan: Plan, years: Iterable[int]) -> tuple[float, float]:
@@ -117,7 +119,11 @@ def tune(
         return most if fixed else None
 
     cells = population.size // population.shape[AGE] * batch
-    ends = _cuts(products[1:], parts[1:], cells) if len(products) > 1 else []
+    pairs = sum(
+        len(f.matrix.pattern.origin) for f in rates.migration if isinstance(f.matrix, Sparse)
+    )
+    overhead = _OVERHEAD + pairs * _PAIR_OVERHEAD
+    ends = _cuts(products[1:], parts[1:], cells, overhead) if len(products) > 1 else []
     starts = [0, *ends]
     bands = (Band(high, work(low + 1, high + 1)) for low, high in zip(starts, ends, strict=False))
     return replace(plan, bands=tuple(bands), ends_work=work(0, 1), rounds=passes)

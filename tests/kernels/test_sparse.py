@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 RNG = np.random.default_rng(0)
 DESTINATION, ORIGIN = np.nonzero(RNG.random((30, 30)) < 0.4)
 PATTERN = Pattern.of(ORIGIN, DESTINATION, 30)
-VALUES, X = RNG.random((3, 2, len(ORIGIN))), RNG.random((3, 2, 30, 4))
+VALUES, X = RNG.random((3, 2, len(ORIGIN))), RNG.random((3, 2, 30, 37))
 
 
 def dense(values, x, backward):

@@ -184,6 +184,19 @@ def test_nobody_is_negative_when_all_start_in_one_region():
     assert_matches(k.step(system.people, rates, plan_for("exponential")), system, "exponential")
 
 
+@pytest.mark.parametrize("deadliest", [1, 30])
+def test_the_series_holds_on_both_sides_of_each_change_of_shift_and_parts(deadliest):
+    for level in np.geomspace(0.02, 0.8, 25):
+        system, rates = case("pool", level)
+        system.people[..., 1:] = system.immigration[:] = 0
+        system.mortality[..., 0] *= deadliest / 10
+        outcome = k.step(system.people, rates, plan_for("exponential"))
+        assert_matches(outcome, system, "exponential")
+        arrays = jax.tree.map(lambda x: x.astype("f4"), (system.people, rates))
+        rough = k.step(*arrays, plan_for("exponential", tolerance=None))
+        assert_matches(rough, system, "exponential", tolerance=2e-5)
+
+
 @pytest.mark.parametrize("dtype", ["f8", "f4"])
 @pytest.mark.parametrize("form", FORMS)
 def test_kernels_lower_for_cuda_at_full_precision_without_callbacks(form, dtype):
