@@ -55,14 +55,14 @@ class Baseline:
         """The exponential method."""
         loss, scale = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
         leaving = loss + scale * self.reach
-        high, low = (2 * leaving - loss).max(-1, keepdims=True), loss.min(-1, keepdims=True)
-        raised = np.maximum(leaving.max(-1, keepdims=True), (high + low) / 2)
+        raised, moving = (x.max(-1, keepdims=True) for x in (leaving, leaving - loss))
+        high, low = raised + moving, loss.min(-1, keepdims=True)
         parts = ceil(np.minimum(high / 1.75, raised / 2.6).max())
         if parts > 1:
             leaving, scale, inflow = leaving / parts, scale / parts, inflow / parts
         shift = np.where(high <= 1.75 * parts, (high + low) / 2, raised) / parts
         radius = shift - low / parts
-        moving, count = (leaving - loss / parts).max(-1, keepdims=True), 2
+        moving, count = moving / parts, 2
         factor = high * np.maximum(moving, np.maximum(0.01, radius**3 / 10))
         while (factor * radius ** (count - 1)).max() / factorial(count + 1) > self.tolerance:
             count += 1

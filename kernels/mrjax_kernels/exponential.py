@@ -49,17 +49,22 @@ _LOG_FACTORIALS = np.log([float(factorial(k + 1)) for k in _ORDERS])
 
 
 class _Spread(NamedTuple):
-    """In each cohort: the ends of an interval that holds the discs of `C`, and the raised shift."""
+    """In each cohort, the least hazard of loss, and the largest of leaving and of moving."""
 
     low: jax.Array
-    high: jax.Array
-    raised: jax.Array
+    leaving: jax.Array
+    moving: jax.Array
 
     @staticmethod
     def of(hazards: Hazards) -> "_Spread":
-        loss, moving = hazards.loss(), hazards.moving()
-        low, high = -largest(-loss), largest(loss + 2 * moving)
-        return _Spread(low, high, jnp.maximum(largest(loss + moving), (low + high) / 2))
+        return _Spread(
+            -largest(-hazards.loss()), *map(largest, (hazards.leaving(), hazards.moving()))
+        )
+
+    @property
+    def high(self) -> jax.Array:
+        """With `low`, the ends of an interval that holds every Gershgorin disc of `C`."""
+        return self.leaving + self.moving
 
     @property
     def norm(self) -> jax.Array:
@@ -68,14 +73,14 @@ class _Spread(NamedTuple):
     def parts(self, tolerance: float) -> jax.Array:
         parts = self.norm / _CENTRED
         if tolerance >= _FINEST_RAISED:
-            reach = jnp.maximum(abs(self.raised), self.raised - self.low)
+            reach = jnp.maximum(abs(self.leaving), self.leaving - self.low)
             parts = jnp.minimum(parts, reach / _RAISED)
         parts = jnp.ceil(parts.max())
         return jnp.where(jnp.isfinite(parts), jnp.maximum(parts, 1), 1).astype(np.int32)
 
     def shift(self, parts: jax.Array) -> jax.Array:
         centre = (self.low + self.high) / 2
-        return jnp.where(self.norm <= _CENTRED * parts, centre, self.raised)
+        return jnp.where(self.norm <= _CENTRED * parts, centre, self.leaving)
 
 
 def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
@@ -89,10 +94,7 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
     spread = _Spread.of(hazards)
     norm, cuts = spread.norm, spread.parts(tolerance) if parts is None else parts
     divisor = jnp.asarray(cuts, norm.dtype)
-    size, moving = (
-        (spread.shift(divisor) - spread.low) / divisor,
-        largest(hazards.moving()) / divisor,
-    )
+    size, moving = (spread.shift(divisor) - spread.low) / divisor, spread.moving / divisor
     least = jnp.maximum(0.01, size ** (_DIAGONAL_TERMS + 1) / 10)
     powers = jnp.arange(_MOST_TERMS - _DIAGONAL_TERMS - 2, dtype=norm.dtype)
 
