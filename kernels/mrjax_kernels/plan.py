@@ -50,6 +50,7 @@ class Plan:
         bands: Runs of cohorts; by default one, whose work is found as the step runs.
         ends_work: The work of the newborn and the open cohort, if it is fixed.
         rounds: Passes over those two cohorts; more than one if they bear children.
+        trial: With one round, whether a trial pass gives the derivative by their fertility.
     """
 
     step: float = 1
@@ -64,6 +65,7 @@ class Plan:
     bands: tuple[Band, ...] = ()
     ends_work: Need | None = None
     rounds: int = 1
+    trial: bool = False
 
     @property
     def fixed(self) -> bool:

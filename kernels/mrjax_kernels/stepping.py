@@ -13,7 +13,7 @@ from mrjax_kernels import births, controls, exponential, linear, stationary, tra
 from mrjax_kernels.arrays import AGE, Leaf, like, moved_up, span, times, total, turn, unturn
 from mrjax_kernels.cohorts import Cohorts, among, hazards_by_age, take
 from mrjax_kernels.hazards import Hazards, Passage, midway, settle
-from mrjax_kernels.iteration import Need, gains_from_single
+from mrjax_kernels.iteration import Need, gains_from_single, term
 from mrjax_kernels.layout import arrange, rates_of_step, wants_turning
 from mrjax_kernels.movers import movers
 from mrjax_kernels.plan import NEWBORN, Band, Plan
@@ -135,6 +135,9 @@ def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Pas
         return bear(by_mother)
     if plan.rounds == 1:  # right only if neither cohort bears children
         bearing = cohorts.reader("fertility", 1, ends)(rates.fertility).any()
+        if plan.trial:
+            mothers = term(jax.lax.stop_gradient(bear(by_mother)[0].population))
+            by_mother = by_mother + _born_to(mothers, cohorts, 1, ends)
         return bear(by_mother + jnp.where(bearing, jnp.nan, 0).astype(population.dtype))
 
     def again(_: Leaf, mothers: Leaf) -> Leaf:

@@ -1,6 +1,7 @@
 """`sensitivity`: the derivative of one summary by every input."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -31,6 +32,8 @@ def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays],
     base, rates = runtime.cast((projector.model.base, projector.baseline))
     years = change_years(rates, projector.starts).tolist()
     projector.plan = with_single_terms(projector.plan, base, rates, years)
+    if projector.plan.rounds == 2:  # the spare round of `fixed_plan`, for fertility that is zero
+        projector.plan = replace(projector.plan, rounds=1, trial=True)
 
     def value(arrays: Arrays) -> jax.Array:
         arrays = projector.following_curves(arrays)
