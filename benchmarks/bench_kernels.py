@@ -8,11 +8,11 @@ import numpy as np
 import mrjax
 from benchmarks.baselines import Baseline
 from benchmarks.common import alone, devices, race, seconds, show
-from mrjax import batching
-from mrjax.deterministic import SMALL
-from mrjax.drivers import scaled
-from mrjax.job import Job
-from mrjax.runtime import Runtime
+from mrjax.engine import batching
+from mrjax.engine.deterministic import SMALL
+from mrjax.engine.drivers import scaled
+from mrjax.engine.job import Job
+from mrjax.engine.runtime import Runtime
 from mrjax_kernels import arrange, compiled, trajectory
 
 YEARS = 50

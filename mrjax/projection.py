@@ -7,13 +7,13 @@ from typing import Any
 
 import xarray as xr
 
-from mrjax import deterministic
+from mrjax.engine import deterministic
+from mrjax.engine.job import BASELINE, Job
+from mrjax.engine.recording import Flows, Wanted
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError, suggest
-from mrjax.job import BASELINE, Job
 from mrjax.model import Model
-from mrjax.recording import Flows, Wanted
 from mrjax.results import provenance
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.scenarios.assembly import forecasts, variants
 from mrjax.settings import Method
 

@@ -18,12 +18,12 @@ from mrjax.analysis.reducing import (
     to_net_migration,
 )
 from mrjax.analysis.rewriting import baseline, shrinkable
+from mrjax.engine.runtime import Device, Precision
 from mrjax.errors import InputError
 from mrjax.groups import Groups
 from mrjax.model import Model
 from mrjax.projection import project
 from mrjax.results import provenance
-from mrjax.runtime import Device, Precision
 from mrjax.settings import Method
 
 _MEANINGS = {

@@ -12,7 +12,7 @@ from mrjax.analysis.rewriting import Writer, at_risk
 from mrjax.building.events import Inputs
 from mrjax.building.grids import Grid
 from mrjax.building.moves import Pairs, by_new_status
-from mrjax.runtime import Runtime
+from mrjax.engine.runtime import Runtime
 from mrjax.tables.schema import DIMENSIONS
 from mrjax_kernels import at, infants
 from mrjax_kernels.arrays import AGE

@@ -12,7 +12,7 @@ from mrjax import memory
 from mrjax.analysis.groupings import Merger, WithRests
 from mrjax.analysis.rewriting import Writer, at_risk
 from mrjax.building.grids import Grid
-from mrjax.runtime import Runtime
+from mrjax.engine.runtime import Runtime
 from mrjax_kernels import Dense, Flow, Pool, Series, Sparse, at, compiled
 from mrjax_kernels.arrays import BIRTHPLACE, total
 

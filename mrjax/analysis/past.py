@@ -14,11 +14,11 @@ from mrjax.analysis.rewriting import baseline
 from mrjax.analysis.sources import ALL_SIGNS
 from mrjax.building.events import ratio
 from mrjax.building.grids import grid
+from mrjax.engine.runtime import Device, Precision
 from mrjax.errors import InputError, suggest
 from mrjax.model import Model
 from mrjax.projection import project
 from mrjax.results import provenance
-from mrjax.runtime import Device, Precision
 from mrjax.settings import Method, TableOptions
 from mrjax.tables.reading import Rows
 from mrjax.tables.schema import DIMENSIONS, SCHEMAS, Schema

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from mrjax import diagnosis
 from mrjax.analysis.omissions import TOTALS
+from mrjax.engine import diagnosis
+from mrjax.engine.job import BASELINE
 from mrjax.errors import InputError
-from mrjax.job import BASELINE
 from mrjax.model import Model
 from mrjax.results import provenance
 from mrjax.scenarios import variants

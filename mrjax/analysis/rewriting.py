@@ -12,8 +12,8 @@ from mrjax import memory
 from mrjax.analysis.omissions import SHRINKING, refuse, screened
 from mrjax.analysis.periods import last_change
 from mrjax.building.grids import Grid
+from mrjax.engine.job import change_years
 from mrjax.errors import listing, warn
-from mrjax.job import change_years
 from mrjax.model import Model
 from mrjax.settings.linked import plain
 from mrjax.space import Space

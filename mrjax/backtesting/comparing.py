@@ -15,11 +15,11 @@ from mrjax.analysis.rewriting import baseline
 from mrjax.backtesting import projections, scoring
 from mrjax.backtesting.counts import Counts, Notes, at_rows, kept_dimensions, matched, read_counts
 from mrjax.backtesting.projections import SIMPLE, in_years
+from mrjax.engine.job import BASELINE
+from mrjax.engine.runtime import Device
 from mrjax.errors import InputError, listing
-from mrjax.job import BASELINE
 from mrjax.model import Model
 from mrjax.projection import project
-from mrjax.runtime import Device
 from mrjax.settings import Method
 from mrjax.space import ORDER
 from mrjax.tables.table import Table

@@ -8,14 +8,14 @@ from typing import Any
 from mrjax import groups, summaries
 from mrjax.checking.findings import Inquiry
 from mrjax.checking.keys import at, blamed, remove
-from mrjax.deterministic import run
-from mrjax.drivers import COMPONENTS
+from mrjax.engine.deterministic import run
+from mrjax.engine.drivers import COMPONENTS
+from mrjax.engine.job import BASELINE, Job
+from mrjax.engine.recording import Wanted
+from mrjax.engine.runtime import Runtime
 from mrjax.ensemble import randomness
 from mrjax.errors import InputError
-from mrjax.job import BASELINE, Job
 from mrjax.model import Model
-from mrjax.recording import Wanted
-from mrjax.runtime import Runtime
 from mrjax.scenarios.assembly import forecasts, variants
 from mrjax.settings.linked import plain
 from mrjax_kernels import Rates

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from mrjax.batching import in_order
+from mrjax.engine.batching import in_order
 from mrjax.ensemble.work import Done, Task, Work
 from mrjax.errors import InputError, extra
 

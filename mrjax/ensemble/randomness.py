@@ -8,9 +8,9 @@ import numpy as np
 
 from mrjax import groups
 from mrjax.building.grids import grid
-from mrjax.drivers import COMPONENTS, Driver, has
+from mrjax.engine.drivers import COMPONENTS, Driver, has
+from mrjax.engine.job import Job, step_years
 from mrjax.errors import InputError, listing, suggest
-from mrjax.job import Job, step_years
 from mrjax.model import Model
 from mrjax.scenarios import targets
 from mrjax.settings import TableOptions

@@ -10,17 +10,18 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax import batching, diagnosis, memory, summaries
-from mrjax.drivers import Driver
+from mrjax import memory, summaries
+from mrjax.engine import batching, diagnosis
+from mrjax.engine.drivers import Driver
+from mrjax.engine.job import Job
+from mrjax.engine.progress import progress
+from mrjax.engine.recording import Wanted, variables
 from mrjax.ensemble import cluster, randomness
 from mrjax.ensemble.checkpoints import Checkpoint
 from mrjax.ensemble.store import Store
 from mrjax.ensemble.tally import Tally
 from mrjax.ensemble.work import LARGEST_MULTIPLIER, Done, Shape, Task, Work, multipliers, shocked
 from mrjax.errors import InputError, warn
-from mrjax.job import Job
-from mrjax.progress import progress
-from mrjax.recording import Wanted, variables
 from mrjax.saving import fingerprint
 from mrjax_kernels import step
 

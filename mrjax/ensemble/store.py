@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax.engine.job import BASELINE
 from mrjax.ensemble.tally import Tally, with_years
 from mrjax.ensemble.work import Done, Task
 from mrjax.errors import InputError, extra
 from mrjax.files import check_output
-from mrjax.job import BASELINE
 
 #: Values in a chunk, about.
 _CHUNK = 2_000_000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax.engine.job import Job
+from mrjax.engine.recording import Wanted
 from mrjax.ensemble.work import Done, Moments, Task
-from mrjax.job import Job
-from mrjax.recording import Wanted
 from mrjax.summaries import Labelled
 
 

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax.batching import vectorise
-from mrjax.drivers import Driver, scaled
-from mrjax.recording import Wanted
-from mrjax.runtime import Device, Precision, Runtime
+from mrjax.engine.batching import vectorise
+from mrjax.engine.drivers import Driver, scaled
+from mrjax.engine.recording import Wanted
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.summaries import Measure
 from mrjax_kernels import Outcome, Plan, Rates, arrange, compiled, step
 from mrjax_kernels.persons import step_persons

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax import memory
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import listing, suggest, warn
 from mrjax.forecasting.history import COUNTED, History
 from mrjax.model import Model
-from mrjax.runtime import Runtime
 from mrjax.tables.schema import DIMENSIONS, LABELS_OF
 from mrjax_kernels import Flow, at, compiled
 from mrjax_kernels.arrays import Leaf, divide, pytree, total

@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax.drivers import Driver, has
+from mrjax.engine.drivers import Driver, has
+from mrjax.engine.job import change_years
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import InputError, warn
 from mrjax.forecasting.cells import Cells, Flows, cells
 from mrjax.forecasting.fitting import Fit, fit_settings, group_of_each
 from mrjax.forecasting.indexes import Curve
 from mrjax.groups import membership
-from mrjax.job import change_years
 from mrjax.model import Model
-from mrjax.runtime import Runtime
 from mrjax.settings.forecasts import Forecast
 from mrjax_kernels import compiled
 from mrjax_kernels.arrays import Leaf, pytree

@@ -14,9 +14,9 @@ import jax
 import numpy as np
 
 from mrjax import memory
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import InputError
 from mrjax.forecasting.indexes import Curve
-from mrjax.runtime import Runtime
 from mrjax_kernels import compiled
 from mrjax_kernels.processes import Chance, Process, chance, path
 

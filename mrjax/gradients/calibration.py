@@ -11,6 +11,8 @@ import xarray as xr
 from scipy.special import ndtri
 
 from mrjax import memory
+from mrjax.engine.job import BASELINE
+from mrjax.engine.runtime import Device, Runtime
 from mrjax.errors import InputError, listing, suggest, warn
 from mrjax.gradients import planning
 from mrjax.gradients.function import Arrays, Projector
@@ -19,10 +21,8 @@ from mrjax.gradients.solving import Search, Solution, inverse
 from mrjax.gradients.summary import events_of
 from mrjax.gradients.unknowns import LEVELS, PULL, Unknown, Unknowns, parse, with_columns
 from mrjax.gradients.updating import updated
-from mrjax.job import BASELINE
 from mrjax.model import Model
 from mrjax.results import provenance
-from mrjax.runtime import Device, Runtime
 from mrjax.settings import Method
 from mrjax.tables.table import describe
 from mrjax_kernels import Outcome, compiled

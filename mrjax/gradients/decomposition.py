@@ -12,15 +12,15 @@ import jax
 import numpy as np
 import xarray as xr
 
+from mrjax.engine.job import BASELINE
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError, warn
 from mrjax.gradients import planning
 from mrjax.gradients.blending import BY_CELL, blend, differing
 from mrjax.gradients.derivatives import Labels
 from mrjax.gradients.summary import Given, resolve
-from mrjax.job import BASELINE
 from mrjax.model import Model
 from mrjax.results import provenance
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.scenarios import variants
 from mrjax.settings import Method
 from mrjax.tables.schema import DIMENSIONS

@@ -10,14 +10,14 @@ import xarray as xr
 
 from mrjax import memory
 from mrjax.building.events import ratio
+from mrjax.engine.job import BASELINE, change_years
+from mrjax.engine.recording import Flows
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.gradients import planning
 from mrjax.gradients.function import Arrays, Projector
 from mrjax.gradients.summary import Given, Summary, resolve
-from mrjax.job import BASELINE, change_years
 from mrjax.model import Model
-from mrjax.recording import Flows
 from mrjax.results import provenance
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 from mrjax_kernels.reverse import with_gradient, with_single_terms
 

@@ -8,17 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from mrjax.drivers import scaled
+from mrjax.engine.drivers import scaled
+from mrjax.engine.job import BASELINE
+from mrjax.engine.recording import Flows
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError, suggest
 from mrjax.gradients import planning
 from mrjax.gradients.assembly import Assembly
 from mrjax.gradients.curves import Curve
 from mrjax.gradients.reading import read_variables
 from mrjax.gradients.summary import everything
-from mrjax.job import BASELINE
 from mrjax.model import Model
-from mrjax.recording import Flows
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.scenarios.assembly import forecasts, variants
 from mrjax.settings import Method
 from mrjax_kernels import Outcome, Rates, Series

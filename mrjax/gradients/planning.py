@@ -6,13 +6,14 @@ from typing import NoReturn
 
 import numpy as np
 
-from mrjax import deterministic, memory
-from mrjax.drivers import has, scaled
+from mrjax import memory
+from mrjax.engine import deterministic
+from mrjax.engine.drivers import has, scaled
+from mrjax.engine.job import BASELINE, Job
+from mrjax.engine.recording import Wanted
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import InputError
-from mrjax.job import BASELINE, Job
 from mrjax.model import Model
-from mrjax.recording import Wanted
-from mrjax.runtime import Runtime
 from mrjax.settings import Method
 from mrjax_kernels import Plan, Rates
 from mrjax_kernels.iteration import Need

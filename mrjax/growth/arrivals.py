@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from mrjax import diagnosis
+from mrjax.engine import diagnosis
+from mrjax.engine.runtime import Device
 from mrjax.errors import InputError
 from mrjax.growth.krylov import eigenpair
 from mrjax.growth.spectrum import TIE
 from mrjax.growth.system import System, held
 from mrjax.model import Model
-from mrjax.runtime import Device
 from mrjax.settings import Method
 
 _MEANINGS = {

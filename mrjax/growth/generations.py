@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from mrjax import memory
+from mrjax.engine.runtime import Device
 from mrjax.errors import InputError
 from mrjax.growth.krylov import eigenpair
 from mrjax.growth.system import System, exit_rate, held
 from mrjax.model import Model
-from mrjax.runtime import Device
 from mrjax.settings import Method
 from mrjax_kernels import Flow, Pattern, Rates, Sparse, compiled, renewal
 from mrjax_kernels.renewal import Lifetime

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from mrjax.drivers import scaled
+from mrjax.engine.drivers import scaled
+from mrjax.engine.runtime import Device
 from mrjax.errors import InputError
 from mrjax.growth.generations import net_rate
 from mrjax.growth.spectrum import require_births, spectrum, warn_of_structure
 from mrjax.growth.system import held
 from mrjax.model import Model
-from mrjax.runtime import Device
 from mrjax.settings import Method
 from mrjax_kernels import at
 

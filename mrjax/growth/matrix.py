@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from mrjax.engine.runtime import Device
 from mrjax.growth.system import System, held
 from mrjax.model import Model
-from mrjax.runtime import Device
 from mrjax.settings import Method
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax.engine.runtime import Device
 from mrjax.growth import slopes
 from mrjax.growth.matrix import labelled
 from mrjax.growth.spectrum import Spectrum, spectrum, warn_of_structure
 from mrjax.growth.system import System, held
 from mrjax.model import Model
-from mrjax.runtime import Device
 from mrjax.settings import Method
 
 _MEANINGS = {

@@ -11,15 +11,16 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax import diagnosis, memory
+from mrjax import memory
 from mrjax.analysis.labelling import described
 from mrjax.analysis.omissions import LONG_RUN, screened
 from mrjax.analysis.periods import Period
+from mrjax.engine import diagnosis
+from mrjax.engine.job import BASELINE, Job
+from mrjax.engine.runtime import Device, Runtime
 from mrjax.errors import listing, warn
 from mrjax.growth.krylov import BASIS, Product
-from mrjax.job import BASELINE, Job
 from mrjax.model import Model
-from mrjax.runtime import Device, Runtime
 from mrjax.settings import Method
 from mrjax_kernels import Flow, Plan, Rates, compiled, renewal, tune
 from mrjax_kernels.arrays import total

@@ -9,6 +9,7 @@ from mrjax import memory
 from mrjax.analysis.labelling import described, over
 from mrjax.analysis.omissions import LIFE_TABLE, screened
 from mrjax.analysis.periods import Period
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError
 from mrjax.histories.migrants import KINDS
 from mrjax.histories.parts import Of, dimension_of
@@ -19,7 +20,6 @@ from mrjax.lifetables.columns import labelled
 from mrjax.lifetables.regime import Regime, passing
 from mrjax.lifetables.states import matrices, state_size
 from mrjax.model import Model
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 
 #: The moves out of and into each state.

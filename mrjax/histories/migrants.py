@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from mrjax.analysis.labelling import described, over
+from mrjax.engine.runtime import Device, Precision
 from mrjax.errors import InputError, listing, suggest
 from mrjax.histories.parts import Parts, masks, prepared
 from mrjax.histories.projected import attributes, regions_as_birthplaces
 from mrjax.model import Model
-from mrjax.runtime import Device, Precision
 from mrjax.settings import Method
 
 KINDS = ("primary", "return", "onward", "all")

@@ -6,13 +6,14 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from mrjax import diagnosis, memory
+from mrjax import memory
 from mrjax.analysis.omissions import HISTORIES, screened
 from mrjax.analysis.periods import scenario_rates
+from mrjax.engine import diagnosis
+from mrjax.engine.job import BASELINE, Job
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError
-from mrjax.job import BASELINE, Job
 from mrjax.model import Model
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 from mrjax.tables.schema import DIMENSIONS
 from mrjax_kernels import Plan, Rates, at, compiled, step

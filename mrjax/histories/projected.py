@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from mrjax.building.base import home_birthplaces
+from mrjax.engine.runtime import Device, Precision
 from mrjax.errors import InputError
 from mrjax.histories.parts import Of, Parts, dimension_of, masks, prepared
 from mrjax.model import Model
 from mrjax.results import describe, provenance
-from mrjax.runtime import Device, Precision
 from mrjax.settings import Method
 from mrjax_kernels.tuning import own_births
 

@@ -8,6 +8,7 @@ import xarray as xr
 from mrjax import memory
 from mrjax.analysis.omissions import LIFE_TABLE, screened
 from mrjax.analysis.periods import Period
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError, listing
 from mrjax.lifetables.cohorts import labels
 from mrjax.lifetables.columns import by_age, dataset, labelled, onward, share
@@ -15,7 +16,6 @@ from mrjax.lifetables.regime import Regime, passing
 from mrjax.lifetables.single import STATES, ordinary_table
 from mrjax.lifetables.states import state_columns, state_size
 from mrjax.model import Model
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from mrjax.diagnosis import sources
+from mrjax.engine.diagnosis import sources
 from mrjax.errors import InputError, warn
 from mrjax.model import Model
 from mrjax_kernels import Plan, Rates, compiled, survival

@@ -7,12 +7,12 @@ from typing import Any, NoReturn
 import jax
 import numpy as np
 
-from mrjax import diagnosis
-from mrjax.diagnosis import sources
+from mrjax.engine import diagnosis
+from mrjax.engine.diagnosis import sources
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import InputError, listing
 from mrjax.lifetables.intervals import BIRTHPLACE, intervals, length, pick
 from mrjax.model import Model
-from mrjax.runtime import Runtime
 from mrjax_kernels import Rates, Sparse, compiled, survival
 from mrjax_kernels.arrays import turn
 from mrjax_kernels.survival import Interval

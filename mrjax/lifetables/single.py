@@ -9,12 +9,12 @@ import xarray as xr
 
 from mrjax.analysis.omissions import DEATH_RATES, screened
 from mrjax.analysis.periods import Period
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.errors import InputError, suggest, warn
 from mrjax.lifetables.cohorts import labels
 from mrjax.lifetables.columns import by_age, dataset, labelled, onward, share
 from mrjax.lifetables.regime import Regime
 from mrjax.model import Model
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 from mrjax.tables.schema import DIMENSIONS
 from mrjax_kernels import Rates

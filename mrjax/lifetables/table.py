@@ -8,13 +8,13 @@ import xarray as xr
 from mrjax import memory
 from mrjax.analysis.omissions import LIFE_TABLE, screened
 from mrjax.analysis.periods import Period
+from mrjax.engine.runtime import Device, Precision, Runtime
 from mrjax.lifetables import cohorts
 from mrjax.lifetables.cohorts import Starts, labels
 from mrjax.lifetables.columns import dataset, labelled, onward, share
 from mrjax.lifetables.regime import Regime, passing
 from mrjax.lifetables.states import state_columns, state_size
 from mrjax.model import Model
-from mrjax.runtime import Device, Precision, Runtime
 from mrjax.settings import Method
 from mrjax_kernels import Rates
 

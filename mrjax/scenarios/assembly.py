@@ -9,9 +9,9 @@ import numpy as np
 
 from mrjax.building import births
 from mrjax.building.events import HIGHEST_RATE, Inputs
-from mrjax.drivers import COMPONENTS, Driver, has, scaled
+from mrjax.engine.drivers import COMPONENTS, Driver, has, scaled
+from mrjax.engine.job import BASELINE, step_years
 from mrjax.errors import InputError, suggest
-from mrjax.job import BASELINE, step_years
 from mrjax.model import Model
 from mrjax.scenarios import borrowing, edits, targets
 from mrjax.scenarios.scope import Scope

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from mrjax.drivers import has
+from mrjax.engine.drivers import has
 from mrjax.loading import load
 from mrjax.model import Model
 from mrjax.scenarios.scope import Scope

@@ -2,8 +2,8 @@
 
 import xarray as xr
 
+from mrjax.engine.job import BASELINE
 from mrjax.errors import InputError, suggest
-from mrjax.job import BASELINE
 
 
 def compare(result: xr.Dataset, against: str = BASELINE, *, relative: bool = False) -> xr.Dataset:

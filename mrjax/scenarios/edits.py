@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from mrjax.drivers import changed, first_age, scaled, times
+from mrjax.engine.drivers import changed, first_age, scaled, times
 from mrjax.scenarios.scope import Scope
 from mrjax_kernels import Flow, Pool, Rates, Sparse, StatusMatrix, Sum
 

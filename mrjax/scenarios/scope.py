@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mrjax import groups
+from mrjax.engine.job import step_years
 from mrjax.errors import InputError
-from mrjax.job import step_years
 from mrjax.model import Model
 from mrjax.settings.scenarios import CURRENT, Change
 from mrjax_kernels import Product, Series, Sum

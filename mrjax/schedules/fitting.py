@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax.engine.runtime import Device, Runtime
 from mrjax.errors import InputError, listing, suggest, warn
-from mrjax.runtime import Device, Runtime
 from mrjax.schedules import pooling
 from mrjax.schedules.ages import evaluation
 from mrjax.schedules.constraints import Constraints, read_constraints

@@ -10,9 +10,9 @@ from mrjax import memory
 from mrjax.analysis.omissions import CRUDE_RATES, screened
 from mrjax.analysis.periods import without_totals
 from mrjax.building.events import ratio
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import InputError, listing, warn
 from mrjax.model import Model
-from mrjax.runtime import Runtime
 from mrjax_kernels import Events, Flow, Rates, at, compiled
 from mrjax_kernels.hazards import Hazards, Passage, Route
 from mrjax_kernels.movers import movers

@@ -11,9 +11,9 @@ import xarray as xr
 
 from mrjax import memory
 from mrjax.analysis.labelling import over
+from mrjax.engine.runtime import Runtime
 from mrjax.errors import InputError, suggest, warn
 from mrjax.model import Model
-from mrjax.runtime import Runtime
 from mrjax.urban import arguments as given
 from mrjax.urban.arguments import Values
 from mrjax.urban.crude import crude_rates

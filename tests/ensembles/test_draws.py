@@ -8,9 +8,9 @@ import xarray as xr
 
 import mrjax
 import reference
+from mrjax.engine.job import Job
+from mrjax.engine.runtime import Runtime
 from mrjax.ensemble import randomness, work
-from mrjax.job import Job
-from mrjax.runtime import Runtime
 from reference import as_model, cells, random_system
 
 SYSTEM = random_system(0, (2, 6, 1, 1, 4))

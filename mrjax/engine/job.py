@@ -7,9 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from mrjax import diagnosis, memory
+from mrjax import memory
+from mrjax.engine import diagnosis
+from mrjax.engine.runtime import Runtime
 from mrjax.model import Model
-from mrjax.runtime import Runtime
 from mrjax_kernels import Plan, Rates, Series, tune
 from mrjax_kernels.tuning import own_births, rounds
 

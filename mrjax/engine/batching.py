@@ -13,8 +13,8 @@ import jax
 import numpy as np
 
 from mrjax import memory
-from mrjax.job import Job
-from mrjax.runtime import Runtime
+from mrjax.engine.job import Job
+from mrjax.engine.runtime import Runtime
 from mrjax_kernels import Rates
 
 T = TypeVar("T")

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from mrjax import summaries
-from mrjax.drivers import has
+from mrjax.engine.drivers import has
+from mrjax.engine.job import Job
 from mrjax.errors import InputError
-from mrjax.job import Job
 from mrjax.results import ALWAYS, ENTERING, describe
 from mrjax.space import Space
 from mrjax.tables.schema import DIMENSIONS

@@ -9,10 +9,11 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax import batching, diagnosis, memory
-from mrjax.job import Job
-from mrjax.progress import progress
-from mrjax.recording import Record, Wanted
+from mrjax import memory
+from mrjax.engine import batching, diagnosis
+from mrjax.engine.job import Job
+from mrjax.engine.progress import progress
+from mrjax.engine.recording import Record, Wanted
 from mrjax.summaries import Measure
 from mrjax_kernels import Plan, Rates, arrange, compiled, step
 

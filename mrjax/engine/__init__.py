@@ -1,0 +1,1 @@
+"""Running the step kernel for a model: devices, batches, checks, and what is kept."""
