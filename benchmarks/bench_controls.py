@@ -39,7 +39,7 @@ def main(folder):
         for name, model in models.items()
         for components in (True, False)
     }
-    times, _ = race(runs, 9)
+    times, _ = race(runs, 21)
     show(
         [
             {

@@ -104,7 +104,8 @@ class Hazards(NamedTuple):
     def moving(self) -> jax.Array:
         """The hazard of going to another state."""
         exits = total(route.exits for route in self.routes)
-        return jnp.zeros_like(self.loss()) if exits is None else exits
+        # A single zero: XLA would take seconds to fold the largest of a whole array of them.
+        return jnp.zeros((1,) * self.death.ndim, self.death.dtype) if exits is None else exits
 
     def leaving(self) -> jax.Array:
         """The diagonal of the rate matrix."""

@@ -9,22 +9,14 @@ from mrjax.building.grids import product
 from mrjax.errors import InputError
 from mrjax.settings import Settings
 from mrjax.space import Space
+from mrjax.tables.schema import PROFILED
 from mrjax.tables.table import Table
 from mrjax_kernels import Plan, Rates
 
 #: The field of `Rates` that each table of events fills, where the names differ.
 _FIELDS = {"pool_departures": "migration"}
 
-_BY_COHORT = (
-    "mortality",
-    "fertility",
-    "migration",
-    "pool_departures",
-    "immigration",
-    "emigration",
-    "net_migration",
-    "transitions",
-)
+_BY_COHORT = tuple(name for name in PROFILED if name != "entrants")
 
 
 def _check_company(tables: Mapping[str, Table], space: Space) -> None:

@@ -66,6 +66,7 @@ class Search:
         self._least, self._blocked, self._reuses = np.inf, False, 0
         self._best = self._gradient = self._renewed_at = np.full(len(precision), np.inf)
         self._information = np.zeros_like(precision)
+        self._covariance, _ = inverse(precision)
 
     def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The loss and its gradient; infinite where the projection fails."""
@@ -84,6 +85,7 @@ class Search:
         directions = np.eye(size + -size % batch, size).reshape(-1, batch, size)
         rows = np.concatenate([self._slopes(self._best, d, self._data) for d in directions])[:size]
         self._information, self._renewed_at, self._reuses = rows @ rows.T, self._best, 0
+        self._covariance, _ = inverse(self._information + self._precision)
 
     def _curvature(self, _: np.ndarray) -> np.ndarray:
         moved = abs(self._best - self._renewed_at).max()
@@ -93,8 +95,7 @@ class Search:
         return self._information + self._precision
 
     def _arrived(self) -> bool:
-        covariance, _ = inverse(self._information + self._precision)
-        left = self._gradient @ covariance @ self._gradient
+        left = self._gradient @ self._covariance @ self._gradient
         return bool(left < _CLOSE**2 + 1e-11 * self._least)
 
     def run(self, start: np.ndarray, iterations: int) -> Solution:
