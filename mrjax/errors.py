@@ -2,9 +2,9 @@
 
 import difflib
 import importlib
+import sys
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from types import ModuleType
 
 
@@ -59,9 +59,9 @@ def extra(module: str, name: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        root = Path(__file__).parent.parent
-        where = root if (root / "pyproject.toml").exists() else "."
+        # pip finds mrjax installed beside this Python, and so fetches only what the extra adds
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
         raise InputError(
             f"{purpose} needs {module.partition('.')[0]}, which is in mrjax's {name!r} extra. "
-            f"Install it from a clone of mrjax: pip install '{where}[{name}]'"
+            f'Install it with: {python} -m pip install "mrjax[{name}]"'
         ) from error

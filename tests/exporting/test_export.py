@@ -188,6 +188,7 @@ def test_bad_requests_are_refused(cli, tmp_path, monkeypatch):
         ("export none.nc -o out.csv", "cannot be read"),
         ("export other.nc -o out.csv", "not a result of mrjax"),
         ("run model -o out.parquet", "'parquet' extra"),
+        ("export r.nc -o out.parquet", '-m pip install "mrjax[parquet]"'),
         ("run model -o model/population.csv", "one of the model's tables"),
     ]:
         run = cli(*arguments.split())
