@@ -63,7 +63,7 @@ def _opened(path: Path, format: str | None, request: Request) -> tuple[str, pd.D
             f"{listing(_FORMATS)}. A table of your own needs no import: a model reads it."
         )
     for guess in guesses if found in ("eurostat", "pxweb") else ():  # the others' names are unused
-        warn(str(guess.message).replace("`encoding` under [tables]", "--encoding"))
+        warn(str(guess.message).replace("`encoding` under [tables.NAME]", "--encoding"))
     return found, cells
 
 

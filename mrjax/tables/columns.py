@@ -33,12 +33,12 @@ def _refuse_unknown(name: str, allowed: list[str], schema: Schema, source: str) 
     if plain(name) in ("value", "obs_value"):
         raise InputError(
             f"{source}: unknown column {name!r}. Name it for what it holds, "
-            f"{' or '.join(schema.values)}, in the file or with `columns` under [tables]."
+            f"{' or '.join(schema.values)}, in the file or with `columns` under [tables.NAME]."
         )
     across = "" if closest(name[:100], allowed) else ", `across` says what labels head the columns,"
     raise InputError(
         f"{source}: unknown column {quoted(name)}. {suggest(name[:100], allowed)} "
-        f"Under [tables], `columns` renames a column{across} and `ignore` leaves one out."
+        f"Under [tables.NAME], `columns` renames a column{across} and `ignore` leaves one out."
     )
 
 

@@ -12,7 +12,7 @@ from mrjax.tables.numbers import parse_number
 #: Values that are never in the thousands.
 _SMALL = ("rate", "probability", "ratio")
 _OTHER = {".": ",", ",": "."}
-_REMEDY = 'Say which under [tables]: decimal = "." or decimal = ",".'
+_REMEDY = 'Say which under [tables.NAME]: decimal = "." or decimal = ",".'
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_REMEDY = 'Save it as UTF-8, or name its encoding under [tables], as in encoding = "cp1251".'
+_REMEDY = 'Save it as UTF-8, or name its encoding under [tables.NAME], as in encoding = "cp1251".'
 
 
 def _marked(data: bytes) -> str | None:
@@ -53,7 +53,7 @@ def _western(data: bytes, first: int, source: str) -> str:
     cell = before + re.split(r'[,;\t\r\n"]', text[first : first + 30])[0]
     warn(
         f"{source} is not UTF-8, and was read as Windows-1252: row {row} has {quoted(cell)}. "
-        "If that is wrong, name its `encoding` under [tables]."
+        "If that is wrong, name its `encoding` under [tables.NAME]."
     )
     return text
 

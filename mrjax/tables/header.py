@@ -47,7 +47,7 @@ def _main_row(cells: Cells, names: Names) -> int:
     """The row that names most columns, or else the first about as full as most."""
     if (given := names.options.header) is not None:
         if given > len(cells.text) or not _filled(cells.row(given - 1)):
-            cells.fail(given - 1, "the row is empty. Correct `header` under [tables].")
+            cells.fail(given - 1, "the row is empty. Correct `header` under [tables.NAME].")
         return given - 1
     rows = _top_rows(cells)
     if not rows:

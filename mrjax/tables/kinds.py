@@ -7,7 +7,7 @@ import pandas as pd
 
 from mrjax.errors import InputError, warn
 from mrjax.tables.cells import quoted
-from mrjax.tables.names import Names
+from mrjax.tables.names import Names, section
 
 #: No annual rate is this high.
 NO_RATE = 10
@@ -61,22 +61,22 @@ def infer_kind(values: np.ndarray, notes: list[str], names: Names, source: str) 
         choices = " or ".join(f'values = "{kind}"' for kind in kinds)
         raise InputError(
             f"{source} has labels across its columns, so no column's name says what its values "
-            f"are. Say it under [tables]: {choices}."
+            f"are. Say it under [tables.NAME]: {choices}."
         )
     warn(
         f"{source} does not say what its values are. They were read as {kind}s, since {reason}. "
-        "Say what they are with `values` under [tables]."
+        f"Say what they are with `values` under {section(names.schema)}."
     )
     return kind
 
 
-def warn_of_units(notes: list[str], source: str) -> None:
+def warn_of_units(notes: list[str], names: Names, source: str) -> None:
     """Warn where the text around a table speaks of thousands, or of rates per thousand."""
     for note in notes:
         if unit := _UNITS.search(note):
             warn(
                 f"{source} says {quoted(unit[0])}, but its values were read as they stand. Give "
-                "their factor under [tables]: scale = 1000 for thousands, 0.001 for rates per "
-                "thousand, or 1."
+                f"their factor under {section(names.schema)}: scale = 1000 for thousands, 0.001 "
+                "for rates per thousand, or 1."
             )
             return

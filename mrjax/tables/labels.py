@@ -81,7 +81,7 @@ def _no_age(label: str) -> ValueError:
         meant = "{}-{}".format(*sorted(parts or [5, 9]))
         return ValueError(
             f"is a date: Excel turns an age group such as {meant} into one. Format the ages as "
-            "text and type them again, or say what it was under [tables], as in "
+            "text and type them again, or say what it was under [tables.NAME], as in "
             f'labels.age = {{ "{label.strip()}" = "{meant}" }}.'
         )
     if match := re.fullmatch(rf"(?:over|above|>) ?{_N}(?: years)?", text):
@@ -129,7 +129,7 @@ def parse_sex(label: str) -> str:
     if label.strip().isdecimal():
         raise ValueError(
             "is not a sex, and offices number the sexes differently. Write female or male, or "
-            'name the codes under [tables], as in labels.sex = { 1 = "male", 2 = "female" }.'
+            'name the codes under [tables.NAME], as in labels.sex = { 1 = "male", 2 = "female" }.'
         )
     raise ValueError("is not a sex. Write female or male.")
 

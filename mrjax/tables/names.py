@@ -1,12 +1,14 @@
 """What a column's name means."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from mrjax.errors import InputError
 from mrjax.settings import TableOptions
-from mrjax.tables.schema import DIMENSIONS, LABELS_OF, VALUES, Schema
+from mrjax.tables.schema import DIMENSIONS, LABELS_OF, SCHEMAS, VALUES, Schema
 
 _KEYS = ("year", *DIMENSIONS, *LABELS_OF)
 _SYNONYMS = {
@@ -31,6 +33,14 @@ _COUNTS = {
     "immigration": ("immigrants",),
     "emigration": ("emigrants",),
 }
+#: The same for its rate.
+_RATES = {
+    "mortality": ("death_rate", "mortality_rate", "mx"),
+    "fertility": ("birth_rate", "fertility_rate", "asfr"),
+    "migration": ("migration_rate",),
+    "emigration": ("emigration_rate",),
+    "net_migration": ("net_migration_rate",),
+}
 _REMARKS = re.compile(r"(foot)?notes?|remarks?|comments?|sources?|(obs_)?flags?")
 
 
@@ -51,7 +61,25 @@ def synonym(name: str, table: str, schema: Schema) -> str | None:
     name = plain(name)
     if name in ("value", "obs_value") and len(schema.values) == 1:
         return schema.values[0]
+    if name in _RATES.get(table, ()):
+        return "rate"
     return "count" if name in _COUNTS.get(table, ()) else _SYNONYMS.get(name)
+
+
+def section(schema: Schema) -> str:
+    """The heading in model.toml under which a table's options go."""
+    name = next((name for name, known in SCHEMAS.items() if known is schema), "NAME")
+    return f"[tables.{name}]"
+
+
+@contextmanager
+def naming_section(schema: Schema) -> Iterator[None]:
+    """Put the table's own heading in place of ``[tables.NAME]`` in a refusal."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (str(error).replace("[tables.NAME]", section(schema)),)
+        raise
 
 
 @dataclass(frozen=True)

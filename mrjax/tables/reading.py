@@ -19,7 +19,7 @@ from mrjax.tables import limits
 from mrjax.tables.cells import Cells
 from mrjax.tables.decoding import decode
 from mrjax.tables.kinds import NO_RATE
-from mrjax.tables.names import Names
+from mrjax.tables.names import Names, naming_section
 from mrjax.tables.schema import VALUES, Schema
 from mrjax.tables.splitting import split
 from mrjax.tables.tidying import adjusted, tidy
@@ -107,7 +107,7 @@ def read_file(path: Path, schema: Schema, sheet: TableOptions | str | None = Non
     if not name.endswith(SUFFIXES):
         kinds = listing(SUFFIXES, len(SUFFIXES))
         raise InputError(f"{path}: mrjax reads tables named {kinds}. Save it as one.")
-    with _reading(path):
+    with naming_section(schema), _reading(path):
         data = limits.read_bytes(path)
         if name.endswith(".nc"):
             frame = _netcdf(path, schema)

@@ -15,6 +15,7 @@ from mrjax.settings import TableOptions
 from mrjax.tables.cells import quoted
 from mrjax.tables.columns import named_columns, value_column
 from mrjax.tables.labels import AgeGroup, parse_age, parse_sex, parse_year
+from mrjax.tables.names import naming_section
 from mrjax.tables.numbers import is_mark
 from mrjax.tables.reading import Rows, from_array, from_frame, read_file
 from mrjax.tables.schema import ALL, SCHEMAS, VALUES, Schema
@@ -129,7 +130,7 @@ def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[Age
 
 
 def _marks_remedy(mark: str) -> str:
-    return f'say what it stands for under [tables], as in marks = {{ "{mark}" = 0 }}.'
+    return f'say what it stands for under [tables.NAME], as in marks = {{ "{mark}" = 0 }}.'
 
 
 def _no_number(text: str, table: Table) -> str:
@@ -174,7 +175,7 @@ def _overlap(table: Table, again: np.ndarray) -> str | None:
 def _warn_of_idle_options(rows: Rows, options: TableOptions) -> None:
     idle = [key for key in ("scale", "marks", "labels") if getattr(options, key)]
     if idle and rows.digest is None:
-        warn(f"{rows.source} is not a file, so `{idle[0]}` under [tables] was not applied to it.")
+        warn(f"{rows.source} is not a file, so its option `{idle[0]}` was not applied to it.")
 
 
 def _refuse_repeats(table: Table) -> None:
@@ -187,6 +188,21 @@ def _refuse_repeats(table: Table) -> None:
         earlier = f"row {first}" if table.rows.numbered else "another entry"
         remedy = _overlap(table, again) or "Keep one, or add the two together."
         table.fail(f"these labels repeat {earlier}. {remedy}", again)
+
+
+def _refuse_two_spellings(table: Table) -> None:
+    """Refuse labels that differ by letter case alone, if no cell has both: they are then one."""
+    for key in (key for key in table.keys if key not in _PARSERS):
+        first: dict[str, str] = {}
+        for label in table.labels(key):
+            if (other := first.setdefault(label.casefold(), label)) == label:
+                continue
+            both = table.frame[table.frame[key].isin([label, other])]
+            rest = [name for name in table.keys if name != key]
+            if rest and not both.duplicated(rest).any():
+                rare, usual = sorted((label, other), key=lambda x: (both[key] == x).sum())
+                problem = f"{rare!r} and {usual!r} differ only in letter case. Write them alike."
+                table.fail(problem, table.frame[key] == rare)
 
 
 def as_rows(given: Any, schema: Schema, name: str, options: TableOptions | None = None) -> Rows:
@@ -215,6 +231,11 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
     schema = schema or SCHEMAS[name]
     rows = as_rows(given, schema, name, options)
     _warn_of_idle_options(rows, options)
+    with naming_section(schema):
+        return _checked(name, rows, options, schema)
+
+
+def _checked(name: str, rows: Rows, options: TableOptions, schema: Schema) -> Table:
     frame = named_columns(rows, name, schema, options)
     raw = Table(name, replace(rows, frame=frame), value_column(frame, schema, rows.source), schema)
     if frame.empty and schema.complete:
@@ -234,6 +255,8 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
     clean = replace(rows, frame=pd.DataFrame(columns, index=frame.index, copy=False))
     table = Table(name, clean, raw.value, schema, age_labels)
     _refuse_repeats(table)
+    if name == "population":
+        _refuse_two_spellings(table)
     if name == "population" and rows.numbered and rows.digest and options.totals != "keep":
         warn_of_unnamed_total(table)
     return table

@@ -28,7 +28,7 @@ def tidy(cells: Cells, names: Names) -> pd.DataFrame:
         kind = kind or infer_kind(body.columns[-1], body.notes, names, cells.source)
         body = replace(body, names=[*body.names[:-1], kind])
     if names.options.scale is None:
-        warn_of_units(body.notes, cells.source)
+        warn_of_units(body.notes, names, cells.source)
     return _frame(body)
 
 

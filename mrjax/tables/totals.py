@@ -21,8 +21,8 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "year": parse_year,
 }
 _REMEDY = (
-    'Correct the table, or write under [tables] totals = "drop" to set totals aside unchecked, or '
-    'totals = "keep" if this label is no total.'
+    'Correct the table, or write under [tables.NAME] totals = "drop" to set totals aside '
+    'unchecked, or totals = "keep" if this label is no total.'
 )
 
 

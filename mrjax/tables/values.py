@@ -9,7 +9,7 @@ from mrjax.errors import warn
 from mrjax.tables.body import Body
 from mrjax.tables.cells import Cells, Stored, quoted
 from mrjax.tables.decimals import decimal_marks, read_both_ways
-from mrjax.tables.names import Names
+from mrjax.tables.names import Names, section
 from mrjax.tables.numbers import is_mark, is_number
 from mrjax.tables.wide import UNNAMED
 
@@ -79,7 +79,8 @@ def _unmarked(body: Body, k: int, cells: Cells, names: Names) -> Body:
             warn(
                 f"{cells.source} has {blank.sum():,} empty cells, the first in row "
                 f"{body.rows[blank][0] + 1}, which were read as rows left out. If they are "
-                'withheld values, say what they stand for under [tables]: marks = { "" = 0 }.'
+                f"withheld values, say what they stand for under {section(names.schema)}: "
+                'marks = { "" = 0 }.'
             )
         omitted |= blank
     column = body.columns[k].copy()

@@ -13,7 +13,7 @@ import numpy as np
 from mrjax.errors import InputError, listing, suggest, warn
 from mrjax.tables import limits
 from mrjax.tables.cells import TOP, Cells, Stored
-from mrjax.tables.names import Names
+from mrjax.tables.names import Names, section
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -97,12 +97,12 @@ def _chosen(book: Any, source: str, names: Names) -> Any:
             return sheet
     if len(filled) > 1 and len(tables) != 1:
         raise InputError(
-            f"{source} has the sheets {listing(filled)}. Name one with `sheet` under [tables]."
+            f"{source} has the sheets {listing(filled)}. Name one with `sheet` under [tables.NAME]."
         )
     if len(filled) > 1:
         warn(
             f"{source} has the sheets {listing(filled)}, of which {tables[0]!r} was read, as the "
-            "only one with a table's header. Name it with `sheet` under [tables]."
+            f"only one with a table's header. Name it with `sheet` under {section(names.schema)}."
         )
     if not titles:
         raise ValueError("it has no sheet of cells")

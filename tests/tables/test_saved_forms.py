@@ -261,3 +261,22 @@ def test_a_folder_of_offices_files_is_the_clean_model(tmp_path):
     model = mrjax.load(folder)
     for name in india.tables:
         pd.testing.assert_frame_equal(model.table(name), india.table(name))
+
+
+def test_a_remedy_names_the_heading_that_it_goes_under(read):
+    with pytest.raises(InputError, match=r'under \[tables.mortality\]: values = "rate"'):
+        read("sex,0-4,5+\nF,0.01,0.1\n", "mortality")
+    with pytest.raises(InputError, match=r"under \[tables.population\], as in marks"):
+        read("region,count\nA,(D)\n")
+
+
+def test_a_rate_may_be_named_for_its_own_table_only(read):
+    assert read("Age,Death rate\n0,0.01\n", "mortality") == ("rate", {(0,): 0.01})
+    with pytest.raises(InputError, match="unknown column 'death rate'"):
+        read("Age,Death rate\n0,0.01\n", "fertility")
+
+
+def test_a_region_written_in_two_cases_is_told_from_two_regions(read):
+    with pytest.raises(InputError, match=r"row 3 .*'CITY' and 'City' differ only in letter case"):
+        read("region,age,count\nCity,0,1\nCITY,5,2\nCity,10,3\n")
+    assert len(read("region,age,count\na,0,1\nA,0,2\n")[1]) == 2
