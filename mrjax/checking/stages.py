@@ -1,5 +1,6 @@
 """`check`: from a model's keys, through its tables, to a run and what its rates imply."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from mrjax.starting.schedules import offer
 from mrjax.tables.reading import read_file
 from mrjax.tables.schema import SCHEMAS
 from mrjax.tables.table import Table
+from mrjax.tables.units import impossible_rates
 
 
 def _tables(folder: Path, settings: Settings, inquiry: Inquiry) -> dict[str, Table]:
@@ -62,6 +64,12 @@ def _stand_in(keys: dict[str, Any], removed: list[Place], tables: dict[str, Tabl
         keys["method"] = "transition"
 
 
+def _doubt_alone(tables: Mapping[str, Table], inquiry: Inquiry) -> None:
+    """Judge by their own values the tables whose implications cannot be worked out."""
+    for doubt in impossible_rates(tables):
+        inquiry.warning(doubt)
+
+
 def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model | None:
     """As much of a model as is sound."""
     path = loading.settings_file(given)
@@ -80,6 +88,7 @@ def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model
     shaping = any(place[0] in ("prepare", "track", "birthplace") for place in removed)
     if shaping or (model := sound_model(tables, keys, inquiry)) is None:
         inquiry.findings.unchecked.append("how the tables fit together, and the scenarios")
+        _doubt_alone(tables, inquiry)
         return None
     if {("start",), ("until",)} & set(removed):
         return model.replace(until=model.settings.start + model.space.step)
@@ -90,6 +99,7 @@ def _implications(model: Model, inquiry: Inquiry) -> None:
     faulty = {name.removesuffix("_profile") for name in inquiry.lost | inquiry.damaged}
     if "population" in faulty:
         inquiry.findings.unchecked.append("whether the rates are plausible")
+        _doubt_alone(model.tables, inquiry)
         return
     quiet = Inquiry()  # a life table's own warnings repeat a run's, or are not about one
     given = model.replace(forecasts={}) if model.settings.forecasts else model
@@ -101,6 +111,7 @@ def _implications(model: Model, inquiry: Inquiry) -> None:
     inquiry.findings.implied = found
     for doubt in doubts(model, found):
         inquiry.warning(doubt)
+    _doubt_alone({name: t for name, t in model.tables.items() if name in faulty}, inquiry)
     births = {"fertility", "birth_blocks", "entrants", "controls"} & {*model.tables, *inquiry.lost}
     if not births and model.space.labels.get("age", (0,))[0] == 0:
         schedule = offer("fertility") if "age" in model.space else ""

@@ -1,5 +1,6 @@
 """The command line. Commands import the engine when they run, so that help is instant."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -32,6 +33,8 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends with status 2 and one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels that its encoding lacks
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ModelWarning)

@@ -46,7 +46,10 @@ def _start(tables: dict[str, Table]) -> int:
         if found and name not in ("controls", "observed")
     ]
     start = max(firsts, default=date.today().year)
-    warn(f"The population does not give its year, so start = {start} is a guess. Correct it.")
+    reason = "The population does not give its year"
+    if "population" not in tables:
+        reason = "There is no population to take the year from"
+    warn(f"{reason}, so start = {start} is a guess. Correct it.")
     return start
 
 

@@ -1,3 +1,6 @@
+import io
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +9,7 @@ import mrjax
 from mrjax import InputError
 from mrjax.checking import check, implied
 from mrjax.checking.plausibility import doubts
+from mrjax.cli import main
 
 #: Independent faults: the file, its text before and after, and the words of the one error.
 FAULTS = [
@@ -209,3 +213,29 @@ def test_real_models_raise_no_false_alarm(name, shared):
     found = check(shared / "models" / name)
     assert (found.errors, found.warnings, found.unchecked) == ([], [], [])
     assert ("Lowest" in str(found)) == (name != "ussr-1970")
+
+
+@pytest.mark.parametrize("faulty", ["population", "fertility"])
+def test_an_error_does_not_hide_rates_per_thousand(faulty, folder):
+    edit(folder, *scaled("fertility", 1000))
+    edit(folder, faulty, lambda frame: frame.replace({frame.iloc[0, -1]: -2}))
+    found = check(folder)
+    assert len(found.errors) == 1
+    assert ["scale = 0.001 under [tables.fertility]" in x for x in found.warnings] == [True]
+
+
+def test_a_run_warns_of_rates_per_thousand_until_they_are_scaled(cli, folder):
+    edit(folder, *scaled("fertility", 1000))
+    run = cli("run", folder)
+    assert (run.status, "scale = 0.001 under [tables.fertility]" in run.err) == (0, True)
+    spoil(folder, "model.toml", "", "[tables.fertility]\nscale = 0.001")
+    assert cli("run", folder).err == ""
+
+
+def test_labels_are_printed_whatever_the_terminals_encoding(folder, monkeypatch):
+    for path in folder.glob("*.csv"):
+        path.write_text(path.read_text().replace("City", "Łódź"), encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    main(["check", str(folder)])
+    out.seek(0)
+    assert "\\u0141ód\\u017a" in out.read()

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from mrjax.cli.common import Device, Method, Output, Precision, start_engine
-from mrjax.errors import InputError
+from mrjax.errors import InputError, warn
 
 
 def run(
@@ -60,6 +60,7 @@ def run(
     import mrjax
     from mrjax.cli.overview import overview
     from mrjax.exporting import check_export, export
+    from mrjax.tables.units import impossible_rates
 
     if output is not None:
         check_export(output, ".nc")
@@ -98,6 +99,8 @@ def run(
             files = export(result, output)
         if checkpoint is not None:
             checkpoint.unlink(missing_ok=True)
+    for doubt in impossible_rates(loaded.tables):
+        warn(doubt)
     print(overview(model, result))
     if output is not None:
         print(f"\nWritten to {', '.join(map(str, files))}")
