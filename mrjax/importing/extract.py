@@ -21,7 +21,10 @@ VALUE = "value"
 #: Offices round and blur their figures: a total may be off by this share, and this many people.
 _SLIGHT, _FEW = 0.01, 10
 
-_TOTALS = re.compile(r".*, total|total,.*|i alt|yhteensä|samtliga", re.IGNORECASE)
+_TOTALS = re.compile(
+    r".*, total|total,.*|(.* )?i alt|yhteensä|samtliga|alle aldre|begge kjønn|båda könen",
+    re.IGNORECASE,
+)
 
 
 def is_total(label: str, key: str) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mrjax.errors import listing
@@ -37,6 +38,7 @@ _TITLES = {
 }
 _NO_COUNTS = r"\brates?\b|\bper\b|percent|%|thousand|\bmean\b|average|density|fruktsamhet"
 _WHOLE = r"(?i)whole country|sweden|riket|hele landet|all denmark|koko maa"
+_BY = r" (?:by|efter|etter|muuttujina) "
 _YEAR = re.compile(r"(?<![\d-])(?:1[7-9]|2[01])\d\d(?![\dA-Z-])")
 _SEX = re.compile(
     r"\b(both sexes|(?:fe)?males?|(?:wo)?men|kvinn[oe]r|män|menn|kvinder|mænd|naiset|miehet)\b",
@@ -60,8 +62,30 @@ def _header(cells: pd.DataFrame) -> int | None:
     return None
 
 
+def _spelt_out(cells: pd.DataFrame) -> pd.DataFrame:
+    """A workbook's cells as in a CSV export. Any others are returned as they are.
+
+    A workbook names its columns of labels only in its title, and writes each label once.
+    """
+    row = int((cells.iloc[1:6] != "").any(axis=1).to_numpy().argmax()) + 1 if len(cells) > 2 else 0
+    stub, title = int((cells.iloc[row] != "").argmax()), re.split(_BY, cells.iat[0, 0])
+    names = re.split(r", | (?:and|och|og|ja) ", title[-1])[:stub] if len(title) > 1 else []
+    if not (row and 0 < stub == len(names) and any(map(_meaning, names))):
+        return cells
+    if row + 1 == len(cells) or not all(cells.iloc[row + 1, :stub]):
+        return cells
+    cells, below = cells.copy(), np.arange(len(cells)) > row
+    ended = (below & (cells == "").all(axis=1)).cummax()
+    cells.loc[ended & ~cells.iloc[:, -1].map(is_number), cells.columns[1:]] = ""  # the notes
+    figures = (below & (cells.iloc[:, stub:] != "").any(axis=1)).to_numpy()
+    labels = cells.iloc[figures, :stub]
+    cells.iloc[figures, :stub] = labels.mask((labels == "").cummin(axis=1)).ffill().to_numpy()
+    cells.iloc[row, :stub] = names
+    return cells
+
+
 def recognises(cells: pd.DataFrame) -> bool:
-    if (row := _header(cells)) is None:
+    if (row := _header(cells := _spelt_out(cells))) is None:
         return False
     return row > 0 or any(_YEAR.search(x) or _meaning(x.strip()) == "year" for x in cells.iloc[row])
 
@@ -142,6 +166,7 @@ def _level(codes: dict[str, str], level: str | None, fail: Callable[[str], None]
 
 def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: bool) -> list[Extract]:
     """The file's table."""
+    cells = _spelt_out(cells)
     row = _header(cells)
     row = int((cells != "").sum(axis=1).gt(1).argmax()) if row is None else row
     rows = with_header(cells, log, row)
@@ -152,7 +177,7 @@ def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: boo
     frame = with_meanings(frame, names, request, log)
     kinds = [request.select[_CONTENTS]] if _CONTENTS in request.select else []
     kinds = kinds or list(frame.get(_CONTENTS, pd.Series()).unique())
-    title = re.split(r" (?:by|efter|etter) ", " ".join(cells.iloc[:row, 0]))[0]
+    title = re.split(_BY, " ".join(cells.iloc[:row, 0]))[0]
     subject = (
         " ".join(kinds) if re.search("|".join(_TITLES.values()), str(kinds).lower()) else title
     )

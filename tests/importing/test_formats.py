@@ -282,6 +282,101 @@ def test_pxweb_wide_and_long_agree():
     assert set(import_files("a.csv", level=2).tables["population"]["region"]) == {"01 Alby county"}
 
 
+@pytest.mark.parametrize(
+    ("title", "header", "whole", "sexes", "groups"),
+    [
+        (
+            "Befolkning, etter region, kjønn, alder og år",
+            "region;kjønn;alder;2024",
+            "0 Hele landet",
+            ("Kvinner", "Menn", "Begge kjønn"),
+            ("0 år", "1 år", "2 år eller eldre", "Alle aldre"),
+        ),
+        (
+            "Folketal efter område, køn, alder og tid",
+            "område;køn;alder;2024",
+            "Hele landet",
+            ("Kvinder", "Mænd", "I alt"),
+            ("0 år", "1 år", "2 år og derover", "Alder i alt"),
+        ),
+        (
+            "Väestö 31.12. muuttujina Alue, Sukupuoli, Ikä ja Vuosi",
+            "Alue;Sukupuoli;Ikä;2024",
+            "KOKO MAA",
+            ("Naiset", "Miehet", "Yhteensä"),
+            ("0", "1", "2 -", "Yhteensä"),
+        ),
+    ],
+)
+def test_pxweb_in_the_nordic_languages(title, header, whole, sexes, groups):
+    places = {whole: 3, "Nord": 1, "Syd": 2}
+    sexes, groups = zip(sexes, (1, 2, 3), strict=True), zip(groups, (1, 2, 7, 10), strict=True)
+    cells = itertools.product(places.items(), sexes, groups)
+    rows = [f"{p};{s};{a};{i * j * k}" for (p, i), (s, j), (a, k) in cells]
+    made = import_files(file("a.csv", "\n".join([f'"{title}"', "", header, *rows])))
+    people = values(made.tables["population"])
+    assert (len(people), sum(people.values())) == (12, 90)
+    assert people[2024, "Syd", "male", "2+"] == 28
+
+
+def test_a_pxweb_workbook_gives_what_its_csv_file_does():
+    """A workbook names no column of labels, writes each label once, and ends with notes."""
+    rows = [
+        ["Population by region, age, sex and year"],
+        [],
+        ["", "", "", "2023", "2024"],
+        ["01 Alby", "0-4 years", "men", 1, 2],
+        ["", "", "women", 3, 4],
+        ["", "5+ years", "men", 5, 6],
+        ["", "", "women", 7, 8],
+        ["02 Ek", "0-4 years", "men", 9, 10],
+        ["", "", "women", 11, 12],
+        ["", "5+ years", "men", 13, 14],
+        ["", "", "women", 15, 16],
+        [],
+        ["Latest update:", "20250221 08:00"],
+        ["Source:"],
+        ["Made up"],
+    ]
+    with xlsxwriter.Workbook("a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for k, row in enumerate(rows):
+            sheet.write_row(k, 0, row)
+    full = pd.DataFrame(rows[3:11], columns=["region", "age", "sex", "2023", "2024"])
+    text = f'"{rows[0][0]}"\n\n' + full.mask(full == "").ffill().to_csv(index=False)
+    people = values(import_files("a.xlsx").tables["population"])
+    assert people == values(import_files(file("a.csv", text)).tables["population"])
+    assert people[2024, "02 Ek", "female", "0-4"] == 12
+
+
+def test_census_age_groups_by_race_are_decoded():
+    lines = [f"{PLACE},YEAR,AGEGRP,TOT_POP,TOT_MALE,TOT_FEMALE,WA_MALE,WA_FEMALE"]
+    for code, group in itertools.product((1, 2), range(19)):
+        n = code * (group or 171)
+        lines.append(f"050,07,001,Aa,Ash County,{code},{group},{3 * n},{n},{2 * n},1,1")
+    made = import_files(file("cc-est2023-alldata-07.csv", "\n".join(lines)))
+    people = values(made.tables["population"])
+    assert len(people) == 36
+    assert [people[2020, "07001", "female", age] for age in ("0-4", "5-9", "85+")] == [4, 8, 72]
+
+
+def test_irs_flows_between_states():
+    text = """y1_statefips,y2_statefips,y2_state,y2_state_name,n1,n2,AGI
+07,96,AA,AA Total Migration US and Foreign,1,97,1
+07,97,AA,AA Total Migration-US,1,90,1
+07,98,AA,AA Total Migration-Foreign,1,7,1
+07,97,AA,AA Total Migration-Same State,1,500,1
+07,07,AA,AA Non-migrants,1,9000,1
+07,14,BB,Bb,1,90,1
+07,57,FR,Foreign,1,7,1
+14,97,BB,BB Total Migration-US,1,60,1
+14,07,AA,Aa,1,60,1
+"""
+    tables = import_files(file("stateoutflow2122.csv", text)).tables
+    assert list(tables) == ["migration"]
+    assert values(tables["migration"]) == {(2021, "07", "14"): 90, (2021, "14", "07"): 60}
+
+
 def test_pxweb_asks_what_to_do_with_other_columns():
     text = '"Deaths by region, civil status and year"\n\n"region","civil status","2020"\n'
     path = file(
