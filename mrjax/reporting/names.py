@@ -8,19 +8,30 @@ from typing import Any
 import pandas as pd
 
 from mrjax.errors import InputError, listing, suggest, warn
+from mrjax.settings import TableOptions
 from mrjax.settings.section import listed
 from mrjax.tables.reading import from_frame, read_file
 from mrjax.tables.schema import VALUES, Schema
 
 
+def _with_fips(frame: pd.DataFrame) -> pd.DataFrame:
+    """A file of the Census Bureau's estimates with `region` and `name`, and any other as it is."""
+    columns = {str(name).strip().casefold(): frame[name] for name in frame}
+    if not {"sumlev", "state", "county", "stname", "ctyname"} <= set(columns):
+        return frame
+    county = columns["county"].str.zfill(3).replace("000", "")
+    fips = columns["state"].str.zfill(2) + county
+    return pd.DataFrame(columns | {"region": fips, "name": columns["ctyname"]})
+
+
 def _from_table(given: Any, columns: Sequence[str] | None) -> tuple[dict[str, str], str]:
     if isinstance(given, str | Path):
-        rows = read_file(Path(given), Schema(VALUES))
+        rows = read_file(Path(given), Schema(VALUES), TableOptions(values="count"))  # none is used
     elif isinstance(given, pd.DataFrame):
         rows = from_frame(given, "names")
     else:
         raise InputError("names: give a table's file, a data frame or a dictionary.")
-    frame, source = rows.frame.astype(object).fillna("").astype(str), rows.source
+    frame, source = _with_fips(rows.frame.astype(object).fillna("").astype(str)), rows.source
     headings = {str(name).strip().casefold(): place for place, name in enumerate(frame)}
     key = headings.get("region", 0)
     others = [name for name, place in headings.items() if place != key]

@@ -145,3 +145,12 @@ def test_the_page_cannot_replace_its_result(cli):
     run = cli("report", STORED, "-o", STORED)
     assert run.status == 2
     assert "must end in .html" in run.err
+
+
+def test_a_census_file_names_its_counties_and_states(tmp_path):
+    (path := tmp_path / "co-est2023-alldata.csv").write_text(
+        "SUMLEV,REGION,STATE,COUNTY,STNAME,CTYNAME,POPESTIMATE2023\n"
+        "040,4,07,000,Aa,Aa,30\n050,4,07,001,Aa,Ash County,10\n50,4,7,3,Aa,Elm County,20\n"
+    )
+    assert region_names(["07003", "07"], path, None) == ["Elm County", "Aa"]
+    assert region_names(["07001"], path, ["ctyname", "stname"]) == ["Ash County, Aa"]
