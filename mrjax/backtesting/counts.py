@@ -11,7 +11,8 @@ from scipy import sparse
 
 from mrjax.errors import InputError, closest, listing, suggest, warn
 from mrjax.groups import Groupings, matching
-from mrjax.preparing.frames import added, age_bounds, frame_of
+from mrjax.preparing.frames import age_bounds, frame_of
+from mrjax.preparing.keyed import added
 from mrjax.settings import TableOptions
 from mrjax.space import ORDER
 from mrjax.tables.schema import Schema

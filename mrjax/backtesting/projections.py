@@ -13,7 +13,7 @@ from mrjax.analysis.rewriting import baseline
 from mrjax.backtesting.counts import Counts, Notes, at_rows
 from mrjax.errors import InputError, ModelWarning, listing
 from mrjax.model import Model
-from mrjax.preparing.frames import looked_up
+from mrjax.preparing.keyed import looked_up
 from mrjax.projection import project
 
 NO_CHANGE, EXPONENTIAL, NET_MIGRATION = SIMPLE = "no-change", "exponential", "net-migration"

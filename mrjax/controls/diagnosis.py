@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from mrjax.controls.labels import bare_ages
 from mrjax.controls.margins import Totals, totals, usable
 from mrjax.errors import warn
+from mrjax.tables.table import Table
 from mrjax_kernels import Rates, at, step, tune
 from mrjax_kernels.controls import LARGEST_FACTOR, POPULATION, accuracy, counts
 
@@ -27,10 +29,22 @@ def _worst(entry: Totals, year: int, cells: Any) -> tuple[float, int, float]:
     return float(misses.flat[worst]), row, float(np.asarray(margin.sums(cells)).flat[worst])
 
 
+def _warn_of_wider_ages(table: Table, step: int) -> None:
+    ages = sorted(set(bare_ages(table.labels("age")).values()))
+    if len(ages) > 2 and len(gaps := set(np.diff(ages))) == 1 and (gap := gaps.pop()) > step:
+        warn(
+            f"{table.source} lists ages {gap} years apart, and each is taken as one of the "
+            f"population's {step}-year groups. If they are wider, write bands like "
+            f"{ages[0]}-{ages[1] - 1}."
+        )
+
+
 def warn_of_unused(model: "Model") -> None:
-    """Warn of totals for years in which no step ends or starts, or that the base contradicts."""
+    """Warn of totals that no step uses, that the base contradicts, or whose ages seem wider."""
     start, length = model.settings.start, model.space.step
     for table in filter(None, map(model.tables.get, ("controls", "observed"))):
+        if table.schema.totals and "age" in table.keys:
+            _warn_of_wider_ages(table, length)
         if (unused := ~usable(model, table)).any():
             warn(
                 f"{table.source}: {unused.sum()} row(s), such as those of "

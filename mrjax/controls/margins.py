@@ -7,8 +7,10 @@ import numpy as np
 
 from mrjax import groups
 from mrjax.building.grids import Grid, positions
+from mrjax.controls.labels import components_of, respellings
 from mrjax.errors import InputError, suggest
 from mrjax.results import ENTERING
+from mrjax.tables.labels import is_total
 from mrjax.tables.schema import ALL, DIMENSIONS
 from mrjax.tables.table import Table
 from mrjax_kernels import Margin
@@ -57,11 +59,14 @@ class _Axis(NamedTuple):
 
 def _meant(model: "Model", table: Table, dimension: str, label: str) -> np.ndarray:
     """The positions of the model's labels that a label of the table stands for."""
-    if label.casefold() in (ALL, "total") and label not in model.space.labels.get(dimension, ()):
+    named = dimension == "region" and any(label in g for g in model.settings.groups.values())
+    if label == ALL or (is_total(label, dimension) and not named):
         return np.arange(model.space.size(dimension))
     try:
         return np.flatnonzero(groups.chosen_labels(model, dimension, [label], table.source))
     except InputError as error:
+        if not named and (alike := respellings([label], model.space.labels.get(dimension, ()))):
+            return np.array([model.space.labels[dimension].index(alike[label])])
         table.fail(str(error).removeprefix(f"{table.source}: "), table.frame[dimension] == label)
 
 
@@ -88,13 +93,8 @@ def _axis(model: "Model", table: Table, dimension: str) -> _Axis:
 
 
 def _components(model: "Model", table: Table) -> np.ndarray:
-    """What each row is a total of."""
-    if "component" not in table.keys:
-        names = np.full(len(table.frame), POPULATION, object)
-    else:
-        words = [word.casefold().replace(" ", "_") for word in table.labels("component")]
-        words = [POPULATION if word == ALL else word.replace("-", "_") for word in words]
-        names = np.array(words, object)[table.frame["component"].cat.codes.to_numpy()]
+    """What each row is a total of, if the model has that to scale."""
+    names = components_of(table)
     for name in dict.fromkeys(names):
         if name not in COMPONENTS:
             table.fail(

@@ -21,13 +21,12 @@ from mrjax.flows.tidy import (
     Tidy,
     as_counts,
     distinct,
-    locate,
-    numbered,
     read_moves,
     read_population,
     require_labels,
 )
 from mrjax.flows.totals import balanced, read_totals, require_others
+from mrjax.preparing.keyed import locate, numbered
 from mrjax.settings.flows import Deterrence, ScaleTo
 
 _SWEEPS = 20_000

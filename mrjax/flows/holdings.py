@@ -9,6 +9,7 @@ from mrjax.errors import InputError
 from mrjax.flows.estimate import Estimate
 from mrjax.flows.tidy import Tidy, as_counts, crossed, distinct, read, same_years
 from mrjax.preparing.draft import Draft
+from mrjax.preparing.frames import respelt
 from mrjax.tables.schema import Schema
 
 MOVES = ("migration", "pool_departures")
@@ -54,7 +55,7 @@ class Holdings:
         for key in table.keys:
             if key != "year" and key not in unchecked:
                 positions(table, key, self.space)
-        return read(table.name, table, table.schema)
+        return read(table.name, respelt(table, self.draft.tables["population"]), table.schema)
 
     def table(self, name: str) -> Tidy | None:
         """One of the model's tables, if it has it."""

@@ -19,12 +19,12 @@ from mrjax.flows.tidy import (
     Tidy,
     cell,
     distinct,
-    numbered,
     people_at,
     read,
     read_moves,
     read_population,
 )
+from mrjax.preparing.keyed import numbered
 
 #: How far published probabilities of staying and of moving may add up to other than one.
 _PRINTED = 1e-3

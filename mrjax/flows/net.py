@@ -19,8 +19,6 @@ from mrjax.flows.tidy import (
     cell,
     crossed,
     distinct,
-    locate,
-    numbered,
     per_year,
     read,
     read_moves,
@@ -28,6 +26,7 @@ from mrjax.flows.tidy import (
     require_labels,
     same_years,
 )
+from mrjax.preparing.keyed import locate, numbered
 from mrjax.tables.schema import SCHEMAS, Schema
 
 NET = Schema(("count",), required=("region",), signed=True)

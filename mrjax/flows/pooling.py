@@ -14,14 +14,13 @@ from mrjax.flows.tidy import (
     Tidy,
     as_counts,
     distinct,
-    locate,
-    numbered,
     read_moves,
     read_population,
     require_labels,
     same_years,
 )
 from mrjax.flows.totals import balanced, read_totals, require_others
+from mrjax.preparing.keyed import locate, numbered
 from mrjax.settings.flows import ScaleTo
 
 #: Where nearly all moves are to or from one region, its weight is at most this many times all

@@ -9,7 +9,8 @@ from scipy import optimize, sparse
 
 from mrjax.building.events import ratio
 from mrjax.errors import InputError, listing
-from mrjax.flows.tidy import ROUNDING, Tidy, cell, locate
+from mrjax.flows.tidy import ROUNDING, Tidy, cell
+from mrjax.preparing.keyed import locate
 
 #: The relative error within which a margin is met.
 TOLERANCE = 1e-11

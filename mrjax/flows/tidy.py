@@ -11,6 +11,7 @@ import pandas as pd
 from mrjax import memory
 from mrjax.building.events import ratio
 from mrjax.errors import InputError, closest, listing
+from mrjax.preparing.keyed import locate, numbered
 from mrjax.settings import TableOptions
 from mrjax.tables.schema import SCHEMAS, Schema
 from mrjax.tables.table import check, describe
@@ -87,29 +88,6 @@ class Tidy:
 def cell(cells: pd.DataFrame, row: Any) -> str:
     """Name a row by its labels."""
     return describe({key: cells[key].iloc[row] for key in cells}) if cells.shape[1] else "the total"
-
-
-def numbered(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
-    """Each row's position among the distinct combinations of `keys`, and those combinations."""
-    codes = np.zeros(len(frame), np.int64)
-    if not keys:
-        return codes, pd.DataFrame(index=range(1))
-    for key in keys:
-        own, labels = frame[key].array.factorize()
-        codes = pd.factorize(codes * len(labels) + own)[0]
-    firsts = np.unique(codes, return_index=True)[1]
-    return codes, pd.DataFrame({key: frame[key].array[firsts] for key in keys}, copy=False)
-
-
-def locate(rows: pd.DataFrame, cells: pd.DataFrame, keys: Sequence[str] | None = None) -> Any:
-    """The position in `cells` of each of `rows`, or -1, by `keys` or else all its columns."""
-    codes = np.zeros(len(cells) + len(rows), np.int64)
-    for key in cells.columns if keys is None else keys:
-        (known, labels), (asked, names) = (x[key].array.factorize() for x in (cells, rows))
-        index = {label: n for n, label in enumerate(labels.to_numpy())}
-        found = np.array([index.get(name, len(index)) for name in names.to_numpy()], np.int64)
-        codes = pd.factorize(codes * (len(index) + 1) + np.append(known, found[asked]))[0]
-    return np.where(codes < len(cells), codes, -1)[len(cells) :]
 
 
 def distinct(tables: Iterable[Tidy], *keys: str) -> pd.Index:

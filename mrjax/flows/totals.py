@@ -19,12 +19,12 @@ from mrjax.flows.tidy import (
     cell,
     crossed,
     distinct,
-    locate,
     read,
     read_moves,
     read_population,
     same_years,
 )
+from mrjax.preparing.keyed import locate
 from mrjax.settings.flows import ScaleTo
 
 #: The weight of the departures in the total that both sides are scaled to.

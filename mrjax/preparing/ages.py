@@ -7,20 +7,20 @@ import pandas as pd
 
 from mrjax import memory
 from mrjax.building.events import ratio, row_values
+from mrjax.controls.labels import bare_ages
 from mrjax.errors import InputError, listing, warn
 from mrjax.preparing.draft import Draft
 from mrjax.preparing.frames import (
-    added,
     age_bounds,
     change_settings,
     exposed,
     frame_of,
     has_rates,
     named_tables,
-    numbered,
     people_behind,
 )
 from mrjax.preparing.graduation import graduate, group_sums, shared_out
+from mrjax.preparing.keyed import numbered
 from mrjax.settings import Settings
 from mrjax.settings.linked import plain
 from mrjax.settings.preparation import SplitAges
@@ -71,8 +71,7 @@ def _edges(table: Table, population: Table) -> tuple[np.ndarray, bool]:
 def _wide(table: Table, edges: np.ndarray, *columns: Any) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """The labels of a table's series, and each of `columns` by series and age group."""
     rows, keys = frame_of(table), [key for key in table.keys if key != "age"]
-    series, group = numbered(rows, keys), np.searchsorted(edges, rows["age"])
-    labels = rows[keys].iloc[np.unique(series, return_index=True)[1]].reset_index(drop=True)
+    (series, labels), group = numbered(rows, keys), np.searchsorted(edges, rows["age"])
     remedies = ["give the table as counts without age, with a profile"]
     size = len(labels) * float(edges[-1] - edges[0]) * _ROW_BYTES
     memory.require(size, f"Splitting the ages of {table.source}", remedies)
@@ -95,8 +94,7 @@ def _long(labels: pd.DataFrame, ages: np.ndarray, **values: np.ndarray) -> pd.Da
 def _people(table: Table, labels: pd.DataFrame, ages: np.ndarray, population: Table) -> np.ndarray:
     """The people behind each series of a table, by single year."""
     keys = [key for key in labels if key == "origin" or (key in population.keys and key != "year")]
-    series = numbered(labels, keys)
-    distinct = labels[keys].iloc[np.unique(series, return_index=True)[1]]
+    series, distinct = numbered(labels, keys)
     like = Table(table.name, population.rows, "count", population.schema)
     return people_behind(_long(distinct, ages), like, population).reshape(-1, len(ages))[series]
 
@@ -194,16 +192,25 @@ def _check_annual(draft: Draft) -> None:
 
 
 def _widen_selections(draft: Draft, given: Table) -> None:
-    """Where a bare age stood for its whole group, write the group's band."""
+    """Where a bare age stood for its whole group, write the group's band.
+
+    A list or a table with an age at which no group starts is by single years already.
+    """
     lows, highs = age_bounds(given)
-    bands = {str(a): f"{a}-{int(b) - 1}" for a, b in zip(lows[:-1], highs[:-1], strict=True)}
+    bands = {int(a): f"{a}-{int(b) - 1}" for a, b in zip(lows[:-1], highs[:-1], strict=True)}
+
+    def as_bands(labels: list[Any]) -> list[Any]:
+        ages = bare_ages(set(labels))
+        if not set(ages.values()) <= set(lows):
+            return labels
+        return [bands.get(ages.get(label, -1), label) for label in labels]
 
     def widened(node: Any, key: Any = None) -> Any:
         if isinstance(node, dict):
             return {name: widened(value, name) for name, value in node.items()}
-        if isinstance(node, list):
-            return [widened(item, key) for item in node]
-        return bands.get(str(node), node) if key == "age" else node
+        if key == "age":
+            return as_bands(node) if isinstance(node, list) else as_bands([node])[0]
+        return [widened(item) for item in node] if isinstance(node, list) else node
 
     keys = plain(draft.settings)
     keys |= {
@@ -213,8 +220,7 @@ def _widen_selections(draft: Draft, given: Table) -> None:
     for name, table in list(draft.tables.items()):
         if table.schema.totals and "age" in table.keys:
             rows = frame_of(table)
-            rows["age"] = [bands.get(age, age) for age in rows["age"]]
-            draft.put(name, added(rows, table.keys, [table.value]), STEP)
+            draft.put(name, rows.assign(age=as_bands(list(rows["age"]))), STEP)
 
 
 def _hides_infants(table: Table, population: Table) -> bool:

@@ -10,19 +10,18 @@ from mrjax.errors import InputError, listing, suggest, warn
 from mrjax.preparing.draft import Draft
 from mrjax.preparing.frames import (
     TARGETS,
-    added,
     at_risk_keys,
     check_labels,
     exposed,
     frame_of,
     home_of,
-    looked_up,
     named_tables,
-    numbered,
     people_behind,
+    respell,
     rewrite,
 )
-from mrjax.preparing.regions import carry_birthplaces, carry_groups
+from mrjax.preparing.keyed import added, looked_up, numbered
+from mrjax.preparing.regions import carriable, carry_birthplaces, carry_groups
 from mrjax.settings.preparation import Crosswalk
 from mrjax.tables.schema import SCHEMAS, Schema
 from mrjax.tables.table import Table
@@ -51,6 +50,12 @@ class Change:
     shares: pd.DataFrame
     population: Table | None
     birthplaces: bool
+
+    @property
+    def regions(self) -> pd.Series:
+        """The old regions, as far as they are known."""
+        people = self.population
+        return pd.Series(people.labels("region")) if people else self.shares["old"]
 
     def pieces(self, labels: pd.Series) -> pd.DataFrame:
         """The shares of these old regions."""
@@ -152,7 +157,7 @@ def _relative(draft: Draft, table: Table, rows: pd.DataFrame) -> pd.Series:
     if table.value != "weight" or not (table.name == "newborns" or _by_region(draft, table)):
         return values
     keys = [key for key in at_risk_keys(table) if table.name == "newborns" or key in _SCALED]
-    return (values / values.groupby(numbered(rows, keys)).transform("sum")).fillna(0.0)
+    return (values / values.groupby(numbered(rows, keys)[0]).transform("sum")).fillna(0.0)
 
 
 def _staying_in_pool(change: Change, arrivals: Table, rows: pd.DataFrame) -> np.ndarray:
@@ -169,15 +174,8 @@ def _staying_in_pool(change: Change, arrivals: Table, rows: pd.DataFrame) -> np.
 
 
 def _check_totals(change: Change, table: Table, rows: pd.DataFrame) -> None:
-    """Refuse totals that cover only a part of a new region, or count moves between regions."""
-    regions = change.population.labels("region") if change.population else change.shares["old"]
-    pieces = change.pieces(pd.Series(regions))
-    if "component" in rows and "region" in rows:
-        redrawn = pieces["old"].duplicated(keep=False) | pieces["new"].duplicated(keep=False)
-        moves = rows["component"].isin(("in_migrants", "out_migrants"))
-        if (moves := moves & rows["region"].isin(pieces["old"][redrawn])).any():
-            table.fail("moves in or out cannot be carried to new boundaries. Remove it.", moves)
-    parts = pieces["new"].value_counts()
+    """Refuse totals that cover only a part of a new region."""
+    parts = change.pieces(change.regions)["new"].value_counts()
     for key in change.places(table):
         new = change.carry(rows, [key])
         given = new.groupby(table.keys)["_share"].transform("size")
@@ -261,10 +259,15 @@ def _change(draft: Draft, keys: Crosswalk, whole: bool) -> Change:
 def crosswalk(draft: Draft, keys: Crosswalk) -> None:
     """Carry the chosen tables, and with the population the settings too, to new regions."""
     names = named_tables(draft, list(draft.tables) if keys.tables is None else keys.tables, STEP)
+    if "population" in names:
+        respell(draft)
     change, old = _change(draft, keys, "population" in names), dict(draft.tables)
     for name in keys.tables or ():
         if not change.places(old[name]):
             old[name].fail(f"it names no region. Take it out of {STEP}.tables.")
+    if "controls" in names:
+        pieces = change.pieces(change.regions)
+        old["controls"] = carriable(old["controls"], pieces, draft.settings, "population" in names)
     names = [name for name in names if change.places(old[name]) and len(old[name].frame)]
     pool = old["pool_arrivals"] if "pool_arrivals" in names else None
     if "population" in names:

@@ -1,15 +1,17 @@
 """What the steps share: tables as plain frames, their age groups, and the people behind rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mrjax.controls.labels import respellings
 from mrjax.errors import InputError, suggest
 from mrjax.preparing.draft import Draft
-from mrjax.tables.schema import DIMENSIONS
+from mrjax.preparing.keyed import added, looked_up
+from mrjax.tables.schema import DIMENSIONS, LABELS_OF
 from mrjax.tables.table import Table
 
 #: Columns that say where an event leads, and not whom it happens to.
@@ -30,6 +32,34 @@ def rewrite(draft: Draft, name: str, frame: pd.DataFrame, step: str) -> None:
     """Replace a table by one of the same age groups, which keep the widths that they state."""
     typed = {group.low: text for text, (group, _) in draft.tables[name].age_labels.items()}
     draft.put(name, frame.assign(age=frame["age"].map(typed)) if typed else frame, step)
+
+
+def renamed(table: Table, key: str, names: Mapping[Any, Any]) -> Table:
+    """A table with other names for some labels of a column."""
+    if not names:
+        return table
+    frame = table.frame.assign(**{key: table.frame[key].cat.rename_categories(names)})
+    return replace(table, rows=replace(table.rows, frame=frame))
+
+
+def respelt(table: Table, population: Table) -> Table:
+    """A table with the population's spelling of labels that differ from it by letter case."""
+    for key in table.keys:
+        dimension = LABELS_OF.get(key, key)
+        if dimension in population.keys and dimension not in ("year", "age"):
+            names = respellings(table.labels(key), population.labels(dimension))
+            table = renamed(table, key, names)
+    return table
+
+
+def respell(draft: Draft) -> None:
+    """Give the tables the population's spelling, as the steps match labels exactly.
+
+    Totals may name groups, which can be spelt like regions; they are matched when they are used.
+    """
+    if population := draft.tables.get("population"):
+        for name, table in draft.tables.items():
+            draft.tables[name] = table if table.schema.totals else respelt(table, population)
 
 
 def named_tables(draft: Draft, names: Sequence[str], step: str) -> list[str]:
@@ -56,30 +86,6 @@ def has_rates(draft: Draft, name: str) -> bool:
     """Whether a table's counts are turned into rates."""
     held = draft.settings.options(name).hold == "count"
     return name in RATED or (name == "net_migration" and not held)
-
-
-def added(frame: pd.DataFrame, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
-    """The sums of `values` by `keys`, in the order in which those first appear."""
-    if not keys:
-        return frame[list(values)].sum().to_frame().T
-    return frame.groupby(list(keys), sort=False, as_index=False)[list(values)].sum()
-
-
-def numbered(frame: pd.DataFrame, keys: Sequence[str]) -> np.ndarray:
-    """A number for each row, which those with the same `keys` share."""
-    if not keys:
-        return np.zeros(len(frame), np.int64)
-    return frame.groupby(list(keys), sort=False).ngroup().to_numpy()
-
-
-def looked_up(
-    rows: pd.DataFrame, source: pd.DataFrame, keys: Sequence[str], value: str
-) -> np.ndarray:
-    """For each row, the `value` of the one row of `source` with the same keys, or NaN."""
-    if not keys:
-        return np.full(len(rows), source[value].iloc[0] if len(source) else np.nan)
-    found = rows[list(keys)].merge(source[[*keys, value]], how="left", on=list(keys))
-    return found[value].to_numpy(float)
 
 
 def _usual_gap(ages: Sequence[int]) -> int:

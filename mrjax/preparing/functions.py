@@ -8,7 +8,8 @@ import pandas as pd
 from mrjax.errors import InputError, suggest
 from mrjax.preparing import ages, boundaries, pooling, shrinking
 from mrjax.preparing.draft import Draft
-from mrjax.preparing.frames import added, at_risk_keys, frame_of, home_of, rewrite
+from mrjax.preparing.frames import at_risk_keys, frame_of, home_of, rewrite
+from mrjax.preparing.keyed import added
 from mrjax.settings import Settings
 from mrjax.settings.preparation import Crosswalk, PoolYears, ShrinkRates, SplitAges
 from mrjax.tables.schema import SCHEMAS

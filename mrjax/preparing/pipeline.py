@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from mrjax.preparing.ages import split_ages, splits_population
 from mrjax.preparing.boundaries import crosswalk
 from mrjax.preparing.draft import Draft
+from mrjax.preparing.frames import respell
 from mrjax.preparing.pooling import pool_years
 from mrjax.preparing.record import Prepared
 from mrjax.preparing.shrinking import shrink_rates
@@ -23,6 +24,7 @@ def prepare(
         pool_years(draft, keys.pool_years)
     if keys.crosswalk is not None:
         crosswalk(draft, keys.crosswalk)
+    respell(draft)
     if keys.shrink_rates is not None:
         shrink_rates(draft, keys.shrink_rates)
     # Flows are estimated in the population's own age groups, which every table must then have.

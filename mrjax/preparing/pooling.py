@@ -7,17 +7,16 @@ from mrjax.errors import InputError, listing, warn
 from mrjax.preparing.draft import Draft
 from mrjax.preparing.frames import (
     RATED,
-    added,
     at_risk_keys,
     check_labels,
     exposed,
     frame_of,
     has_rates,
-    looked_up,
     named_tables,
     people_behind,
     rewrite,
 )
+from mrjax.preparing.keyed import added, looked_up
 from mrjax.settings.preparation import PoolYears
 from mrjax.tables.schema import SCHEMAS
 from mrjax.tables.table import Table, describe

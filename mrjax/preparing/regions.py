@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mrjax.controls.labels import components_of, respellings
 from mrjax.errors import InputError, listing, warn
 from mrjax.preparing.draft import Draft
-from mrjax.preparing.frames import change_settings
+from mrjax.preparing.frames import change_settings, renamed
 from mrjax.settings import Settings
+from mrjax.tables.schema import ALL
+from mrjax.tables.table import Table
 
 
 def members(
@@ -43,6 +46,39 @@ def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
         groupings[grouping] = {name: list(labels[row]) for name, row in kept if row.any()}
     if groupings:
         change_settings(draft, groups=groupings)
+
+
+def carriable(table: Table, pieces: pd.DataFrame, settings: Settings, old_groups: bool) -> Table:
+    """`controls`, spelt as the old regions are, checked for totals that change their meaning.
+
+    `pieces` pairs each `old` region with its `new` ones. With `old_groups`, the groups list old
+    regions too.
+    """
+    from mrjax.groups import matching  # it imports the model, which imports this package
+
+    groupings = settings.groups
+    regions, labels = list(pieces["old"].unique()), [ALL]
+    groups = {name for named in groupings.values() for name in named}
+    if "region" in table.keys:
+        names = respellings([x for x in table.labels("region") if x not in groups], regions)
+        table = renamed(table, "region", names)
+        labels = table.labels("region")
+    own = table.frame["region"] if "region" in table.keys else pd.Series(ALL, table.frame.index)
+    redrawn = pieces["old"].duplicated(keep=False) | pieces["new"].duplicated(keep=False)
+    whole = own.isin(set(labels).difference(regions))
+    touched = own.isin(pieces["old"][redrawn]) | (whole & redrawn.any())
+    for group in groups.intersection(labels).difference(regions) if old_groups else ():
+        listed = np.array(regions)[matching(regions, "region", group, table.source, groupings)]
+        inside = pieces["old"].isin(listed)
+        if len(astride := set(pieces["new"][inside]) & set(pieces["new"][~inside])):
+            warn(
+                f"{table.source}: the new region(s) {listing(sorted(astride))} lie across groups, "
+                f"so the totals of {group!r} now hold for other people. Check them."
+            )
+        touched &= (own != group) | redrawn[inside].any()
+    if (moves := touched & np.isin(components_of(table), ("in_migrants", "out_migrants"))).any():
+        table.fail("moves in or out cannot be carried to new boundaries. Remove it.", moves)
+    return table
 
 
 def carry_birthplaces(draft: Draft, pieces: pd.DataFrame) -> None:

@@ -11,17 +11,16 @@ from mrjax.preparing import priors
 from mrjax.preparing.draft import Draft
 from mrjax.preparing.frames import (
     RATED,
-    added,
     at_risk_keys,
     check_labels,
     exposed,
     frame_of,
     home_of,
-    looked_up,
     named_tables,
     people_behind,
     rewrite,
 )
+from mrjax.preparing.keyed import added, looked_up
 from mrjax.preparing.regions import members
 from mrjax.settings.preparation import ShrinkRates
 from mrjax.tables.table import Table

@@ -1,0 +1,44 @@
+"""Number, find and add up the rows of plain frames by their key columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def numbered(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's position among the distinct combinations of `keys`, and those combinations."""
+    codes = np.zeros(len(frame), np.int64)
+    if not keys:
+        return codes, pd.DataFrame(index=range(1))
+    for key in keys:
+        own, labels = frame[key].array.factorize()
+        codes = pd.factorize(codes * len(labels) + own)[0]
+    firsts = np.unique(codes, return_index=True)[1]
+    return codes, pd.DataFrame({key: frame[key].array[firsts] for key in keys}, copy=False)
+
+
+def locate(rows: pd.DataFrame, cells: pd.DataFrame, keys: Sequence[str] | None = None) -> Any:
+    """The position in `cells` of each of `rows`, or -1, by `keys` or else all its columns."""
+    codes = np.zeros(len(cells) + len(rows), np.int64)
+    for key in cells.columns if keys is None else keys:
+        (known, labels), (asked, names) = (x[key].array.factorize() for x in (cells, rows))
+        index = {label: n for n, label in enumerate(labels.to_numpy())}
+        found = np.array([index.get(name, len(index)) for name in names.to_numpy()], np.int64)
+        codes = pd.factorize(codes * (len(index) + 1) + np.append(known, found[asked]))[0]
+    return np.where(codes < len(cells), codes, -1)[len(cells) :]
+
+
+def added(frame: pd.DataFrame, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
+    """The sums of `values` by `keys`, in the order in which those first appear."""
+    if not keys:
+        return frame[list(values)].sum().to_frame().T
+    return frame.groupby(list(keys), sort=False, as_index=False)[list(values)].sum()
+
+
+def looked_up(
+    rows: pd.DataFrame, source: pd.DataFrame, keys: Sequence[str], value: str
+) -> np.ndarray:
+    """For each row, the `value` of the one row of `source` with the same keys, or NaN."""
+    return np.append(source[value].to_numpy(float), np.nan)[locate(rows, source, keys)]
