@@ -54,13 +54,14 @@ def _check_ages(table: Table, space: Space) -> None:
     gaps = {later - earlier for earlier, later in pairwise(listed)}
     spaced = len(listed) > 2 and len(gaps) == 1 and gaps != {step}
     if spaced and not table.schema.complete:
+        gap = "left free" if table.name == "observed" else "taken as zero"
         warn(
             f"{table.source} lists ages {gaps.pop()} years apart, but the population has "
-            f"{groups}. The ages between are taken as zero; if these are wider groups, split them."
+            f"{groups}. The ages between are {gap}; if these are wider groups, split them."
         )
 
 
-def _in_other_case(labels: Sequence[Any], index: Mapping[Any, int]) -> dict[Any, int]:
+def in_other_case(labels: Sequence[Any], index: Mapping[Any, int]) -> dict[Any, int]:
     """The positions of labels that differ from one of the model's by letter case alone."""
     ours, theirs = (Counter(str(x).casefold() for x in side) for side in (index, labels))
     folded = {str(label).casefold(): position for label, position in index.items()}
@@ -80,7 +81,7 @@ def positions(table: Table, key: str, space: Space) -> np.ndarray:
         _check_ages(table, space)
     index = {label: position for position, label in enumerate(space.labels[dimension])}
     if not index.keys() >= set(table.labels(key)):
-        index |= _in_other_case(table.labels(key), index)
+        index |= in_other_case(table.labels(key), index)
     for label in table.labels(key):
         if label not in index:
             match = closest(label, index)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mrjax.building.grids import _in_other_case
+from mrjax.building.grids import in_other_case
 from mrjax.tables.labels import parse_age
 from mrjax.tables.schema import ALL
 from mrjax.tables.table import Table
@@ -25,7 +25,7 @@ def components_of(table: Table) -> np.ndarray:
 def respellings(labels: Sequence[Any], known: Sequence[Any]) -> dict[Any, Any]:
     """Those of `labels` that differ from a known one by letter case alone, with that one."""
     index = {label: position for position, label in enumerate(known)}
-    return {x: known[at] for x, at in _in_other_case(labels, index).items() if x not in index}
+    return {x: known[at] for x, at in in_other_case(labels, index).items() if x not in index}
 
 
 def bare_ages(labels: Iterable[Any]) -> dict[Any, int]:

@@ -36,7 +36,8 @@ class Runtime:
         except RuntimeError:
             raise InputError(
                 f"JAX finds no {device}. For an NVIDIA card, install mrjax's cuda12 or cuda13 "
-                "extra, as in pip install '.[cuda12]'; or choose the device cpu."
+                "extra, as in pip install 'mrjax[cuda12]' beside this mrjax; or choose the "
+                "device cpu."
             ) from None
 
     @property
