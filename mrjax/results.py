@@ -1,6 +1,7 @@
 """What a result's variables mean, and the record of how it was made."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -68,3 +69,8 @@ def provenance(model: Model, **run: Any) -> dict[str, Any]:
         **({"prepared": json.dumps(model.prepared.steps)} if model.prepared.steps else {}),
         **run,
     }
+
+
+def recorded_settings(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The settings that `provenance` put in a result's attributes."""
+    return dict(json.loads(attrs.get("settings", "{}")))

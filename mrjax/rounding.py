@@ -1,6 +1,5 @@
 """Whole numbers of people that keep their totals: a controlled rounding."""
 
-import json
 from collections.abc import Mapping
 from itertools import count
 from typing import Any, TypeVar
@@ -13,7 +12,7 @@ from mrjax import memory
 from mrjax.accounts import AccountsError, balance, check_accounts
 from mrjax.errors import InputError, listing
 from mrjax.groups import Groups, grouped
-from mrjax.results import LONG_NAMES
+from mrjax.results import LONG_NAMES, recorded_settings
 
 Counts = TypeVar("Counts", xr.Dataset, xr.DataArray, np.ndarray)
 
@@ -127,7 +126,7 @@ def _rounded_like(values: np.ndarray, other: np.ndarray, group: np.ndarray | Non
 
 def _group_numbers(regions: Any, groups: Groups | str, attrs: Mapping[Any, Any]) -> np.ndarray:
     """The number of each region's group. Those in none make one more."""
-    groupings = json.loads(attrs.get("settings", "{}")).get("groups", {})
+    groupings = recorded_settings(attrs).get("groups", {})
     inside = grouped(regions, groups, groupings, "groups")[1]
     if (twice := inside.sum(0) > 1).any():
         raise InputError(

@@ -1,6 +1,5 @@
 """Choose the people of a result whom an analysis is about, and add them up."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from mrjax.errors import InputError, suggest
 from mrjax.groups import Groupings, Groups, grouped, matching, within
 from mrjax.model import Model
 from mrjax.projection import project
+from mrjax.results import recorded_settings
 from mrjax.tables.schema import DIMENSIONS
 
 #: A dimension made of birthplace and region: born where one lives, or elsewhere.
@@ -37,7 +37,7 @@ def as_result(source: Model | xr.Dataset, components: bool, until: int | None = 
 
 def groupings_of(result: xr.Dataset) -> Groupings:
     """The `[groups]` of the model that a result came from."""
-    return json.loads(result.attrs.get("settings", "{}")).get("groups", {})
+    return recorded_settings(result.attrs).get("groups", {})
 
 
 def members(wanted: Any, labels: np.ndarray, dimension: str) -> np.ndarray:

@@ -1,6 +1,5 @@
 """`backtest`: a projection and the simple ones, set against the same later counts."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -20,6 +19,7 @@ from mrjax.engine.runtime import Device
 from mrjax.errors import InputError, listing
 from mrjax.model import Model
 from mrjax.projection import project
+from mrjax.results import recorded_settings
 from mrjax.settings import Method
 from mrjax.space import ORDER
 from mrjax.tables.table import Table
@@ -104,7 +104,7 @@ def _from_result(result: xr.Dataset, table: Table, by: Any, notes: Notes) -> tup
     name = next((name for name in ("population", "population_mean") if name in result), None)
     if name is None or result[name].sizes.get("year", 0) < 2:
         raise InputError("The result has no population over several years. Give a projection.")
-    people, settings = result[name], json.loads(result.attrs.get("settings", "{}"))
+    people, settings = result[name], recorded_settings(result.attrs)
     start = int(people["year"][0])
     if settings.get("start", start) != start:
         raise InputError(f"The result lacks its base year, {settings['start']}. Give all of it.")

@@ -23,10 +23,16 @@ _KEY = (
 )
 
 
+def _figures(values: pd.Series, form: str) -> list[str]:
+    """A simple projection can explode, and its errors then get an exponent."""
+    plain, short = numbers(values, form), numbers(values, ".1e")
+    return [a if len(a) <= 12 else b for a, b in zip(plain, short, strict=True)]
+
+
 def _table(scores: pd.DataFrame, *by: str) -> str:
     labels = scores["projection"].tolist()
     columns = {"projection": labels} | {key: scores[key].tolist() for key in by}
-    columns |= {title: numbers(scores[key], form) for key, (title, form) in _MEASURES.items()}
+    columns |= {title: _figures(scores[key], form) for key, (title, form) in _MEASURES.items()}
     for key in (key for key in map(str, scores) if key.startswith("coverage_")):
         columns[f"in {key.removeprefix('coverage_')}%"] = numbers(scores[key], ".0f")
     return table(columns)

@@ -1,6 +1,5 @@
 """From a projection to the numbers that a plot or a report shows."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,18 +8,13 @@ import xarray as xr
 
 from mrjax.analysis.selecting import age_range, members
 from mrjax.errors import InputError, listing, suggest
-from mrjax.results import LONG_NAMES
+from mrjax.results import LONG_NAMES, recorded_settings
 from mrjax.settings.section import listed
 from mrjax.summaries import TOTAL
 from mrjax.tables.schema import DIMENSIONS
 
 #: One label or several; None is all.
 Labels = str | int | Sequence[str | int] | None
-
-
-def settings(result: xr.Dataset) -> dict[str, Any]:
-    """The settings that a result records."""
-    return json.loads(result.attrs.get("settings", "{}"))
 
 
 def cells_of(result: xr.Dataset) -> xr.DataArray:
@@ -44,7 +38,7 @@ def regions_of(result: xr.Dataset) -> list[str]:
 
 def summary_names(result: xr.Dataset) -> list[str]:
     """The entries of `[summaries]` that a result holds."""
-    return [name for name in settings(result).get("summaries", {}) if name in result]
+    return [name for name in recorded_settings(result.attrs).get("summaries", {}) if name in result]
 
 
 def positions(result: xr.Dataset, dimension: str, labels: Any) -> np.ndarray:
@@ -55,7 +49,7 @@ def positions(result: xr.Dataset, dimension: str, labels: Any) -> np.ndarray:
         return np.unique([k for band in wanted for k in every[age_range(result, band)]])
     known = result[dimension].values
     if dimension == "region":
-        groupings, regions = settings(result).get("groups", {}).values(), set(known)
+        groupings, regions = recorded_settings(result.attrs).get("groups", {}).values(), set(known)
         for name in [name for name in wanted if name not in regions]:
             groups = [grouping[name] for grouping in groupings if name in grouping]
             if len(groups) > 1:

@@ -9,9 +9,10 @@ import tomli_w
 import xarray as xr
 
 from mrjax.errors import listing
-from mrjax.plot.choosing import added, cells_of, settings, step_of
+from mrjax.plot.choosing import added, cells_of, step_of
 from mrjax.plot.events import event, has_components
 from mrjax.reporting.wording import MOST_ROWS, Table, number, ratio, spaced
+from mrjax.results import recorded_settings
 
 _RATES = {
     "births": "Births",
@@ -129,7 +130,7 @@ def facts(result: xr.Dataset) -> dict[str, str]:
 
 def assumptions(result: xr.Dataset) -> dict[str, Any]:
     """Everything that the page says of how a result was made."""
-    keys, sections = settings(result), {}
+    keys, sections = recorded_settings(result.attrs), {}
     for key, heading in _SECTIONS.items():
         entries = keys.get(key, {})
         if key == "scenarios":

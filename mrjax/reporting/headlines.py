@@ -17,13 +17,13 @@ from mrjax.plot.choosing import (
     quantiles,
     regions_of,
     series,
-    settings,
     summary_names,
 )
 from mrjax.plot.events import changes, has_components
 from mrjax.plot.paths import ends
 from mrjax.plot.style import compact
 from mrjax.reporting.wording import MISSING, Table, number, people, percent, rounded, spaced
+from mrjax.results import recorded_settings
 
 #: The central interval that tables and headlines give.
 INTERVAL = 0.8
@@ -137,7 +137,7 @@ def breakdowns(result: xr.Dataset) -> Iterator[Table]:
     if regions_of(result):
         regions = series(result, "population", {}, "region")
         plain = xr.Dataset(coords={"region": result["region"]})
-        for name, groups in settings(result).get("groups", {}).items():
+        for name, groups in recorded_settings(result.attrs).get("groups", {}).items():
             try:
                 sums = [regions.isel(region=positions(plain, "region", x)) for x in groups.values()]
             except InputError as error:
