@@ -15,11 +15,11 @@ from scipy.optimize import least_squares
 
 import mrjax
 from benchmarks.common import SHARED, real_model, seconds, show
+from mrjax._src.data.schedules.ages import Group
+from mrjax._src.data.schedules.constraints import read_constraints
+from mrjax._src.data.schedules.families import FAMILIES
+from mrjax._src.data.schedules.starts import Starter
 from mrjax.schedules import Schedule
-from mrjax.schedules.ages import Group
-from mrjax.schedules.constraints import read_constraints
-from mrjax.schedules.families import FAMILIES
-from mrjax.schedules.starts import Starter
 from mrjax_kernels.fitting import Problem, coordinates
 
 AGES = np.arange(86)

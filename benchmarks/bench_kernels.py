@@ -8,11 +8,11 @@ import numpy as np
 import mrjax
 from benchmarks.baselines import Baseline
 from benchmarks.common import alone, devices, race, seconds, show
-from mrjax.engine import batching
-from mrjax.engine.deterministic import SMALL
-from mrjax.engine.drivers import scaled
-from mrjax.engine.job import Job
-from mrjax.engine.runtime import Runtime
+from mrjax._src.core.runtime import Runtime
+from mrjax._src.model.drivers import scaled
+from mrjax._src.run import batching
+from mrjax._src.run.deterministic import SMALL
+from mrjax._src.run.job import Job
 from mrjax_kernels import arrange, compiled, trajectory
 
 YEARS = 50

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import race, seconds, show
+from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.data.tables.limits import most_bytes
+from mrjax._src.data.tables.reading import read_file
+from mrjax._src.data.tables.table import check
 from mrjax.errors import InputError
 from mrjax.settings import TableOptions
-from mrjax.tables.limits import most_bytes
-from mrjax.tables.reading import read_file
-from mrjax.tables.schema import SCHEMAS
-from mrjax.tables.table import check
 
 AGES = [f"{age}-{age + 4}" for age in range(0, 95, 5)] + ["95+"]
 

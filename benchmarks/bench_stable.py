@@ -12,8 +12,8 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 import mrjax
 from benchmarks.common import alone, race, real_model, show
-from mrjax.growth.krylov import TOLERANCE
-from mrjax.growth.system import held
+from mrjax._src.analysis.growth.krylov import TOLERANCE
+from mrjax._src.analysis.growth.system import held
 
 
 def by_mrjax(model):

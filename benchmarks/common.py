@@ -63,6 +63,6 @@ def devices():
 
 def show(rows):
     """Print a list of dictionaries as a table."""
-    from mrjax.cli.printing import table
+    from mrjax._src.core.text_tables import table
 
     print(table({key: [row.get(key, "") for row in rows] for key in rows[0]}), end="\n\n")

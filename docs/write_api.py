@@ -8,6 +8,8 @@ from pathlib import Path
 import mrjax
 
 PAGE = Path(__file__).with_name("api.md")
+PARTS = """analysis backtesting checking flows forecasting gradients growth histories importing
+lifetables plot preparing scenarios schedules urban"""
 
 INTRODUCTION = """\
 # API reference
@@ -58,7 +60,7 @@ def _entry(name, thing):
 def text():
     """The whole page. A name that two modules offer is described under the first."""
     parts, seen = [INTRODUCTION.rstrip()], set()
-    for module in [mrjax, *(import_module(f"mrjax.{part}") for part in mrjax._PARTS)]:
+    for module in [mrjax, *(import_module(f"mrjax.{part}") for part in PARTS.split())]:
         parts += [f"## {module.__name__}", module.__doc__.splitlines()[0]]
         for name in sorted(module.__all__, key=str.casefold):
             thing = getattr(module, name)

@@ -1,6 +1,7 @@
 """Multiregional and multistate population projection."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from mrjax.errors import InputError, ModelWarning
@@ -52,23 +53,6 @@ _HOMES = {
     "synthetic": "synthesis",
     "whole_numbers": "rounding",
 }
-_PARTS = (
-    "analysis",
-    "backtesting",
-    "checking",
-    "flows",
-    "forecasting",
-    "gradients",
-    "growth",
-    "histories",
-    "importing",
-    "lifetables",
-    "plot",
-    "preparing",
-    "scenarios",
-    "schedules",
-    "urban",
-)
 
 __all__ = [
     "AccountsError",
@@ -101,11 +85,11 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in _PARTS:
+    if name in _HOMES:
+        return getattr(import_module(f"mrjax.{_HOMES[name]}"), name)
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"mrjax.{name}"):
         return import_module(f"mrjax.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mrjax' has no attribute {name!r}")
-    return getattr(import_module(f"mrjax.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'mrjax' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,5 @@
 """The release, and the version of the formats that it writes."""
 
-__version__ = "0.1.0"
+from mrjax._src.core.version import FORMAT_VERSION, __version__
 
-#: Stamped in every model, result and checkpoint. Raise it only together with a migration.
-FORMAT_VERSION = 1
+__all__ = ["FORMAT_VERSION", "__version__"]

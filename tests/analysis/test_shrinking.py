@@ -7,9 +7,9 @@ import xarray as xr
 
 import mrjax
 from mrjax import InputError, ModelWarning
+from mrjax._src.analysis.shrinking.reducing import all_against_rest
+from mrjax._src.core.space import ORDER
 from mrjax.analysis import against_rest, measure_bias, merge, to_net_migration
-from mrjax.analysis.reducing import all_against_rest
-from mrjax.space import ORDER
 from mrjax_kernels import Dense, Pool, Sparse, at
 
 LABELS = {

@@ -7,8 +7,8 @@ import pytest
 
 import mrjax
 from mrjax import InputError
+from mrjax._src.analysis.checking.plausibility import doubts
 from mrjax.checking import check, implied
-from mrjax.checking.plausibility import doubts
 from mrjax.cli import main
 
 #: Independent faults: the file, its text before and after, and the words of the one error.

@@ -3,7 +3,8 @@ import re
 import pytest
 
 import mrjax
-from mrjax import InputError, ModelWarning, summaries
+from mrjax import InputError, ModelWarning
+from mrjax._src.run import summaries
 from mrjax.checking import implied
 from mrjax.scenarios import variants
 from mrjax.starting import init

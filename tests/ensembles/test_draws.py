@@ -8,9 +8,9 @@ import xarray as xr
 
 import mrjax
 import reference
-from mrjax.engine.job import Job
-from mrjax.engine.runtime import Runtime
-from mrjax.ensemble import randomness, work
+from mrjax._src.core.runtime import Runtime
+from mrjax._src.run.ensemble import randomness, work
+from mrjax._src.run.job import Job
 from reference import as_model, cells, random_system
 
 SYSTEM = random_system(0, (2, 6, 1, 1, 4))

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import mrjax
-from mrjax.ensemble.tally import Tally
+from mrjax._src.run.ensemble.tally import Tally
 
 DRAWS = 3000
 
@@ -47,7 +47,7 @@ def test_after_a_kill_resume_gives_the_unbroken_result(
     arguments = ["run", folder, "--draws", DRAWS, "--seed", 1, "--batch-size", 8, "-o", output]
     arguments += ["--trajectories", tmp_path / "t.zarr", "--by", "age"]
     slowed = (
-        "import time; from mrjax.ensemble.tally import Tally; add = Tally.add; "
+        "import time; from mrjax._src.run.ensemble.tally import Tally; add = Tally.add; "
         "Tally.add = lambda *given: (add(*given), time.sleep(1)); "
         "from mrjax.cli import main; main()"
     )
@@ -97,7 +97,7 @@ def test_a_file_that_is_no_checkpoint_is_left_alone(model, tmp_path):
 
 def test_draws_are_shared_among_all_local_devices(folder, unbroken, tmp_path):
     code = (
-        "from mrjax.ensemble import work; run, used = work._run, set(); "
+        "from mrjax._src.run.ensemble import work; run, used = work._run, set(); "
         "work._run = lambda *given: (used.update(given[0].base.devices()), run(*given))[1]; "
         "from mrjax.cli import main; main(); print('devices:', len(used))"
     )

@@ -11,7 +11,8 @@ import xarray as xr
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax.exporting import export, formats, tidying
+from mrjax._src.output.exporting import formats, tidying
+from mrjax.exporting import export
 
 LABELS = ["01001", "=1+1", "@SUM(A1)", "-2+3", "{=A1}", "<r><t>x</t></r>", "http://a.b", 'Ö, "x"']
 PEOPLE = {"units": "people"}

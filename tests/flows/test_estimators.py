@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 
 import mrjax
 from mrjax import InputError, ModelWarning, flows
-from mrjax.flows.pooling import pool_weights
+from mrjax._src.data.flows.pooling import pool_weights
 
 NAMES = np.array(list("abcdefghijkl"))
 

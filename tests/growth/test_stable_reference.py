@@ -8,7 +8,7 @@ import xarray as xr
 
 import mrjax
 from mrjax import growth
-from mrjax.growth import system as systems
+from mrjax._src.analysis.growth import system as systems
 from mrjax_kernels import renewal
 
 REGIONS, STATUSES = ["A", "B", "C"], ["single", "married"]

@@ -7,7 +7,7 @@ import xarray as xr
 
 import mrjax
 from mrjax import InputError, ModelWarning, growth
-from mrjax.growth.krylov import BASIS, eigenpair
+from mrjax._src.analysis.growth.krylov import BASIS, eigenpair
 
 
 @pytest.fixture

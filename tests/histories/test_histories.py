@@ -7,7 +7,7 @@ import xarray as xr
 
 import mrjax
 from mrjax import histories
-from mrjax.histories import printing
+from mrjax._src.analysis.histories import printing
 
 REGIONS = ["A", "B", "C"]
 

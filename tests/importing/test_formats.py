@@ -9,7 +9,8 @@ import xlsxwriter
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax.importing import ages, import_files
+from mrjax._src.data.importing import ages
+from mrjax.importing import import_files
 
 PLACE = "SUMLEV,STATE,COUNTY,STNAME,CTYNAME"
 

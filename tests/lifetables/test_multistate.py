@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import mrjax
-from mrjax.lifetables import active_life, cohorts, single_state_table, sullivan
+from mrjax._src.analysis.lifetables import cohorts
+from mrjax.lifetables import active_life, single_state_table, sullivan
 from mrjax_kernels import Dense, Plan, survival
 from mrjax_kernels.hazards import Hazards, Route
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from mrjax.results import describe
+from mrjax._src.core.results import describe
 
 HOSTILE = [
     "</script><script>alert(1)</script>",

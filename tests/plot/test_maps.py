@@ -9,7 +9,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from mrjax import InputError, ModelWarning, plot
-from mrjax.plot.cartography import View
+from mrjax._src.output.plot.cartography import View
 from plot import made_up
 from plot.made_up import box
 

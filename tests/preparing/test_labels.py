@@ -5,7 +5,7 @@ import pytest
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax.controls.diagnosis import warn_of_unused
+from mrjax._src.run.unmet_totals import warn_of_unused
 
 
 def frame(columns, *rows):

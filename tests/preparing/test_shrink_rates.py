@@ -6,7 +6,8 @@ from scipy import stats
 
 import mrjax
 from mrjax import InputError
-from mrjax.preparing import priors, shrink_rates
+from mrjax._src.data.preparing import priors
+from mrjax.preparing import shrink_rates
 from mrjax_kernels import at
 
 AGES, STANDARD = [0, 20, 40, 60], np.array([0.002, 0.004, 0.01, 0.06])

@@ -4,8 +4,8 @@ import pytest
 
 import mrjax
 from mrjax import InputError, ModelWarning
+from mrjax._src.data.preparing.graduation import graduate
 from mrjax.preparing import split_ages
-from mrjax.preparing.graduation import graduate
 
 LOWS = [0, 5, 10, 15, 20, 25]
 PEOPLE = pd.DataFrame({"age": LOWS, "count": [500, 450, 300, 600, 200, 900]})

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from mrjax.plot.style import printable
+from mrjax._src.output.plot.style import printable
 from mrjax.reporting import report
 from plot import made_up
 

@@ -11,8 +11,9 @@ import pytest
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax.reporting import assumptions, headlines, regions, report
-from mrjax.reporting.names import region_names
+from mrjax._src.output.reporting import assumptions, headlines, regions
+from mrjax._src.output.reporting.names import region_names
+from mrjax.reporting import report
 from plot import made_up
 
 PLAIN = made_up.result()

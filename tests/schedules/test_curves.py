@@ -9,9 +9,9 @@ from scipy.integrate import quad
 from scipy.special import gammaincc
 
 from mrjax import InputError
+from mrjax._src.data.schedules.ages import Group, evaluation
+from mrjax._src.data.schedules.families import FAMILIES
 from mrjax.schedules import Schedule
-from mrjax.schedules.ages import Group, evaluation
-from mrjax.schedules.families import FAMILIES
 from mrjax_kernels import compiled, curves
 
 SEVEN = {"a1": 0.02, "alpha1": 0.1, "a2": 0.06, "alpha2": 0.1, "mu2": 20, "lambda2": 0.4}

@@ -8,10 +8,10 @@ from scipy.optimize import least_squares
 
 import mrjax
 from mrjax import InputError, ModelWarning, fit_schedule
+from mrjax._src.data.schedules.ages import Group, evaluation
+from mrjax._src.data.schedules.constraints import read_constraints
+from mrjax._src.data.schedules.families import FAMILIES
 from mrjax.schedules import Schedule
-from mrjax.schedules.ages import Group, evaluation
-from mrjax.schedules.constraints import read_constraints
-from mrjax.schedules.families import FAMILIES
 from mrjax_kernels import fitting
 
 AGES = np.arange(5, 101)

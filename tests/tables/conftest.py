@@ -1,10 +1,10 @@
 import openpyxl
 import pytest
 
+from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.data.tables.reading import read_file
+from mrjax._src.data.tables.table import check
 from mrjax.settings import TableOptions
-from mrjax.tables.reading import read_file
-from mrjax.tables.schema import SCHEMAS
-from mrjax.tables.table import check
 
 
 @pytest.fixture

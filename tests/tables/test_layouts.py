@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from mrjax import InputError, ModelWarning
+from mrjax._src.data.tables.table import check
 from mrjax.settings import TableOptions
-from mrjax.tables.table import check
 
 PEOPLE = {
     (age, region, sex): 100 * r + 10 * s + a

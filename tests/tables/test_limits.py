@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 from mrjax import InputError
-from mrjax.tables.reading import read_file
-from mrjax.tables.schema import SCHEMAS
+from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.data.tables.reading import read_file
 
 LONG = b"age,count\n0,5" + b" " * 2_000_000
 

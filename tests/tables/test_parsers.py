@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import pytest
 
-from mrjax.tables.labels import AgeGroup, is_total, parse_age, parse_sex, parse_year
-from mrjax.tables.numbers import is_mark, is_number, parse_number
+from mrjax._src.core.labels import AgeGroup, is_total, parse_age, parse_sex, parse_year
+from mrjax._src.data.tables.numbers import is_mark, is_number, parse_number
 
 CLOSED = [
     *("{}-{}", "{} - {}", "{}\u2013{}", "{} to {}", "{} to {} years", "Age {}-{}", "Y{}-{}"),

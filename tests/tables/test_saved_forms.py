@@ -10,10 +10,10 @@ import pytest
 
 import mrjax
 from mrjax import InputError, ModelWarning
+from mrjax._src.core.schema import VALUES, Schema
+from mrjax._src.data.tables.reading import read_cells, read_file
+from mrjax._src.data.tables.table import check
 from mrjax.settings import TableOptions
-from mrjax.tables.reading import read_cells, read_file
-from mrjax.tables.schema import VALUES, Schema
-from mrjax.tables.table import check
 
 CLEAN = """region,age,count
 Zürich,0-4,1200.5

@@ -1,0 +1,1 @@
+"""The implementation, in layers. Each imports only those below it."""

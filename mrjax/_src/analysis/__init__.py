@@ -1,0 +1,1 @@
+"""What can be learned from a model or from a result."""

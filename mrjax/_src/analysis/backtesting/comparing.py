@@ -1,0 +1,270 @@
+"""`backtest`: a projection and the simple ones, set against the same later counts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax._src.analysis.backtesting import projections, scoring
+from mrjax._src.analysis.backtesting.counts import (
+    Counts,
+    Notes,
+    at_rows,
+    kept_dimensions,
+    matched,
+    read_counts,
+)
+from mrjax._src.analysis.backtesting.projections import SIMPLE, in_years
+from mrjax._src.analysis.shrinking.rewriting import baseline
+from mrjax._src.core import memory
+from mrjax._src.core.errors import InputError, listing
+from mrjax._src.core.results import recorded_settings
+from mrjax._src.core.runtime import Device
+from mrjax._src.core.settings import Method
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.core.space import ORDER
+from mrjax._src.data.tables.table import Table
+from mrjax._src.model.model import Model
+from mrjax._src.run.projection import project
+
+#: The bytes that a row of `errors` takes while it is built and scored.
+_ROW_BYTES = 400
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    """How far projections were from later counts. Printing it gives a report.
+
+    Attributes:
+        scores: For each projection: the `cells` scored; the median and mean absolute percent
+            errors `medape` and `mape`; the bias `malpe`; the mean absolute and root mean square
+            errors in the annual growth rate, in points; and with draws each interval's coverage.
+        by_size: The same by the size of the place at the start.
+        by_year: The same by year.
+        errors: Each projection's `projected` and `observed` people, and its errors, by cell.
+        notes: What was assumed or left out.
+    """
+
+    scores: pd.DataFrame
+    by_size: pd.DataFrame
+    by_year: pd.DataFrame
+    errors: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        from mrjax._src.analysis.backtesting.printing import report
+
+        return report(self)
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """The people of each scenario, of a first step by rates alone, by net migration, and drawn."""
+
+    people: xr.DataArray
+    opening: xr.DataArray
+    net: xr.DataArray | None
+    ensemble: xr.Dataset | None
+
+
+def _scenarios(array: xr.DataArray) -> xr.DataArray:
+    if "scenario" in array.dims:
+        return array
+    name = array["scenario"].item() if "scenario" in array.coords else BASELINE
+    return array.drop_vars("scenario", errors="ignore").expand_dims(scenario=[name])
+
+
+def _later(table: Table, start: int) -> int:
+    """The last observed year."""
+    if (last := max(table.labels("year"))) <= start:
+        table.fail(f"no count is later than the start, {start}, so there is nothing to score.")
+    return int(last)
+
+
+def _from_model(
+    model: Model, table: Table, by: Any, keep: bool, draws: dict[str, Any], notes: Notes, **run: Any
+) -> tuple[Counts, _Runs]:
+    start, step = model.settings.start, model.space.step
+    kept = kept_dimensions(table, by, list(model.space.labels))
+    coords = {d: model.space.coordinate(d) for d in model.space.labels}
+    counts = matched(table, kept, coords, model.settings.groups, notes)
+    until = start - (start - _later(table, start)) // step * step
+    model, run = (
+        projections.as_at_start(model, until, keep, notes),
+        run | {"until": until, "by": kept},
+    )
+    people = project(model, components=False, **run)["population"]
+    ensemble = None if draws["draws"] is None else project(model, **draws, **run)
+    opening = _scenarios(people).isel(scenario=0, drop=True)
+    if answers := {name: None for name in projections.ANSWERS if name in model.tables}:
+        free = baseline(model).replace(**answers)
+        once: dict[str, Any] = run | {"until": start + step}
+        opening = project(free, components=False, **once)["population"]
+    return counts, _Runs(people, opening, projections.net_migration(model, notes, **run), ensemble)
+
+
+def _from_result(result: xr.Dataset, table: Table, by: Any, notes: Notes) -> tuple[Counts, _Runs]:
+    name = next((name for name in ("population", "population_mean") if name in result), None)
+    if name is None or result[name].sizes.get("year", 0) < 2:
+        raise InputError("The result has no population over several years. Give a projection.")
+    people, settings = result[name], recorded_settings(result.attrs)
+    start = int(people["year"][0])
+    if settings.get("start", start) != start:
+        raise InputError(f"The result lacks its base year, {settings['start']}. Give all of it.")
+    _later(table, start)
+    if name == "population_mean":
+        notes.append("The mean of the draws is scored.")
+        if "region" in result["total"].dims and not set(people.dims) & set(ORDER[1:]):
+            people = result["total"].mean("draw")
+    coords = {d: people[d].values for d in ORDER[1:] if d in people.dims}
+    kept = kept_dimensions(table, by, list(coords))
+    counts = matched(table, kept, coords, settings.get("groups", {}), notes)
+    projections.note_controls(result, notes)
+    notes.append("A result holds no rates, so no net-migration projection is scored.")
+    opening = _scenarios(people).isel(scenario=0, drop=True)
+    return counts, _Runs(people, opening, None, result if "draw" in result.dims else None)
+
+
+def _scored_rows(counts: Counts, steps: np.ndarray, notes: Notes) -> pd.DataFrame:
+    rows = counts.rows[counts.rows["year"] > steps[0]].rename(columns={"count": "observed"})
+    if (beyond := rows["year"] > steps[-1]).all():
+        raise InputError(
+            f"No count that the projection has a cell for lies within its years, {steps[0]} to "
+            f"{steps[-1]}. Project further, or give other counts."
+        )
+    if beyond.any():
+        years = listing(np.unique(rows["year"][beyond]))
+        notes.warn(f"The projection ends in {steps[-1]}, so the counts of {years} are not scored.")
+    rows = rows[~beyond].reset_index(drop=True)
+    if len(between := np.setdiff1d(rows["year"], steps)):
+        notes.append(
+            f"No step ends in {listing(between)}, so each cell is taken to grow at a constant rate "
+            "between the steps on either side."
+        )
+    if zeros := int((rows["observed"] == 0).sum()):
+        notes.append(f"{zeros} count(s) of zero have no percent error, and count in coverage only.")
+    return rows
+
+
+def _note_base(counts: Counts, base: xr.DataArray, start: int, notes: Notes) -> None:
+    """Say how far any counts of the base year are from the base population."""
+    rows = counts.rows[(counts.rows["year"] == start) & (counts.rows["count"] > 0)]
+    if len(rows):
+        gap = np.mean(abs(at_rows(counts.summed(base), rows) / rows["count"] - 1))
+        notes.append(
+            f"The counts of {start} are not scored. The base population is {gap:.2%} from them on "
+            "average."
+        )
+
+
+def _intervals(
+    ensemble: xr.Dataset, counts: Counts, years: np.ndarray, levels: Sequence[float], notes: Notes
+) -> dict[str, xr.DataArray]:
+    """The bounds of each central interval, by the name of their column."""
+    tails = {
+        f"{side}_{100 * level:g}": (1 + sign * level) / 2
+        for level in levels
+        for side, sign in (("lower", -1), ("upper", 1))
+    }
+    draws = ensemble.sizes["draw"]
+    if set(counts.sums) <= {"region"}:
+        notes.append(f"Intervals are the central quantiles of {draws:,} draws.")
+        totals = in_years(counts.summed(ensemble["total"]), years)
+        return {
+            name: totals.quantile(tail, "draw").drop_vars("quantile")
+            for name, tail in tails.items()
+        }
+    mean, sd = ensemble["population_mean"], ensemble["population_sd"]
+    if not counts.single or any(d in mean.dims and d not in counts.sums for d in ORDER[1:]):
+        notes.warn(
+            "Draws are kept for regions' totals and for single cells, and the counts are of "
+            "neither, so no coverage is scored. Score by region."
+        )
+        return {}
+    notes.append(f"Intervals are normal ones, from the mean and deviation of {draws:,} draws.")
+    mean, sd = (in_years(counts.summed(array), years) for array in (mean, sd))
+    return {name: mean + NormalDist().inv_cdf(tail) * sd for name, tail in tails.items()}
+
+
+def _errors(
+    counts: Counts, runs: _Runs, levels: Sequence[float], sizes: Any, notes: Notes
+) -> pd.DataFrame:
+    people = _scenarios(runs.people)
+    first, steps = people.isel(scenario=0, drop=True), people["year"].values
+    rows, base = _scored_rows(counts, steps, notes), first.isel(year=0, drop=True)
+    _note_base(counts, base, int(steps[0]), notes)
+    years, names = np.unique(rows["year"]), people["scenario"].values.tolist()
+    remedies = ["score fewer dimensions with `by`", "give fewer years"]
+    memory.require(len(rows) * (len(names) + 3) * _ROW_BYTES, "The back-test", remedies)
+    rows["size"] = scoring.size_classes(at_rows(counts.summed(base, ["region"]), rows), sizes)
+    rows["base"] = at_rows(counts.summed(base), rows)
+    columns: Mapping[str, xr.DataArray] = {"projected": in_years(counts.summed(people), years)}
+    if runs.ensemble is not None:
+        columns = {**columns, **_intervals(runs.ensemble, counts, years, levels, notes)}
+    values = {key: at_rows(_scenarios(array), rows) for key, array in columns.items()}
+    each = {
+        f"scenario {name}" if name in SIMPLE else name: {key: x[:, n] for key, x in values.items()}
+        for n, name in enumerate(names)
+    }
+    growth = projections.starting_growth(runs.opening, counts, rows, notes)
+    each[projections.NO_CHANGE] = {"projected": rows["base"]}
+    grown = rows["base"] * np.exp(growth * (rows["year"] - steps[0]))
+    each[projections.EXPONENTIAL] = {"projected": grown}
+    if runs.net is not None:
+        net = at_rows(in_years(counts.summed(runs.net), years), rows)
+        each[projections.NET_MIGRATION] = {"projected": net}
+    parts = [rows.assign(projection=name, **found) for name, found in each.items()]
+    errors = pd.concat(parts, ignore_index=True)
+    errors.insert(0, "projection", errors.pop("projection"))
+    return scoring.with_errors(errors, int(steps[0]))
+
+
+def backtest(
+    model: Model | xr.Dataset,
+    observed: Any,
+    *,
+    by: Sequence[str] | None = None,
+    sizes: Sequence[float] | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    levels: Sequence[float] = (0.8, 0.95),
+    keep_controls: bool = False,
+    method: Method | None = None,
+    device: Device | None = None,
+) -> Backtest:
+    """Score a model's scenarios against later counts, beside three simple projections.
+
+    Those assume no change, each place's growth rate at the start, and the model's own net
+    migration rates in place of its flows.
+
+    Args:
+        model: A model, which is projected to the last count; or a result.
+        observed: Counts by `year` and any dimensions: a path, a data frame or an array. Counts
+            from before the start set the exponential projection's growth rates.
+        by: The dimensions to score, if not all that the counts have.
+        sizes: The bounds between classes of places; by default the powers of ten.
+        draws: The number of draws of the model's uncertainty, for the intervals' coverage.
+        seed: As for `project`, and so are `method` and `device`.
+        levels: The shares of the draws that the intervals hold.
+        keep_controls: Keep the model's `controls` and `observed`, if they were known at the start.
+    """
+    if not all(0 < level < 1 for level in levels):
+        raise InputError(f"levels = {list(levels)} will not do. Give shares, like 0.8 and 0.95.")
+    scoring.size_classes(np.zeros(0), sizes)
+    table, notes = read_counts(observed), Notes()
+    if isinstance(model, Model):
+        random, run = {"draws": draws, "seed": seed}, {"method": method, "device": device}
+        counts, runs = _from_model(model, table, by, keep_controls, random, notes, **run)
+    elif not isinstance(model, xr.Dataset):
+        raise InputError("backtest takes a Model or a result. Read a folder with mrjax.load first.")
+    elif draws is not None or method is not None:
+        raise InputError("A result is projected already. For `draws` or `method`, give its model.")
+    else:
+        counts, runs = _from_result(model, table, by, notes)
+    errors = _errors(counts, runs, levels, sizes, notes)
+    by_size, by_year = scoring.scores(errors, "size"), scoring.scores(errors, "year")
+    return Backtest(scoring.scores(errors), by_size, by_year, errors, tuple(notes))

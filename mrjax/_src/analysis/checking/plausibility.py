@@ -1,0 +1,229 @@
+"""Rates that a model can carry, but that no population has: mostly slips of units."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+import xarray as xr
+
+from mrjax._src.analysis.checking.indicators import SOURCES, annual, overall
+from mrjax._src.core.errors import listing
+from mrjax._src.data.tables.table import Table
+from mrjax._src.model.model import Model
+from mrjax_kernels import at
+
+#: What a model as a whole can plausibly imply, and a typical value to measure a slip from.
+_WHOLE = {
+    "total_fertility": (0.6, 8.7, 2.0),
+    "birth_rate": (0.003, 0.065, 0.015),
+    "life_expectancy": (20, 100, None),
+    "death_rate": (0.0005, 0.06, 0.01),
+    "mean_age_at_childbearing": (21, 38, None),
+    "out_migration_rate": (0.0001, 0.15, 0.035),
+    "immigration_rate": (0, 0.1, 0.006),
+    "emigration_rate": (0, 0.1, 0.006),
+    "net_migration_rate": (-0.08, 0.08, 0.004),
+}
+
+#: What one region can, if it has people enough for it not to be chance.
+_REGIONAL = {
+    "total_fertility": (0.4, 9),
+    "life_expectancy": (25, 105),
+    "out_migration_rate": (0, 0.5),
+    "in_migration_rate": (0, 0.5),
+    "immigration_rate": (0, 0.2),
+    "emigration_rate": (0, 0.2),
+    "net_migration_rate": (-0.2, 0.2),
+}
+_ENOUGH = 1000
+
+#: Typical death rates of everyone above an age. Human populations keep within a factor of three.
+_OPEN_AGES, _OPEN_RATES = (60, 70, 85, 100), (0.055, 0.083, 0.17, 0.5)
+
+#: Births in a step, per person of the first age group, that a population can follow on with.
+_FEWEST, _MOST = 0.58, 1.9
+
+_WORDS = {"out_migration_rate": "out-migration rate", "in_migration_rate": "in-migration rate"}
+
+
+def _words(name: str) -> str:
+    return _WORDS.get(name, name.replace("_", " "))
+
+
+def _table(model: Model, name: str) -> Table:
+    """The table behind an indicator."""
+    return next(model.tables[table] for table in SOURCES[name] if table in model.tables)
+
+
+def _slip(table: Table, factor: float | None) -> str:
+    """The likeliest reason for values that are `factor` times what they would be."""
+    if table.value == "count" and "exposure" not in table.frame:
+        slips = {
+            0.001: "If the counts are in thousands, multiply them out.",
+            0.2: "If they were divided by five, undo that: they were annual already.",
+            5: "If the counts are over five years, or any other span, divide them by its length.",
+            1000: "If the population is in thousands, multiply it out.",
+        }
+    else:
+        slips = {
+            0.001: "If they were divided by 1,000 twice, undo that.",
+            0.2: "If they were divided by five, undo that: they were annual already.",
+            5: "If they are over five years, or any other span, divide them by its length.",
+            100: "If they are per cent, divide them by 100.",
+            1000: "If they are per thousand, divide them by 1,000.",
+            100_000: "If they are per 100,000, divide them by that.",
+        }
+    if not factor or 0.35 < factor < 2.6:
+        return "Check its ages, its units and its year."
+    return slips[min(slips, key=lambda slip: abs(np.log(factor / slip)))]
+
+
+def _births(model: Model, whole: xr.Dataset) -> str | None:
+    """Births that are out of step with the children who are there already."""
+    if "total_fertility" not in whole or not (children := model.base[:, 0].sum()):
+        return None
+    births, table = float(whole["birth_rate"] * whole["population"]), model.tables["fertility"]
+    ratio = births * model.space.step / children
+    if _FEWEST <= ratio <= _MOST or model.space.step > 10:
+        return None
+    reason = _slip(table, ratio)
+    if 0.35 < ratio < _FEWEST:
+        reason = "If it has only daughters, or is per person, give all births per woman."
+    elif _MOST < ratio < 2.6 and "sex" not in model.space:
+        reason = "If it is per woman, make it per person, as the population has no sex."
+    return (
+        f"{table.source} implies a total fertility of {float(whole['total_fertility']):,.3g}, and "
+        f"{ratio:,.3g} times as many births as the first age group has children for. {reason}"
+    )
+
+
+def _deaths(model: Model, whole: xr.Dataset) -> str | None:
+    """Death rates of the old that no population has had."""
+    table, ages = model.tables.get("mortality"), model.space.labels.get("age", (0,))
+    if "death_rate" not in whole or not table or table.value == "probability" or ages[-1] < 60:
+        return None
+    with jax.enable_x64(True):
+        rates = annual(model, at(model.rates, model.settings.start), "mortality")
+    if not (old := model.base[:, -1]).sum():
+        return None
+    rate = (rates[:, -1] * old).sum() / old.sum()
+    factor = rate / np.exp(np.interp(ages[-1], _OPEN_AGES, np.log(_OPEN_RATES)))
+    if 1 / 3 < factor < 3:
+        return None
+    return (
+        f"{table.source} implies a death rate of {rate:,.3g} a year at ages {ages[-1]}+, where "
+        f"about {rate / factor if factor else _OPEN_RATES[1]:.2g} is usual. {_slip(table, factor)}"
+    )
+
+
+def _levels(model: Model, whole: xr.Dataset) -> dict[str, str]:
+    """For each table whose level is implausible in the model as a whole, the first sign of it."""
+    signs = {"fertility": _births(model, whole), "mortality": _deaths(model, whole)}
+    found = {name: sign for name, sign in signs.items() if sign}
+    from_birth = model.space.labels.get("age", (0,))[0] == 0
+    for name, (low, high, typical) in _WHOLE.items():
+        if name not in whole or (not from_birth and name in ("life_expectancy", "death_rate")):
+            continue
+        value, table = float(whole[name].mean()), _table(model, name)
+        if value and (value < low or value > high):
+            reason = _slip(table, abs(value) / typical if typical else None)
+            found.setdefault(
+                table.name,
+                f"{table.source} implies an overall {_words(name)} of {value:,.3g}, outside the "
+                f"plausible {low:g} to {high:g}. {reason}",
+            )
+    return found
+
+
+def _regions(model: Model, indicators: xr.Dataset, doubted: set[str]) -> Iterator[str]:
+    people = indicators["population"]
+    counted = people >= min(
+        _ENOUGH, float(people.max()) / 100
+    )  # people may be counted in thousands
+    for name, (low, high) in _REGIONAL.items():
+        if name not in indicators or doubted & set(SOURCES[name]):
+            continue
+        if name == "life_expectancy" and model.space.labels["age"][0] > 0:
+            continue
+        values = indicators[name].mean([d for d in indicators[name].dims if d != "region"])
+        odd = values[counted & ((values < low) | (values > high))].to_series()
+        if len(odd):
+            odd = odd.iloc[np.argsort(-abs(odd.to_numpy() - (low + high) / 2), kind="stable")]
+            named = listing((f"{region} ({value:,.3g})" for region, value in odd.items()), 5)
+            yield (
+                f"{_table(model, name).source}: the {_words(name)} is outside the plausible "
+                f"{low:g} to {high:g} in {named}. Check their rows, and their populations."
+            )
+
+
+def _sexes(model: Model, whole: xr.Dataset) -> Iterator[str]:
+    if model.space.size("sex") < 2:
+        return
+    women, men = model.base.sum((2, 3, 4))
+    ages = np.array(model.space.labels.get("age", (0,)))
+    young, old = ages < 15, ages >= 70
+    if women[young].sum() > men[young].sum() and men[old].sum() > women[old].sum():
+        yield (
+            f"{model.tables['population'].source} has more girls than boys, and more old men than "
+            "old women. If the sexes are swapped, swap them back."
+        )
+    elif "life_expectancy" in whole and (gap := float(whole["life_expectancy"].diff("sex")[0])) > 1:
+        yield (
+            f"{_table(model, 'life_expectancy').source} implies that men outlive women by "
+            f"{gap:.1f} years. If the sexes are swapped, swap them back."
+        )
+
+
+def _sex_ratio(model: Model) -> Iterator[str]:
+    table = model.tables.get("sex_ratio")
+    ratio = float(np.median(table.values)) if table else model.settings.sex_ratio_at_birth
+    if not 1 <= ratio <= 1.25:
+        source = table.source if table else "sex_ratio_at_birth"
+        yield f"{source}: {ratio:g} boys are born for each girl, where about 1.05 is usual."
+
+
+def _years(model: Model) -> Iterator[str]:
+    """Years of a table that are in other units than the year before."""
+    for table in (model.tables.get(name) for name in ("fertility", "mortality", "migration")):
+        if table and "year" in table.keys and "exposure" not in table.frame:
+            totals = table.frame.groupby(table.frame["year"].astype(int))[table.value].sum()
+            jumps = totals / totals.shift()
+            if len(jumps := jumps[(jumps > 4) | ((jumps > 0) & (jumps < 1 / 4))]):
+                yield (
+                    f"{table.source}: the values of {jumps.index[0]} are {jumps.iloc[0]:,.3g} "
+                    "times those of the year before. Check that both are whole, and in one unit."
+                )
+
+
+def doubts(model: Model, indicators: xr.Dataset) -> Iterator[str]:
+    """What is implausible in a model, going by the indicators that it implies."""
+    whole = overall(indicators)
+    levels = _levels(model, whole)
+    if (
+        len(swollen := [name for name in levels if "population is in thousands" in levels[name]])
+        > 1
+    ):
+        yield (
+            f"{model.tables['population'].source} is about a thousand times too small for the "
+            f"counts of {listing(swollen)}. If it is in thousands, multiply it out."
+        )
+        levels |= {n: "" for n, t in model.tables.items() if t.value == "count"}
+    yield from filter(None, levels.values())
+    if "region" in indicators.dims:
+        yield from _regions(model, indicators, set(levels))
+    yield from _sexes(
+        model, whole.drop_vars(["life_expectancy"] * ("mortality" in levels), errors="ignore")
+    )
+    yield from _sex_ratio(model)
+    yield from _years(model)
+    leaving = whole.get("emigration_rate", 0) - whole.get("net_migration_rate", 0)
+    if (
+        leaving > 0.01
+        and "emigration_rate" in whole
+        and "immigration" not in model.tables
+        and "emigration" not in levels
+    ):
+        yield (
+            f"{model.tables['emigration'].source}: {float(whole['emigration_rate']):.1%} of people "
+            "leave each year, and the model has no immigration. Add it, unless that is meant."
+        )

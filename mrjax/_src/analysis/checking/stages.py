@@ -1,0 +1,146 @@
+"""`check`: from a model's keys, through its tables, to a run and what its rates imply."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mrjax._src.analysis.checking.building import sound_model
+from mrjax._src.analysis.checking.findings import Findings, Inquiry
+from mrjax._src.analysis.checking.indicators import SOURCES, implied
+from mrjax._src.analysis.checking.keys import Place, sound_keys, with_links
+from mrjax._src.analysis.checking.plausibility import doubts
+from mrjax._src.analysis.checking.running import check_run
+from mrjax._src.analysis.checking.tables import known_labels, sound_table
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.core.settings import Settings
+from mrjax._src.core.settings.linked import plain
+from mrjax._src.data import folder as loading
+from mrjax._src.data.folder import changed
+from mrjax._src.data.starting.schedules import offer
+from mrjax._src.data.tables.reading import read_file
+from mrjax._src.data.tables.table import Table
+from mrjax._src.data.tables.units import impossible_rates
+from mrjax._src.model.model import Model
+
+
+def _tables(folder: Path, settings: Settings, inquiry: Inquiry) -> dict[str, Table]:
+    """What is usable of each table."""
+    files, faults = loading.table_files(folder, settings)
+    for name, fault in faults.items():
+        if name not in inquiry.lost:
+            inquiry.error(fault + offer(name) * ("Add mortality.csv" in fault))
+    inquiry.lost |= set(faults)
+    tables = {}
+    for name in (name for name in SCHEMAS if name in files and name not in inquiry.lost):
+        options = settings.options(name)
+        rows = inquiry.attempt(partial(read_file, files[name], SCHEMAS[name], options))
+        if isinstance(rows, InputError):
+            inquiry.error(rows)
+        elif table := sound_table(name, rows, options, inquiry):
+            tables[name] = table
+    for name, table in list(tables.items()) if settings.prepare is None else ():
+        if name != "population" and "population" in tables and not table.schema.totals:
+            if known := known_labels(table, tables["population"], settings, inquiry):
+                tables[name] = known
+            else:
+                del tables[name]
+    inquiry.lost |= set(files) - set(tables)
+    return tables
+
+
+def _stand_in(keys: dict[str, Any], removed: list[Place], tables: dict[str, Table]) -> None:
+    """Give faulty keys the values that the tables suggest, so that the tables are not blamed."""
+    if ("start",) in removed:
+        dated = {
+            name: min(t.labels("year"), default=0) for name, t in tables.items() if "year" in t.keys
+        }
+        keys["start"] = dated.get("population", max(dated.values(), default=0))
+        keys.pop("until", None)
+    by_step = {"survivorship", "birth_blocks"} & set(tables)
+    if ("method",) in removed and (
+        by_step or any(t.value == "probability" for t in tables.values())
+    ):
+        keys["method"] = "transition"
+
+
+def _doubt_alone(tables: Mapping[str, Table], inquiry: Inquiry) -> None:
+    """Judge by their own values the tables whose implications cannot be worked out."""
+    for doubt in impossible_rates(tables):
+        inquiry.warning(doubt)
+
+
+def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model | None:
+    """As much of a model as is sound."""
+    path = loading.settings_file(given)
+    if isinstance(read := inquiry.attempt(partial(loading.read_settings, path)), InputError):
+        inquiry.findings.unchecked.append("the keys and the tables")
+        inquiry.error(read)
+        return None
+    keys = plain(changed(read, changes))
+    if (removed := sound_keys(keys, str(path), inquiry)) is None:
+        inquiry.findings.unchecked.append("the keys and the tables")
+        return None
+    inquiry.lost |= {p[1] for p in removed if p[0] in ("tables", "schedules") and len(p) > 1}
+    settings, keys = Settings.parse(keys, str(path)), with_links(keys, path.parent, inquiry)
+    tables = _tables(path.parent, settings, inquiry)
+    _stand_in(keys, removed, tables)
+    shaping = any(place[0] in ("prepare", "track", "birthplace") for place in removed)
+    if shaping or (model := sound_model(tables, keys, inquiry)) is None:
+        inquiry.findings.unchecked.append("how the tables fit together, and the scenarios")
+        _doubt_alone(tables, inquiry)
+        return None
+    if {("start",), ("until",)} & set(removed):
+        return model.replace(until=model.settings.start + model.space.step)
+    return model
+
+
+def _implications(model: Model, inquiry: Inquiry) -> None:
+    faulty = {name.removesuffix("_profile") for name in inquiry.lost | inquiry.damaged}
+    if "population" in faulty:
+        inquiry.findings.unchecked.append("whether the rates are plausible")
+        _doubt_alone(model.tables, inquiry)
+        return
+    quiet = Inquiry()  # a life table's own warnings repeat a run's, or are not about one
+    given = model.replace(forecasts={}) if model.settings.forecasts else model
+    found = quiet.attempt(partial(implied, given))
+    if isinstance(found, InputError):
+        inquiry.error(found)
+        return
+    found = found.drop_vars([name for name in found if faulty & set(SOURCES[str(name)])])
+    inquiry.findings.implied = found
+    for doubt in doubts(model, found):
+        inquiry.warning(doubt)
+    _doubt_alone({name: t for name, t in model.tables.items() if name in faulty}, inquiry)
+    births = {"fertility", "birth_blocks", "entrants", "controls"} & {*model.tables, *inquiry.lost}
+    if not births and model.space.labels.get("age", (0,))[0] == 0:
+        schedule = offer("fertility") if "age" in model.space else ""
+        inquiry.warning(f"The model has no table fertility, so nobody is born. Add one.{schedule}")
+    for warning in quiet.findings.warnings if not inquiry.findings.errors else ():
+        if warning.startswith("Life expectancy"):
+            inquiry.warning(warning)
+
+
+def check(model: Model | str | Path, **changes: Any) -> Findings:
+    """List all of a model's problems, and find the fertility, mortality and migration it implies.
+
+    Args:
+        model: A folder, a .toml file, a built-in example, or a `Model`.
+        changes: Settings in place of the model's, as in ``method="linear"``.
+    """
+    inquiry, sound = Inquiry(), None
+    if tables := sorted(set(changes) & set(SCHEMAS)):
+        raise InputError(f"check changes only settings. Make a Model with the new {tables[0]}.")
+    if not isinstance(model, Model):
+        sound = _read(model, changes, inquiry)
+    elif isinstance(found := inquiry.attempt(partial(model.replace, **changes)), Model):
+        sound = found
+    else:
+        inquiry.error(found)
+    if sound is None:
+        return inquiry.findings
+    for stage in check_run, _implications:
+        if isinstance(error := inquiry.attempt(partial(stage, sound, inquiry)), InputError):
+            inquiry.error(error)
+    return inquiry.findings

@@ -1,0 +1,1 @@
+"""Derivatives of a projection, and what they are good for."""

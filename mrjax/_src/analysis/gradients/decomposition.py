@@ -1,0 +1,154 @@
+"""The difference that a scenario makes, split among its inputs.
+
+All inputs move together along the straight line from one set of values to the other, and each is
+credited with the integral of the summary's derivative by it (Aumann and Shapley's rule). The parts
+add up to the whole, and no input comes first.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from mrjax._src.analysis.gradients import planning
+from mrjax._src.analysis.gradients.blending import BY_CELL, blend, differing
+from mrjax._src.analysis.gradients.derivatives import Labels
+from mrjax._src.analysis.gradients.summary import Given, resolve
+from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.schema import DIMENSIONS
+from mrjax._src.core.settings import Method
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.model import Model
+from mrjax._src.model.provenance import provenance
+from mrjax._src.model.scenarios.assembly import variants
+from mrjax_kernels import Rates
+from mrjax_kernels.reverse import retraceable, with_gradient
+
+#: Gauss's rule is tried with these numbers of points, until the parts add up.
+_POINTS = (3, 6, 12, 24, 48)
+
+
+def _end(model: Model, which: str | Model) -> tuple[np.ndarray, Rates]:
+    """The base population and the rates of a scenario, or of another model."""
+    if not isinstance(which, Model):
+        return model.base, variants(model, names=[which])[which]
+    if which.space != model.space or which.settings.start != model.settings.start:
+        raise InputError("The two models differ in their labels or first year. Make these agree.")
+    shared = {"until", "method", "tolerance"}
+    other = which.replace(**{key: getattr(model.settings, key) for key in shared})
+    if other.plan != model.plan:
+        raise InputError(
+            "The two models read their tables differently, by open_age, cohort or probability. "
+            "Make these agree."
+        )
+    return other.base, variants(other, names=[])[BASELINE]
+
+
+def _lacking(name: str) -> tuple[str, ...]:
+    return () if name == "population" else BY_CELL.get(name, DIMENSIONS)
+
+
+def _integrate(
+    slopes: Callable[[float], Any], eps: float
+) -> tuple[float, float, dict[str, np.ndarray]]:
+    """The summary at both ends, and the integral of each of its derivatives between them."""
+    start, end = float(slopes(0.0)[0]), float(slopes(1.0)[0])
+    for count in _POINTS:
+        parts: dict[str, Any] = {}
+        for node, weight in zip(*np.polynomial.legendre.leggauss(count), strict=True):
+            for name, slope in slopes((node + 1) / 2)[1].items():
+                parts[name] = parts.get(name, 0) + float(weight) / 2 * slope
+        sums = [part.sum(dtype=float) for part in parts.values()]
+        allowed = max(1e-6, 100 * eps) * sum(map(abs, sums)) + 100 * eps * abs(start)
+        if not abs(sum(sums) - (end - start)) > allowed:
+            break
+    else:
+        warn(
+            "The parts do not add up to the difference: the summary is not smooth. See `residual`."
+        )
+    return start, end, parts
+
+
+def _labelled(model: Model, parts: Mapping[str, np.ndarray], by_year: bool) -> xr.Dataset:
+    arrays = {}
+    for name, part in parts.items():
+        dated = by_year and name != "population"
+        before = {"year": model.years()[:-1]} if dated else {}
+        array = model.space.label(part if dated else part[0], before, _lacking(name))
+        arrays[name] = array.assign_attrs(long_name=f"{name}: its part of the difference")
+    return xr.Dataset(arrays)
+
+
+def decompose(
+    model: Model,
+    scenario: str | Model,
+    summary: Given = "population",
+    *,
+    against: str | Model = BASELINE,
+    year: int | None = None,
+    region: Labels = None,
+    sex: Labels = None,
+    age: Labels = None,
+    birthplace: Labels = None,
+    status: Labels = None,
+    by_year: bool = False,
+    method: Method | None = None,
+    precision: Precision = "float64",
+    device: Device | None = None,
+) -> xr.Dataset:
+    """Split the difference in a summary between two scenarios among the inputs that differ.
+
+    `scenario` and `against` each name one of the model's scenarios, or are another model with the
+    same labels. The other arguments are those of `sensitivity`.
+
+    Returns:
+        For each input that differs, its part by cell; migration is by the region left. The
+        attributes hold the summary's `value` in the scenario, its `difference` from `against`,
+        and the `residual` that the parts leave.
+    """
+    model = planning.cut(model, year, method, "decompose")
+    runtime, starts = Runtime.choose(precision, device), model.years()[:-1]
+    cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
+    chosen = resolve(model, summary, cells)
+    (base, first), (other_base, second) = runtime.cast(
+        [_end(model, against), _end(model, scenario)]
+    )
+    names = ["population"] * (not np.array_equal(base, other_base)) + differing(first, second)
+    if not names:
+        raise InputError("The two have the same inputs, so there is no difference to split.")
+    plan = planning.covering([planning.fixed_plan(model, x, runtime) for x in (first, second)])
+    shapes = {
+        name: (
+            len(starts) if by_year and name != "population" else 1,
+            *(1 if d in _lacking(name) else model.space.size(d) for d in DIMENSIONS),
+        )
+        for name in names
+    }
+    size = sum(np.prod(shape, dtype=float) for shape in shapes.values()) * runtime.dtype.itemsize
+    store = planning.room_for_terms(model, plan, runtime, 6 * size)
+
+    def value(ways: dict[str, Any]) -> jax.Array:
+        people = (
+            base + ways["population"][0] * (other_base - base) if "population" in ways else base
+        )
+        rates = blend(first, second, {n: x for n, x in ways.items() if n != "population"}, starts)
+        return chosen.finish(people, *retraceable(people, rates, plan, starts, chosen.keep, store))
+
+    both = with_gradient(value, runtime.on_cpu)
+
+    def slopes(way: float) -> Any:
+        return jax.device_get(both({n: np.full(s, way, runtime.dtype) for n, s in shapes.items()}))
+
+    with runtime.active():
+        start, end, parts = _integrate(slopes, float(np.finfo(runtime.dtype).eps))
+    residual = end - start - sum(part.sum(dtype=float) for part in parts.values())
+    if not np.isfinite(residual):
+        words = [x if isinstance(x, str) else "the other model" for x in (against, scenario)]
+        planning.explain_failure(model, dict(zip(words, (first, second), strict=True)), runtime)
+    found = {"summary": chosen.words, "value": end, "difference": end - start, "residual": residual}
+    return _labelled(model, parts, by_year).assign_attrs(
+        provenance(model, precision=precision, **found)
+    )

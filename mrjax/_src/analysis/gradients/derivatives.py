@@ -1,0 +1,140 @@
+"""`sensitivity`: the derivative of one summary by every input."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from mrjax._src.analysis.gradients import planning
+from mrjax._src.analysis.gradients.function import Arrays, Projector
+from mrjax._src.analysis.gradients.summary import Given, Summary, resolve
+from mrjax._src.core import memory
+from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.settings import Method
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.data.events import ratio
+from mrjax._src.model.drivers import change_years
+from mrjax._src.model.model import Model
+from mrjax._src.model.provenance import provenance
+from mrjax._src.run.recording import Flows
+from mrjax_kernels.reverse import with_gradient, with_single_terms
+
+Labels = str | int | Sequence[str | int] | None
+
+ELASTICITY, BY_COUNT = "_elasticity", "_by_count"
+
+
+def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays], Any]:
+    """The compiled function from all the arrays to the summary and its gradient."""
+    runtime = projector.runtime
+    base, rates = runtime.cast((projector.model.base, projector.baseline))
+    years = change_years(rates, projector.starts).tolist()
+    projector.plan = with_single_terms(projector.plan, base, rates, years)
+    if projector.plan.rounds == 2:  # the spare round of `fixed_plan`, for fertility that is zero
+        projector.plan = replace(projector.plan, rounds=1, trial=True)
+
+    def value(arrays: Arrays) -> jax.Array:
+        arrays = projector.following_curves(arrays)
+        return summary.finish(*projector.run(arrays, summary.keep, reverse_only=True))
+
+    return with_gradient(value, runtime.on_cpu)
+
+
+def _check_room(projector: Projector) -> None:
+    """Refuse to spread derivatives by pair over matrices that cannot fit."""
+    entries = sum(
+        variable.values[..., 0].size * projector.model.space.size("region") ** 2
+        for variable in projector.variables.values()
+        if variable.pairs is not None
+    )
+    remedies = ["report flows by pair (--flows pairs)"]
+    memory.require(entries * 3 * 8, "The derivative by origin and destination", remedies)
+
+
+def _labelled(
+    projector: Projector, value: float, gradient: Mapping[str, np.ndarray], flows: Flows
+) -> xr.Dataset:
+    arrays, space = [], projector.model.space
+    for name, variable in projector.variables.items():
+        slope = gradient[name]
+        change = variable.values * slope / value if value else np.full_like(slope, np.nan)
+        kinds = {
+            "": (slope, f"derivative by each {variable.holds}"),
+            ELASTICITY: (change, "per cent change for a rise of one per cent"),
+        }
+        if variable.exposure is not None:
+            by_count = np.where(variable.exposure > 0, ratio(slope, variable.exposure), np.nan)
+            if np.isfinite(by_count).any():
+                kinds[BY_COUNT] = (by_count, "derivative by each annual count")
+        label = variable.label if (name, flows) == ("migration", "pairs") else variable.as_matrix
+        for suffix, (values, words) in kinds.items():
+            array = label(values.astype(slope.dtype, copy=False), space).rename(name + suffix)
+            arrays.append(array.assign_attrs(long_name=f"{name}: {words}"))
+    listed = next((array["pair"] for array in arrays if "pair" in array.dims), None)
+    for index, array in enumerate(arrays):  # a schedule's parameters follow its table's pairs
+        if listed is not None and {"origin", "destination"} <= set(array.dims):
+            arrays[index] = array.sel(origin=listed["origin"], destination=listed["destination"])
+    return xr.Dataset({array.name: array for array in xr.align(*arrays, join="outer", copy=False)})
+
+
+def sensitivity(
+    model: Model,
+    summary: Given = "population",
+    *,
+    year: int | None = None,
+    region: Labels = None,
+    sex: Labels = None,
+    age: Labels = None,
+    birthplace: Labels = None,
+    status: Labels = None,
+    by_year: bool = False,
+    flows: Flows = "matrix",
+    method: Method | None = None,
+    precision: Precision = "float64",
+    device: Device | None = None,
+) -> xr.Dataset:
+    """The derivative of a summary of the baseline projection by every input.
+
+    Args:
+        model: The model.
+        summary: A measure of the population in `year`: ``population``, ``share``, ``dependency``,
+            ``old_age_dependency``, ``youth_dependency``, ``mean_age`` or an entry of
+            `[summaries]`. Or an event such as ``births``, summed up to `year`. Or a JAX function
+            that takes the projection's arrays by name and returns one number.
+        year: The year of the summary; by default the model's last.
+        region: The regions or groups of regions that it covers; by default all.
+        sex: The same for sexes.
+        age: The same for age groups, or bands like ``65+``.
+        birthplace: The same for birthplaces.
+        status: The same for statuses.
+        by_year: Give the derivative by each step's values apart. They add up to the whole.
+        flows: Report migration as a ``"matrix"``, or by the ``"pairs"`` that its table lists.
+        method: The method, in place of the model's.
+        precision: The precision of the arithmetic and of the result.
+        device: Where to run; by default a GPU, if JAX finds one.
+
+    Returns:
+        For each table, on its own dimensions: the derivative by each annual rate (or count, or
+        weight) under the table's name, ``<table>_elasticity``, and where counts became rates
+        ``<table>_by_count``. The attribute `value` is the summary itself.
+    """
+    model, runtime = (
+        planning.cut(model, year, method, "sensitivity"),
+        Runtime.choose(precision, device),
+    )
+    cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
+    chosen = resolve(model, summary, cells)
+    projector = Projector(model, runtime, by_year=by_year, flows=flows)
+    if flows == "matrix":
+        _check_room(projector)
+    with runtime.active():
+        value, gradient = jax.device_get(differentiated(projector, chosen)(projector.arrays()))
+    if not all(np.isfinite(x).all() for x in (value, *gradient.values())):
+        planning.explain_failure(model, {BASELINE: projector.baseline}, runtime)
+    result = _labelled(projector, float(value), gradient, flows)
+    return result.assign_attrs(
+        provenance(model, precision=precision, summary=chosen.words, value=float(value))
+    )

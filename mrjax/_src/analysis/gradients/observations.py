@@ -1,0 +1,84 @@
+"""Observed people and events, and how far a projection lies from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.results import ENTERING
+from mrjax._src.core.schema import DIMENSIONS, Schema
+from mrjax._src.core.settings import TableOptions
+from mrjax._src.data.grids import positions
+from mrjax._src.data.tables.table import Table, check
+from mrjax._src.model.model import Model
+from mrjax_kernels import Events
+
+_KINDS = ["population", *(x for x in Events._fields if x not in ("net_migrants", "adjustment"))]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Counts of one of a projection's variables, summed over the dimensions that they lack.
+
+    Attributes:
+        table: The counts.
+        error: Their relative error. A count `n` has the variance ``n + (error n)^2``.
+        index: Each row's place in an array by year and the kernels' five axes.
+        last: The year that the projection must reach.
+    """
+
+    table: Table
+    error: float
+    index: tuple[Any, ...]
+    last: int
+
+    def summed(self, cells: Any) -> Any:
+        """An array by cell, summed as the counts are."""
+        lacking = [axis - 5 for axis, name in enumerate(DIMENSIONS) if name not in self.table.keys]
+        return cells.sum(tuple(lacking), keepdims=True)
+
+    def _steadied(self, count: Any) -> Any:
+        """The transform that gives such a count a variance of one; Anscombe's, without `error`."""
+        root = jnp.sqrt(count + 3 / 8)
+        return 2 * jnp.arcsinh(self.error * root) / self.error if self.error else 2 * root
+
+    def residuals(self, fitted: Any) -> Any:
+        """How many standard errors each count lies above the fitted one."""
+        return self._steadied(self.table.values) - self._steadied(fitted)
+
+
+def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
+    if name not in _KINDS:
+        raise InputError(f"observed: there are no counts of {name!r}. {suggest(name, _KINDS)}")
+    if not 0 <= error <= 1:
+        raise InputError(f"The error of {name} is {error}. Give a share from 0 to 1, like 0.01.")
+    keys = [key for key in DIMENSIONS if key != "age" or name not in ENTERING]
+    schema = Schema(("count",), ("year", *keys), ("year",), complete=True)
+    table = check(f"observed {name}", given, TableOptions(), schema)
+    start, step = model.settings.start, model.space.step
+    years = table.frame["year"].astype(int).to_numpy()
+    if (off := (years < start) | ((years - start) % step != 0)).any():
+        table.fail(
+            f"the projection has only {start}, {start + step} and so on. Remove the row, or "
+            "interpolate to one of those years.",
+            off,
+        )
+    cells = [positions(table, key, model.space) if key in table.keys else 0 for key in DIMENSIONS]
+    last = int(years.max()) + step * (name != "population")
+    return Observed(table, error, ((years - start) // step, *cells), last)
+
+
+def read_observed(
+    model: Model, observed: Any, error: float | Mapping[str, float]
+) -> dict[str, Observed]:
+    """The checked counts, by the name of the variable that they measure."""
+    tables = observed if isinstance(observed, Mapping) else {"population": observed}
+    errors = error if isinstance(error, Mapping) else dict.fromkeys(tables, error)
+    if set(errors) != set(tables):
+        raise InputError("`error` and `observed` name different counts. Give an error for each.")
+    found = {name: _observed(model, name, tables[name], errors[name]) for name in tables}
+    if not any(counts.last > model.settings.start for counts in found.values()):
+        raise InputError("Nothing is observed after the base year. Add a later census, or events.")
+    return found

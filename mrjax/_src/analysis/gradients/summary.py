@@ -1,0 +1,143 @@
+"""The number that a derivative is taken of."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mrjax._src.core import groups
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.results import ENTERING
+from mrjax._src.core.schema import DIMENSIONS
+from mrjax._src.core.settings import uncertainty
+from mrjax._src.core.settings.scenarios import Selection
+from mrjax._src.core.space import ORDER, Space
+from mrjax._src.model.model import Model
+from mrjax._src.run import summaries
+from mrjax_kernels import Events, Outcome
+
+#: What a user may give: a name, or a function of the projection's arrays.
+Given = str | Callable[[Mapping[str, jax.Array]], Any]
+
+MEASURES = get_args(uncertainty.Summary.model_fields["measure"].annotation)
+
+
+class Summary(NamedTuple):
+    """How a number is computed from a run.
+
+    Attributes:
+        words: What it is.
+        keep: What it needs of each step, from the outcome and the step's position.
+        finish: The number, from the first population, the last, and what was kept.
+    """
+
+    words: str
+    keep: Callable[[Outcome, Any], Any]
+    finish: Callable[[Any, Any, Any], Any]
+
+
+def _as_result(x: Any, space: Space, ageless: bool) -> Any:
+    """From (year, *the kernels' five) to the dimensions of a result."""
+    kept = [d for d in DIMENSIONS if d in space and not (ageless and d == "age")]
+    x = x.reshape(len(x), *(space.size(dimension) for dimension in kept))
+    return x.transpose(0, *(1 + kept.index(d) for d in ORDER if d in kept))
+
+
+def events_of(outcome: Outcome) -> dict[str, Any]:
+    """The events that a step has, each for every cell."""
+    whole = outcome.population.shape
+    return {
+        name: jnp.broadcast_to(x, (whole[0], 1, *whole[2:]) if name in ENTERING else whole)
+        for name, x in outcome.events._asdict().items()
+        if x is not None
+    }
+
+
+def everything(model: Model, components: bool) -> Summary:
+    """All of a projection's arrays."""
+
+    def keep(outcome: Outcome, _: Any) -> dict[str, Any]:
+        return {"population": outcome.population} | (events_of(outcome) if components else {})
+
+    def finish(base: Any, _: Any, kept: dict[str, Any]) -> dict[str, Any]:
+        kept = kept | {"population": jnp.concatenate([base[None], kept["population"]])}
+        return {name: _as_result(x, model.space, name in ENTERING) for name, x in kept.items()}
+
+    return Summary("projection", keep, finish)
+
+
+def _own(model: Model, function: Callable[..., Any]) -> Summary:
+    whole = everything(model, components=True)
+
+    def finish(*run: Any) -> Any:
+        value = jnp.asarray(function(whole.finish(*run)))
+        if value.size != 1 or value.dtype.kind != "f":
+            raise InputError(
+                f"The summary returns {value.dtype} of shape {value.shape}. Return one real "
+                "number; for several, use jax.jacrev on mrjax.gradients.as_function."
+            )
+        return value.reshape(())
+
+    return Summary(getattr(function, "__name__", "summary"), whole.keep, finish)
+
+
+def _event(model: Model, name: str, selection: Selection, words: str) -> Summary:
+    if name in ENTERING and selection.age is not None:
+        raise InputError(f"The summary {name} has no age. Leave it out.")
+    cells = groups.mask(model, selection, "The summary")
+
+    def keep(outcome: Outcome, _: Any) -> Any:
+        events = events_of(outcome)
+        if name not in events:
+            raise InputError(f"The model has no {name}. {suggest(name, ['population', *events])}")
+        return (events[name] * cells.astype(events[name].dtype)).sum()
+
+    # The last population is NaN if any step failed.
+    return Summary(words, keep, lambda _, last, kept: kept.sum() + 0 * last.sum())
+
+
+def _measure(model: Model, name: str, keys: Mapping[str, Any]) -> summaries.Measure:
+    if name == "mean_age":
+        if "age" not in model.space:
+            raise InputError("The model has no age, and so no mean age. Choose another summary.")
+        cells = groups.mask(model, Selection.parse(keys, "The summary"), "The summary")
+        middles = model.space.coordinate("age").reshape(-1, 1, 1, 1) + model.space.step / 2
+        return summaries.Measure(summaries.Count(cells * middles), summaries.Count(cells))
+    entry = model.settings.summaries.get(name)
+    if entry is not None and (keys or entry.by is not None):
+        raise InputError(
+            f"summaries.{name}: a derivative is of one number, whose cells the entry alone "
+            "selects. Take out `by` and any other selection."
+        )
+    entry = entry or uncertainty.Summary.parse({"measure": name, **keys}, "The summary")
+    return summaries.requested(model.replace(summaries={"chosen": entry}))["chosen"].measure
+
+
+def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Summary:
+    """The summary that the user named, for the model's last year."""
+    keys = {key: labels for key, labels in selection.items() if labels is not None}
+    if callable(summary):
+        if keys:
+            raise InputError(
+                f"Your own summary selects its own cells. Leave out {', '.join(keys)}."
+            )
+        return _own(model, summary)
+    chosen = Selection.parse(keys, "The summary")
+    groups.mask(model, chosen, "The summary")
+    named = [f"{key} {' + '.join(getattr(chosen, key))}" for key in keys]
+    words = summary.replace("_", " ") + (f" of {', '.join(named)}" if named else "")
+    first, last = model.years()[[0, -1]]
+    if summary in Events._fields:
+        return _event(model, summary, chosen, f"{words} from {first} to {last}")
+    known = [*MEASURES, "mean_age", *model.settings.summaries]
+    if summary not in known:
+        remedy = suggest(str(summary), [*known, *Events._fields])
+        raise InputError(f"There is no summary {summary!r}. {remedy}")
+    measure = _measure(model, summary, keys)
+
+    def finish(_: Any, people: Any, kept: Any) -> Any:
+        return jax.tree.map(lambda x: np.asarray(x, people.dtype), measure)(people)[0]
+
+    return Summary(f"{words} in {last}", lambda outcome, _: None, finish)

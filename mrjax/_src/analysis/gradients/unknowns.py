@@ -1,0 +1,245 @@
+"""What a calibration may change, as one vector that is zero at the model's own values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from mrjax._src.analysis.gradients.function import Projector
+from mrjax._src.analysis.gradients.reading import PER_PERSON
+from mrjax._src.analysis.gradients.variable import Variable
+from mrjax._src.core import groups
+from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.schema import LABELS_OF
+from mrjax._src.core.settings.section import Labels, Section
+from mrjax._src.model.model import Model
+from mrjax_kernels.arrays import divide
+
+PULL = "pull"
+
+#: The tables whose level can be fitted.
+LEVELS = (*PER_PERSON, "immigration", "entrants")
+
+
+class Keys(Section):
+    """How one input may change."""
+
+    by: Labels | None = None
+    """The dimensions, or groupings of regions, that it takes its own value for."""
+    sd: float | None = Field(None, gt=0)
+    """The standard deviation of a normal prior, centred on the model's own value."""
+    fixed: dict[str, Labels] = Field(default_factory=dict)
+    """The labels that keep the model's value."""
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """One input's part of the vector.
+
+    Attributes:
+        name: The table, the schedule's parameter, or ``pull``.
+        target: The variable that it acts on.
+        keys: What the user said of it.
+        coords: The labels that it differs by.
+        places: For each combination of labels, its place in the vector; -1 if it is held.
+        slots: The same along the target's axes.
+        additive: Whether it is added to the target; otherwise it is the logarithm of a factor.
+    """
+
+    name: str
+    target: str
+    keys: Keys
+    coords: Mapping[str, np.ndarray]
+    places: np.ndarray
+    slots: np.ndarray
+    additive: bool
+
+    @property
+    def free(self) -> np.ndarray:
+        """Its places in the vector."""
+        return self.places[self.places >= 0]
+
+    def applied(self, values: Any, vector: Any) -> Any:
+        """The target's `values` once it has acted on them."""
+        change = jnp.append(vector, 0)[self.slots]
+        return values + change if self.additive else values * jnp.exp(change)
+
+
+def parse(unknowns: Mapping[str, Any] | Sequence[str]) -> dict[str, Keys]:
+    """The keys of each unknown."""
+    names = [unknowns] if isinstance(unknowns, str) else unknowns
+    given = names if isinstance(names, Mapping) else {name: {} for name in names}
+    if not given:
+        raise InputError('There is nothing to fit. Name the unknowns, as in ["fertility", "pull"].')
+    return {name: Keys.parse(keys, f"unknowns.{name}") for name, keys in given.items()}
+
+
+def with_columns(model: Model, unknowns: Mapping[str, Keys]) -> Model:
+    """The model, with each rate repeated over any labels that its level is to differ by."""
+    changes = {}
+    for name in (name for name in unknowns if name in LEVELS and name in model.tables):
+        table, by = model.tables[name], unknowns[name].by or ()
+        wanted = {"region" if key in model.settings.groups else key for key in by}
+        given = {*table.keys, *(["region"] if "origin" in table.keys else [])}
+        lacking = [key for key in model.space.labels if key in wanted - given]
+        if lacking and table.value != "count" and name not in model.settings.schedules:
+            changes[name] = model.table(name)
+            for key in lacking:
+                labels = xr.DataArray(model.space.coordinate(key), name=key).to_dataframe()
+                changes[name] = changes[name].merge(labels, how="cross")
+    return model.replace(**changes) if changes else model
+
+
+def _pulled_table(model: Model) -> str:
+    present = [name for name in ("migration", "pool_arrivals") if name in model.tables]
+    if len(present) != 1:
+        raise InputError(
+            "unknowns.pull: fitting it needs either a table named migration or a pool, and not "
+            "both. Give the moves in one of the two forms."
+        )
+    return present[0]
+
+
+def _along(
+    model: Model, variable: Variable, key: str, end: str, source: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The labels of `key`, and each entry's position among them; -1 for a region in no group."""
+    grouped = key in model.settings.groups
+    axis = (
+        key if key != "region" and not grouped else "region" if "region" in variable.keys else end
+    )
+    by_pair = variable.pairs is not None and axis in ("origin", "destination")
+    if axis not in variable.keys and not by_pair:
+        raise InputError(
+            f"{source}: its table is not by {key}. Add that column to it, or choose among its "
+            f"dimensions: {listing(variable.dims) or 'none'}."
+        )
+    labels = variable.years if axis == "year" else model.space.coordinate(axis)
+    index = np.arange(len(labels))
+    if grouped:
+        names, members = groups.membership(model, key)
+        if (members.sum(0) > 1).any():
+            raise InputError(f"{source}: the groups of {key} overlap. Put each region in one.")
+        labels, index = np.array(names, object), np.where(members.any(0), members.argmax(0), -1)
+    if by_pair and variable.pairs is not None:
+        index, axis = index[variable.pairs[axis == "destination"]], "pair"
+    return labels, index.reshape([-1 if name == axis else 1 for name in variable.axes])
+
+
+def _held(model: Model, keys: Keys, coords: Mapping[str, np.ndarray], source: str) -> np.ndarray:
+    held = np.full([len(labels) for labels in coords.values()], bool(keys.fixed))
+    for key, names in keys.fixed.items():
+        if key not in coords:
+            raise InputError(f"{source}.fixed: it is not by {key}. Add that to `by`.")
+        labels = [str(label) for label in coords[key]]
+        if (dimension := LABELS_OF.get(key, key)) in model.space:
+            chosen = groups.chosen_labels(model, dimension, names, f"{source}.fixed")
+        else:
+            for name in set(names) - set(labels):
+                raise InputError(f"{source}.fixed: no {key} is {name!r}. {suggest(name, labels)}")
+            chosen = np.isin(labels, names)
+        held &= chosen.reshape([-1 if other == key else 1 for other in coords])
+    return held
+
+
+def _is_signed(projector: Projector, name: str) -> bool:
+    from mrjax._src.data.schedules.families import family_named
+
+    for curve in (curve for curve in projector.curves if name in curve.keys):
+        family = family_named(projector.model.settings.schedules[curve.table].curve, name)
+        return curve.keys[name] in family.signed
+    return False
+
+
+def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown:
+    model, source = projector.model, f"unknowns.{name}"
+    parameters = [key for curve in projector.curves for key in curve.keys]
+    known = [*(key for key in LEVELS if key in model.tables), PULL, *parameters]
+    if name not in known:
+        raise InputError(f"{source}: the model has no such input to fit. {suggest(name, known)}")
+    target = _pulled_table(model) if name == PULL else name
+    variable = projector.variables[target]
+    usual = ["region"] if name == PULL else variable.dims if name in parameters else []
+    by = usual if keys.by is None else keys.by
+    if name == PULL and (len(by) != 1 or by[0] not in ("region", *model.settings.groups)):
+        raise InputError(f"{source}: pull is by region, or by one grouping. Set `by` to that.")
+    end = "destination" if name == PULL else "origin"
+    found = {key: _along(model, variable, key, end, source) for key in by}
+    coords = {key: labels for key, (labels, _) in found.items()}
+    shape, additive = [len(labels) for labels in coords.values()], _is_signed(projector, name)
+    flat, outside = np.zeros((1,) * len(variable.axes), int), np.zeros((), bool)
+    for labels, index in found.values():
+        flat, outside = flat * len(labels) + index, outside | (index < 0)
+    flat = np.where(outside, -1, flat)
+    movable = np.broadcast_to(flat, variable.values.shape)[(variable.values != 0) | additive]
+    free = np.bincount(movable + 1, minlength=prod(shape) + 1)[1:] > 0
+    free &= ~_held(model, keys, coords, source).ravel()
+    if not free.any():
+        raise InputError(f"{source}: all its values are fixed or zero. Free some, or leave it out.")
+    places = np.where(free, first + np.cumsum(free) - 1, -1)
+    slots = np.append(places, -1)[flat]
+    return Unknown(name, target, keys, coords, places.reshape(shape), slots, additive)
+
+
+class Unknowns:
+    """All that is fitted."""
+
+    def __init__(self, projector: Projector, unknowns: Mapping[str, Keys]) -> None:
+        self.projector, self.size = projector, 0
+        self.each: list[Unknown] = []
+        for name, keys in unknowns.items():
+            self.each.append(_unknown(projector, name, keys, self.size))
+            self.size += len(self.each[-1].free)
+
+    def precision(self) -> np.ndarray:
+        """The priors' inverse covariance. Pull is relative, so unless held it has a mean of one."""
+        matrix = np.zeros((self.size, self.size))
+        for unknown in self.each:
+            free = unknown.free
+            if unknown.keys.sd is not None:
+                matrix[free, free] = unknown.keys.sd**-2
+            elif unknown.name == PULL and not self._anchored(unknown):
+                matrix[np.ix_(free, free)] = (1e4 / len(free)) ** 2
+        return matrix
+
+    def _anchored(self, pull: Unknown) -> bool:
+        values = self.projector.variables[pull.target].values
+        return bool(((pull.slots < 0) & (values != 0)).any())
+
+    def curves(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
+        """The arrays with the schedules' parameters changed, and their tables following."""
+        changed = {
+            unknown.name: unknown.applied(arrays[unknown.name], vector)
+            for unknown in self.each
+            if unknown.name not in (*LEVELS, PULL)
+        }
+        return self.projector.following_curves({**arrays, **changed})
+
+    def levels(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
+        """The arrays with pulls applied, and then levels."""
+        arrays = dict(arrays)
+        for unknown in (unknown for unknown in self.each if unknown.name == PULL):
+            before = arrays[unknown.target]
+            arrays[unknown.target] = after = unknown.applied(before, vector)
+            if unknown.target == "migration":
+                arrays["migration"] = after * divide(self._leaving(before), self._leaving(after), 1)
+        for unknown in (unknown for unknown in self.each if unknown.name in LEVELS):
+            arrays[unknown.name] = unknown.applied(arrays[unknown.name], vector)
+            if unknown.name == "mortality" and "child_mortality" in arrays:
+                factor = unknown.applied(1.0, vector)[:, :, :1]
+                arrays["child_mortality"] = arrays["child_mortality"] * factor
+        return arrays
+
+    def _leaving(self, rates: Any) -> Any:
+        """For each entry of the table migration, the sum over its origin's destinations."""
+        pairs = self.projector.variables["migration"].pairs
+        regions = self.projector.model.space.size("region")
+        if pairs is None:
+            return (rates * (1 - np.eye(regions))).sum(-1, keepdims=True)
+        sums = jnp.zeros((*rates.shape[:-1], regions), rates.dtype)
+        return sums.at[..., pairs[0]].add(rates * (pairs[0] != pairs[1]))[..., pairs[0]]

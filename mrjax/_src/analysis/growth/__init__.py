@@ -1,0 +1,1 @@
+"""What fixed rates lead to: stable growth, reproduction, and momentum."""

@@ -1,0 +1,115 @@
+"""`stable`: the growth and the composition that fixed rates lead to."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrjax._src.analysis.growth import slopes
+from mrjax._src.analysis.growth.matrix import labelled
+from mrjax._src.analysis.growth.spectrum import Spectrum, spectrum, warn_of_structure
+from mrjax._src.analysis.growth.system import System, held
+from mrjax._src.core.runtime import Device
+from mrjax._src.core.settings import Method
+from mrjax._src.model.model import Model
+
+_MEANINGS = {
+    "growth_rate": ("intrinsic growth rate", "per year"),
+    "growth_ratio": ("growth over one step: the dominant eigenvalue", "1"),
+    "share": ("share of the stable population", "1"),
+    "base_share": ("share of the base population", "1"),
+    "mean_age": ("mean age of the stable population", "years"),
+    "reproductive_value": ("stable equivalent of one person", "people"),
+    "stable_equivalent": ("stable population that has the base population's future", "people"),
+    "generation_length": ("mean age of stable mothers at a birth, by the child's value", "years"),
+    "damping_ratio": ("dominant eigenvalue over the modulus of the next", "1"),
+    "half_life": ("time in which the slowest departure from stability halves", "years"),
+    "cycle_length": ("period of that departure; missing if it does not swing", "years"),
+    "distance": ("share of the base population that is out of its stable place", "1"),
+    "growth_matrix": ("people a step later for each person now", "1"),
+    "matrix_sensitivity": ("derivative of growth_ratio by each entry of the matrix", "1"),
+    "matrix_elasticity": ("the same, in logarithms of both", "1"),
+}
+
+
+def _mean_age(share: xr.DataArray, step: float) -> xr.DataArray:
+    summed = [d for d in ("sex", "age", "birthplace") if d in share.dims]
+    people = share.sum(summed)
+    return (share * (share["age"] + step / 2)).sum(summed) / people.where(people > 0)
+
+
+def _convergence(found: Spectrum, step: float) -> dict[str, float]:
+    second, angle = abs(found.second), abs(np.angle(found.second))
+    damping = 1.0 if found.tied else found.ratio / second if second else np.inf
+    return {
+        "damping_ratio": damping,
+        "half_life": np.inf if found.tied else step * np.log(2) / np.log(damping),
+        "cycle_length": 2 * np.pi * step / angle if angle > 1e-6 else np.nan,
+    }
+
+
+def _population(system: System, found: Spectrum) -> dict[str, Any]:
+    base, step = system.model.base.ravel(), system.plan.step
+    share = system.label(found.share)
+    variables = {
+        "growth_rate": np.log(found.ratio) / step,
+        "growth_ratio": found.ratio,
+        "share": share,
+        "base_share": system.label(base / base.sum()),
+        "reproductive_value": system.label(np.where(found.valued, found.value, np.nan)),
+        "stable_equivalent": found.value @ base,
+        "distance": abs(base / base.sum() - found.share).sum() / 2,
+    }
+    if "age" in share.dims:
+        variables["mean_age"] = _mean_age(share, step)
+    return variables | _convergence(found, step)
+
+
+def _matrices(system: System, found: Spectrum, matrix: np.ndarray) -> dict[str, xr.DataArray]:
+    sensitivity = np.outer(found.value, found.share)
+    return {
+        "growth_matrix": labelled(system, matrix),
+        "matrix_sensitivity": labelled(system, sensitivity),
+        "matrix_elasticity": labelled(system, sensitivity * matrix / found.ratio),
+    }
+
+
+def stable(
+    model: Model,
+    *,
+    year: int | None = None,
+    scenario: str | None = None,
+    method: Method | None = None,
+    matrix: bool = False,
+    device: Device | None = None,
+) -> xr.Dataset:
+    """The population that the base population tends to if one year's rates hold for ever.
+
+    Counts of immigrants are left out, with a warning; see `stationary_population`.
+
+    Args:
+        model: The model.
+        year: The year whose rates hold; by default the first.
+        scenario: The scenario whose rates hold; by default the baseline.
+        method: The method, in place of the model's.
+        matrix: Also give the growth matrix, with its entries' sensitivities and elasticities.
+        device: Where to run; by default a GPU, if JAX finds one.
+
+    Returns:
+        The annual `growth_rate`, the stable `share` and `reproductive_value` of each cell, the
+        `stable_equivalent`, the speed of convergence, and each rate's sensitivity and elasticity.
+    """
+    with held(model, year, scenario, method, device) as system:
+        entries = system.matrix if matrix else None
+        found = spectrum(system, model.base.ravel())
+        system.warn_of_arrivals()
+        warn_of_structure(system, found)
+        variables, responses = _population(system, found), slopes.responses(system, found)
+    # Births' elasticities add up to the inverse of a generation, in steps.
+    births = responses.get("elasticity_fertility", responses.get("elasticity_birth_blocks"))
+    if births is not None and (weight := float(births.sum())) > 0:
+        variables["generation_length"] = model.space.step / weight
+    if entries is not None:
+        variables |= _matrices(system, found, entries)
+    meanings = _MEANINGS | {name: slopes.meaning(name) for name in responses}
+    return system.result(variables | responses, meanings)

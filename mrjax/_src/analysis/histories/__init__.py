@@ -1,0 +1,1 @@
+"""Life histories: where people were born and have lived, in projections and in life tables."""

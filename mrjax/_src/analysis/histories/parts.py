@@ -1,0 +1,128 @@
+"""Project parts of a population apart. The step is linear, so the parts add up to the whole."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from mrjax._src.analysis.omissions import HISTORIES, screened
+from mrjax._src.analysis.periods import scenario_rates
+from mrjax._src.core import memory
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.schema import DIMENSIONS
+from mrjax._src.core.settings import Method
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.model import Model
+from mrjax._src.run import diagnosis
+from mrjax._src.run.job import Job
+from mrjax_kernels import Plan, Rates, at, compiled, step
+from mrjax_kernels.arrays import total
+
+Of = Literal["region", "status"]
+
+
+def _arriving(rates: Rates, year: int, share: jax.Array) -> Rates:
+    """The year's rates with a share of those who come from outside."""
+    now = at(rates, year)
+    outside = {name: getattr(now, name) for name in ("immigration", "entrants")}
+    return replace(now, **{name: x * share for name, x in outside.items() if x is not None})
+
+
+@compiled
+def _whole(people: jax.Array, share: jax.Array, rates: Rates, plan: Plan, year: int) -> Any:
+    outcome = step(people, _arriving(rates, year, share), plan, year)
+    return outcome.population, outcome.events.births, outcome.overdraft
+
+
+@compiled
+def _part(
+    people: jax.Array, births: jax.Array, share: jax.Array, rates: Rates, plan: Plan, year: int
+) -> jax.Array:
+    now = _arriving(rates, year, share)
+    entrants = total([births / plan.step, now.entrants])  # they enter as the newborn do
+    childless = replace(now, fertility=None, birth_blocks=None, entrants=entrants)
+    return step(people, childless, plan, year).population
+
+
+def dimension_of(model: Model, of: Of | None) -> Of:
+    """The dimension whose changes make up a history: regions, unless the model has none."""
+    of = of or ("region" if "region" in model.space else "status")
+    if of not in ("region", "status"):
+        raise InputError(f"of = {of!r} is unknown. Choose region or status.")
+    if of not in model.space:
+        raise InputError(f"The model has no {of}, so nobody changes it. Add that column.")
+    return of
+
+
+def masks(model: Model, dimension: str) -> np.ndarray:
+    """For each label of a dimension, the cells that have it, in the kernels' layout."""
+    shape = [-1 if d == dimension else 1 for d in DIMENSIONS]
+    size = model.space.size(dimension)
+    return np.eye(size, dtype=bool).reshape(size, *shape)
+
+
+def prepared(model: Model, until: int | None, method: Method | None, tracked: bool) -> Model:
+    """The model as it is to be run, refused if its people cannot be followed."""
+    model = screened(model, HISTORIES, until=until, method=method)
+    return (
+        model.replace(track=["birthplace"])
+        if tracked and "birthplace" not in model.space
+        else model
+    )
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Steps of one model, on NumPy arrays in the kernels' layout."""
+
+    job: Job
+    plan: Plan
+    rates: Rates
+
+    @staticmethod
+    def of(
+        model: Model, scenario: str | None, precision: Precision, device: Device | None
+    ) -> "Parts":
+        """Check a model's rates and put them on the device."""
+        rates, runtime = scenario_rates(model, scenario), Runtime.choose(precision, device)
+        job = Job(model, {scenario or BASELINE: rates}, runtime)
+        with runtime.active():
+            return Parts(job, job.plan(), runtime.put(rates))
+
+    @property
+    def starts(self) -> list[int]:
+        """The years in which steps start."""
+        return self.job.years[:-1].tolist()
+
+    def store(self, *shape: int) -> np.ndarray:
+        """Zeros for a result, if it fits in memory."""
+        dtype = self.job.runtime.dtype
+        cells = np.prod(shape, dtype=float) + memory.STEP_ARRAYS * self.job.model.space.cells
+        remedies = ["choose an earlier --until", "merge regions", "use --precision float32"]
+        memory.require(1.5 * cells * dtype.itemsize, "This life history", remedies)
+        return np.zeros(shape, dtype)
+
+    def _spread(self, x: Any, sexes: int, ages: int) -> np.ndarray:
+        shape = (sexes, ages, *self.job.model.space.shape[2:])
+        return np.broadcast_to(np.asarray(x, self.job.runtime.dtype), shape)
+
+    def whole(self, people: np.ndarray, year: int, share: Any = 1) -> tuple[np.ndarray, Any]:
+        """The population after a step that lets in a share of the arrivals, and its births."""
+        model, (name, rates) = self.job.model, next(iter(self.job.variants.items()))
+        given = self._spread(people, *model.space.shape[:2]), self._spread(share, 1, 1)
+        with self.job.runtime.active():
+            after, births, overdraft = jax.device_get(_whole(*given, self.rates, self.plan, year))
+            if self.job.overdrawn(overdraft):
+                diagnosis.refuse_overdraft(model, rates, year, self.job.where(name))
+        diagnosis.check_people(model, after, year + model.space.step, self.job.where(name))
+        return after, 0 if births is None else births
+
+    def part(self, people: Any, year: int, births: Any = 0, share: Any = 0) -> np.ndarray:
+        """The survivors of some people, of some of the step's births, and a share of arrivals."""
+        sexes, ages = self.job.model.space.shape[:2]
+        people, births = self._spread(people, sexes, ages), self._spread(births, sexes, 1)
+        with self.job.runtime.active():
+            share = self._spread(share, 1, 1)
+            return np.asarray(_part(people, births, share, self.rates, self.plan, year))

@@ -1,0 +1,1 @@
+"""Life tables: multiregional and multistate, ordinary, and of active life."""

@@ -1,0 +1,114 @@
+"""Ordinary life tables, in which nobody moves and death is the only exit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrjax._src.analysis.lifetables.cohorts import labels
+from mrjax._src.analysis.lifetables.columns import by_age, dataset, labelled, onward, share
+from mrjax._src.analysis.lifetables.regime import Regime
+from mrjax._src.analysis.omissions import DEATH_RATES, screened
+from mrjax._src.analysis.periods import Period
+from mrjax._src.core.errors import InputError, suggest, warn
+from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.schema import DIMENSIONS
+from mrjax._src.core.settings import Method
+from mrjax._src.model.model import Model
+from mrjax_kernels import Rates
+
+#: The dimensions that can be pooled.
+STATES = ("birthplace", "status", "region")
+
+
+def _pooled(model: Model, rates: Rates, pooled: Sequence[str]) -> Rates:
+    """Mortality alone, averaged over some dimensions with the base population as weights."""
+    axes = tuple(DIMENSIONS.index(dimension) for dimension in pooled)
+    empty = model.base.sum(axes, keepdims=True) == 0
+    if any(rates.mortality.shape[axis] > 1 for axis in axes) and empty.any():
+        cell = model.space.cell(np.argwhere(empty)[0], empty.shape)
+        warn(f"The base population has nobody at {cell}, so the pooled rate is a plain mean there.")
+    weights = model.base + empty
+
+    def mean(rate: Any, weights: np.ndarray) -> Any:
+        if rate is None or all(rate.shape[axis] == 1 for axis in axes):
+            return rate
+        return (rate * weights).sum(axes, keepdims=True) / weights.sum(axes, keepdims=True)
+
+    infancy = rates.infancy
+    if infancy is not None:
+        infancy = replace(infancy, child_mortality=mean(infancy.child_mortality, weights[:, :1]))
+    return Rates(mean(rates.mortality, weights), infancy=infancy)
+
+
+def ordinary_table(
+    period: Period,
+    runtime: Runtime,
+    pool: Sequence[str],
+    start_age: int | None,
+    ages: Sequence[int] | None = None,
+) -> xr.Dataset:
+    """The `single_state_table` of a period."""
+    model = period.model
+    space, pool = model.space, [pool] if isinstance(pool, str) else list(dict.fromkeys(pool))
+    choices = [dimension for dimension in STATES if dimension in space]
+    for dimension in pool:
+        if dimension not in choices:
+            advice = suggest(dimension, choices) if choices else "The model has only one state."
+            raise InputError(f"pool: {dimension!r} cannot be pooled. {advice}")
+    axes = {d: None if d in pool else labels(space, d) for d in DIMENSIONS}
+    shape = [1 if d == "age" or d in pool else space.size(d) for d in DIMENSIONS]
+    with runtime.active():
+        regime = Regime.of(model, _pooled(model, period.rates, pool), runtime)
+        bounds = regime.bounds(start_age, ages)
+        found = by_age(regime.follow(np.ones(shape), bounds, ("person_years", "deaths")))
+    alive, years, deaths = (found[name] for name in ("survivors", "person_years", "deaths"))
+    columns = {
+        "death_rate": share(deaths, years),
+        "death_probability": share(deaths, alive),
+        "survivors": alive,
+        "deaths": deaths,
+        "person_years": years,
+        "expectancy": share(onward(years), alive),
+    }
+    axes["age"] = np.array(bounds) if "age" in space else None
+    table = dataset(
+        {name: labelled(values, axes) for name, values in columns.items()},
+        period.attrs | {"precision": runtime.dtype.name},
+    )
+    return table if ages is None or bounds[0] in ages else table.isel(age=slice(1, None))
+
+
+def single_state_table(
+    model: Model,
+    *,
+    pool: Sequence[str] = (),
+    year: int | None = None,
+    method: Method | None = None,
+    scenario: str | None = None,
+    ages: Sequence[int] | None = None,
+    start_age: int | None = None,
+    precision: Precision = "float64",
+    device: Device | None = None,
+) -> xr.Dataset:
+    """The ordinary life table of each region, birthplace and status, from its death rates alone.
+
+    Args:
+        model: The model.
+        pool: Dimensions to merge, with the base population as weights: ``["region"]`` gives the
+            table of the whole country.
+        year: The year whose rates hold throughout; by default the model's first.
+        method: The method, in place of the model's.
+        scenario: The scenario whose rates to take; by default the baseline.
+        ages: Abridge the table to the groups that start at these ages; the last is open.
+        start_age: The age at which the cohort starts; by default the model's first.
+        precision: The precision of the arithmetic and of the result.
+        device: Where to run; by default a GPU, if JAX finds one.
+
+    Returns:
+        `death_rate`, `death_probability`, `survivors`, `deaths`, `person_years` and `expectancy`.
+    """
+    period = Period.of(screened(model, DEATH_RATES, method=method), year, scenario)
+    return ordinary_table(period, Runtime.choose(precision, device), pool, start_age, ages)

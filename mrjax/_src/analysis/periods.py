@@ -1,0 +1,79 @@
+"""The rates of one year and one scenario, for the analyses that hold them fixed."""
+
+import copy
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import jax
+import numpy as np
+
+from mrjax._src.analysis.omissions import TOTALS
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.model import Model
+from mrjax._src.model.provenance import provenance
+from mrjax._src.model.scenarios.assembly import variants
+from mrjax._src.run import diagnosis
+from mrjax_kernels import Rates, Series, at
+
+
+def last_change(rates: Any, start: int) -> int:
+    """The last year in which some timeline takes a new value; at least `start`."""
+    nodes = jax.tree.leaves(rates, is_leaf=lambda node: isinstance(node, Series))
+    return int(max([start, *(node.years[-1] for node in nodes if isinstance(node, Series))]))
+
+
+def scenario_rates(model: Model, scenario: str | None) -> Rates:
+    """The rates of a scenario, by default the baseline, along the central path of any forecasts."""
+    name = scenario or BASELINE
+    if name == BASELINE and not model.settings.forecasts:
+        return model.rates
+    return variants(model, names=[name])[name]
+
+
+def without_totals(model: Model, rates: Rates) -> Model:
+    """The model at these rates, with no totals to meet. Nothing is built again."""
+    free = copy.copy(model)
+    free.tables = {name: table for name, table in model.tables.items() if name not in TOTALS}
+    free.rates = replace(rates, controls=(), special=None)
+    return free
+
+
+@dataclass(frozen=True)
+class Period:
+    """One year of a scenario.
+
+    Attributes:
+        model: The model, without totals.
+        rates: That year's rates.
+        changing: Whether other years have other rates.
+        attrs: What a result records of the model, the year and the scenario.
+    """
+
+    model: Model
+    rates: Rates
+    year: int
+    changing: bool
+    attrs: dict[str, Any]
+
+    @staticmethod
+    def of(model: Model, year: int | None, scenario: str | None) -> "Period":
+        """By default the first year of the baseline."""
+        start, step = model.settings.start, model.space.step
+        year = start if year is None else year
+        if not isinstance(year, Integral):
+            raise InputError(f"year = {year!r} is not a whole number. Give one.")
+        if (year := int(year)) < start:
+            raise InputError(
+                f"year = {year} is before start: the model's rates begin in {start}. "
+                "Choose a year from then."
+            )
+        last = max(model.settings.until or start, year + 1)  # scenarios end with `until`
+        rates = scenario_rates(model.replace(until=last + (start - last) % step), scenario)
+        free = without_totals(model, rates)
+        diagnosis.warn_of_years(free, np.array([year, year + step]))
+        attrs = provenance(model, year=year, scenario=scenario or BASELINE)
+        return Period(
+            free, at(free.rates, year), year, last_change(free.rates, start) > start, attrs
+        )

@@ -1,0 +1,1 @@
+"""Smaller models, and the bias that shrinking brings."""

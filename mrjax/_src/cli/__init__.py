@@ -1,0 +1,51 @@
+"""The command line. Commands import the engine when they run, so that help is instant."""
+
+import io
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from cyclopts import App, CycloptsError
+
+from mrjax._src.cli import commands
+from mrjax._src.core.errors import InputError, ModelWarning
+from mrjax._src.core.version import __version__
+
+app = App(
+    name="mrjax",
+    help="Multiregional and multistate population projection.",
+    version=__version__,
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.command(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "warning" if issubclass(category, ModelWarning) else category.__name__
+    print(f"mrjax: {kind}: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input ends with status 2 and one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels that its encoding lacks
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", ModelWarning)
+            warnings.showwarning = _show_warning
+            app(arguments, exit_on_error=False, print_error=False)
+    except (InputError, CycloptsError) as error:
+        print(f"mrjax: error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        print("mrjax: interrupted", file=sys.stderr)
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

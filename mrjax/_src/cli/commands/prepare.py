@@ -1,0 +1,32 @@
+"""`mrjax prepare`."""
+
+from mrjax._src.cli.common import Output
+
+
+def prepare(model: str, /, *, output: Output = None) -> None:
+    """Take the steps under [prepare] in model.toml, and print what they did and found.
+
+    Args:
+        model: A folder or a .toml file.
+        output: A new folder to write the prepared model to, with the findings.
+    """
+    from mrjax._src.cli.preparation import described, save_prepared
+    from mrjax._src.core.errors import InputError
+    from mrjax._src.core.files import check_output
+    from mrjax._src.model.model import load
+
+    if output is not None:
+        check_output(output)
+        if output.exists() and (not output.is_dir() or any(output.iterdir())):
+            raise InputError(f"{output} exists already. Name a new or empty folder.")
+    prepared = load(model)
+    if not prepared.prepared.steps:
+        raise InputError(
+            f"{model} has nothing to prepare. Add a step to its settings, such as "
+            "[prepare.shrink_rates]."
+        )
+    if output is not None:
+        save_prepared(prepared, output)
+    print(described(prepared.prepared))
+    if output is not None:
+        print(f"\nWritten to {output}, with the findings in {output / 'findings'}")

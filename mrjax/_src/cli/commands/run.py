@@ -1,0 +1,106 @@
+"""`mrjax run`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from mrjax._src.cli.common import Device, Method, Output, Precision, start_engine
+from mrjax._src.core.errors import InputError, warn
+
+
+def run(
+    model: str,
+    /,
+    *,
+    output: Output = None,
+    until: int | None = None,
+    method: Method | None = None,
+    scenario: Annotated[list[str] | None, Parameter(negative="")] = None,
+    components: bool | None = None,
+    by: Annotated[list[str] | None, Parameter(negative="")] = None,
+    flows: Literal["matrix", "pairs"] | None = None,
+    whole_numbers: Annotated[bool, Parameter(negative="")] = False,
+    keep_totals: str | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    trajectories: Path | None = None,
+    checkpoint: Path | None = None,
+    resume: Annotated[bool, Parameter(negative="")] = False,
+    scheduler: str | None = None,
+    precision: Precision = "float64",
+    device: Device | None = None,
+    batch_size: int | None = None,
+    progress: bool | None = None,
+) -> None:
+    """Project a model and its scenarios, and print a summary.
+
+    Args:
+        model: A folder, a .toml file, or a built-in example: india-1970, ussr-1970.
+        output: The file to write the result to: .nc, or as tables .csv, .csv.gz, .parquet, .xlsx.
+        until: The last year, in place of the model's.
+        method: The method, in place of the model's.
+        scenario: Run only this scenario beside the baseline. May be repeated.
+        components: Keep births, deaths and moves; by default only without draws.
+        by: A dimension to keep; the others are summed over. May be repeated.
+        flows: Also keep the moves by origin and destination.
+        whole_numbers: Round every cell so that totals are kept.
+        keep_totals: Round so, and keep the totals of this grouping of regions too.
+        draws: The number of random draws of the model's uncertainty.
+        seed: With its index, this alone decides a draw.
+        trajectories: A Zarr store to write every draw's cells to.
+        checkpoint: Where draws are kept until the run ends; by default OUTPUT.checkpoint.
+        resume: Go on from the checkpoint of a run that was stopped.
+        scheduler: The address of a dask scheduler to run the draws on.
+        precision: The precision of the arithmetic and of the result.
+        device: Where to run; by default on GPUs, if JAX finds any.
+        batch_size: How many projections each device advances at once.
+        progress: Show a progress bar; by default only on a terminal.
+    """
+    import mrjax
+    from mrjax._src.cli.overview import overview
+    from mrjax._src.data.tables.units import impossible_rates
+    from mrjax._src.output.exporting.outputs import check_export, export
+
+    if output is not None:
+        check_export(output, ".nc")
+        if draws is not None and checkpoint is None:
+            checkpoint = output.with_name(f"{output.name}.checkpoint")
+    start_engine()
+    loaded = mrjax.load(model)
+    inputs = {Path(table.source).resolve() for table in loaded.tables.values()}
+    if output is not None and output.resolve() in inputs:
+        raise InputError(f"{output} is one of the model's tables. Write the result elsewhere.")
+    result = mrjax.project(
+        loaded,
+        until=until,
+        method=method,
+        scenarios=scenario,
+        components=components,
+        by=by,
+        flows=flows or False,
+        whole_numbers=keep_totals or whole_numbers,
+        draws=draws,
+        seed=seed,
+        trajectories=trajectories,
+        checkpoint=checkpoint,
+        resume=resume,
+        scheduler=scheduler,
+        precision=precision,
+        device=device,
+        batch_size=batch_size,
+        progress=progress,
+    )
+    if output is not None:
+        files = [output]
+        if output.suffix.lower() == ".nc":
+            mrjax.save(result, output)
+        else:
+            files = export(result, output)
+        if checkpoint is not None:
+            checkpoint.unlink(missing_ok=True)
+    for doubt in impossible_rates(loaded.tables):
+        warn(doubt)
+    print(overview(model, result))
+    if output is not None:
+        print(f"\nWritten to {', '.join(map(str, files))}")

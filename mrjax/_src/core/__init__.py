@@ -1,0 +1,1 @@
+"""What every layer uses: errors, files, memory, devices, settings and labels."""

@@ -1,0 +1,67 @@
+"""What mrjax raises and warns about, and helpers for wording it."""
+
+import difflib
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where it is and how to mend it."""
+
+
+class RowsError(InputError):
+    """Rows of a table that cannot be used: `table` is its name, and `rows` their numbers."""
+
+    def __init__(self, message: str, table: str = "", rows: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.table, self.rows = table, rows
+
+
+class ModelWarning(UserWarning):
+    """Something that mrjax had to assume, and that the user should know."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ModelWarning`."""
+    warnings.warn(message, ModelWarning, stacklevel=3)
+
+
+def closest(word: str, choices: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """The choice that `word` most likely stands for. Lost zeros and letter case come first."""
+
+    def bare(text: str) -> str:
+        return text.strip().casefold().removesuffix(".0").lstrip("0")
+
+    by_bare = {bare(choice): choice for choice in choices}
+    near = difflib.get_close_matches(bare(word), by_bare, 1, cutoff)
+    return by_bare[near[0]] if near else None
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """A comma-separated list, cut short if it is long."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    choices = list(choices)
+    match = closest(word, choices)
+    return f"Did you mean {match!r}?" if match else f"Choose from {listing(choices, 20)}."
+
+
+def extra(module: str, name: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        # pip finds mrjax installed beside this Python, and so fetches only what the extra adds
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}, which is in mrjax's {name!r} extra. "
+            f'Install it with: {python} -m pip install "mrjax[{name}]"'
+        ) from error

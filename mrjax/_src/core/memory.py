@@ -1,0 +1,46 @@
+"""Refuse a job that cannot fit, before any of it is allocated."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import psutil
+
+from mrjax._src.core.errors import InputError
+
+#: Arrays the size of the population that are alive at once during a step.
+STEP_ARRAYS = 24
+
+_UNITS = {"MB": 1e6, "GB": 1e9, "TB": 1e12, "PB": 1e15}
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def in_words(size: float) -> str:
+    """A number of bytes, as in ``2.8 GB``."""
+    unit = next((name for name, factor in _UNITS.items() if size < 1000 * factor), "PB")
+    return f"{size / _UNITS[unit]:,.1f} {unit}"
+
+
+def available() -> float:
+    """The bytes that a job may take: MRJAX_MEMORY, or what the machine and container have free."""
+    if text := os.environ.get("MRJAX_MEMORY"):
+        match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([MGT]B)", text.strip().upper())
+        if not match:
+            raise InputError(f"MRJAX_MEMORY is {text!r}. Write it like 8GB or 500MB.")
+        return float(match[1]) * _UNITS[match[2]]
+    free = psutil.virtual_memory().available
+    for path in map(Path, _CGROUP_LIMITS):
+        if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
+            free = min(free, int(limit) - psutil.Process().memory_info().rss)
+    return float(free)
+
+
+def require(size: float, job: str, remedies: Sequence[str], free: float | None = None) -> None:
+    """Refuse `job` if its `size` in bytes is more than is free."""
+    free = available() if free is None else free
+    if size > free:
+        raise InputError(
+            f"{job} needs about {in_words(size)} of memory, and {in_words(free)} is free. "
+            f"To shrink it: {'; '.join(remedies)}."
+        )

@@ -1,0 +1,54 @@
+"""What a result's variables mean, and the record of how it was made."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+#: The components of change that every projection reports, as zeros if the model has none.
+ALWAYS = (
+    "births",
+    "deaths",
+    "in_migrants",
+    "out_migrants",
+    "immigrants",
+    "emigrants",
+    "adjustment",
+)
+
+#: The components that enter the first age group, and so have no age.
+ENTERING = ("births", "entrants")
+
+LONG_NAMES = {
+    "population": "population",
+    "births": "births, by the child's sex, birthplace and status",
+    "entrants": "people who reach the first age group",
+    "deaths": "deaths",
+    "in_migrants": "moves in from other regions",
+    "out_migrants": "moves out to other regions",
+    "immigrants": "arrivals from outside the system",
+    "emigrants": "departures from the system",
+    "net_migrants": "net migration",
+    "status_entries": "changes into the status",
+    "status_exits": "changes out of the status",
+    "reclassified_in": "people in places taken over from other regions",
+    "reclassified_out": "people in places handed to other regions",
+    "adjustment": "change that is no event",
+    "migrants": "moves from origin to destination",
+}
+
+
+def describe(array: xr.DataArray, name: str) -> xr.DataArray:
+    """Give a variable its long name and units, and say what its year and age refer to."""
+    attrs = {"long_name": LONG_NAMES[name], "units": "people"}
+    if name != "population":
+        attrs["period"] = "over the step that starts in year; missing in the last year"
+        if "age" in array.dims:
+            attrs["age_basis"] = "cohort: age is the group that the cohort is in at the step's end"
+    return array.assign_attrs(attrs)
+
+
+def recorded_settings(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The settings that `provenance` put in a result's attributes."""
+    return dict(json.loads(attrs.get("settings", "{}")))

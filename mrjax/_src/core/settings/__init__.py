@@ -1,0 +1,95 @@
+"""The keys of model.toml, which are also the keyword arguments of `Model`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from mrjax._src.core.settings.forecasts import Forecast
+from mrjax._src.core.settings.preparation import Preparation
+from mrjax._src.core.settings.responses import Reclassification, Response
+from mrjax._src.core.settings.scenarios import Scenario, expand
+from mrjax._src.core.settings.schedules import ScheduleKeys
+from mrjax._src.core.settings.section import Labels, Section
+from mrjax._src.core.settings.tables import TableOptions
+from mrjax._src.core.settings.uncertainty import Share, Summary, Uncertainty
+from mrjax._src.core.version import FORMAT_VERSION
+
+Method = Literal["exponential", "linear", "transition"]
+
+
+class Birthplaces(Section):
+    """How birthplaces relate to regions."""
+
+    newborns: str | dict[str, str] | None = None
+    """The birthplace of those born in the system: one label, or one for each region."""
+    immigrants: str | None = None
+    """The birthplace of immigrants whose table names none."""
+
+
+class Settings(Section):
+    """Everything about a model that is not a table."""
+
+    format_version: int = FORMAT_VERSION
+    start: int
+    """The year of the base population."""
+    until: int | None = None
+    """The last year projected."""
+    method: Method = "exponential"
+    open_age: Literal["accumulate", "stationary"] = "accumulate"
+    sex_ratio_at_birth: float = Field(1.05, gt=0)
+    """Boys per girl."""
+    track: list[Literal["birthplace"]] = []
+    birthplace: Birthplaces = Birthplaces()
+    a0: float | None = Field(None, gt=0)
+    """Years lived by those who die in mortality's first age group."""
+    a1: float | None = Field(None, gt=0)
+    """Years lived after their first birthday by those who die at 1-4."""
+    step: int | None = Field(None, ge=1)
+    """The step of a model without age. With age it is the width of the groups."""
+    flow_form: Literal["dense", "sparse"] | None = None
+    """Overrides the form that is chosen from the data."""
+    tolerance: float | None = Field(None, ge=1e-15, le=1e-4)
+    """The bound on each step's error, as a share of each cohort."""
+    tables: dict[
+        str,
+        Annotated[
+            TableOptions, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
+        ],
+    ] = {}
+    prepare: Preparation | None = None
+    """What to make of the tables before they are used. A model holds the outcome, not this."""
+    schedules: dict[str, ScheduleKeys] = {}
+    """Model schedules, under the name of the table that each stands for."""
+    response: Response | None = None
+    reclassification: Reclassification | None = None
+    groups: dict[str, dict[str, Labels]] = {}
+    """Groupings of regions, each with its named groups. `02*` stands for all that start so."""
+    scenarios: dict[str, Scenario] = {}
+    grids: dict[str, dict[str, Any]] = {}
+    uncertainty: Uncertainty = Uncertainty()
+    forecasts: dict[str, Forecast] = {}
+    summaries: dict[str, Summary] = {}
+    quantiles: list[Share] = [0.025, 0.1, 0.5, 0.9, 0.975]
+
+    @field_validator("grids")
+    @classmethod
+    def _expandable(cls, grids: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        for name, grid in grids.items():
+            Scenario.parse(next(iter(expand(name, grid).values())), name)
+        return grids
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable(cls, given: Any) -> Any:
+        version = given.get("format_version") if isinstance(given, Mapping) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ValueError(
+                f"this model has format version {version}, and this mrjax reads up to "
+                f"{FORMAT_VERSION}. Upgrade mrjax."
+            )
+        return given
+
+    def options(self, table: str) -> TableOptions:
+        """A table's entry in `[tables]`, or the defaults."""
+        return self.tables.get(table, TableOptions())

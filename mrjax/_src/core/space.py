@@ -1,0 +1,93 @@
+"""A model's dimensions, and the passage between labels and the kernels' axes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
+
+#: The order of dimensions in a result.
+ORDER = ("year", "sex", "age", "region", "birthplace", "status")
+
+
+def describe(labels: Mapping[str, Any]) -> str:
+    """Name a cell, as in ``region 01001, age 5``."""
+    return ", ".join(f"{name} {label}" for name, label in labels.items()) or "the whole population"
+
+
+@dataclass(frozen=True)
+class Space:
+    """The labels of the dimensions that a model has, and its step in years."""
+
+    labels: Mapping[str, tuple[Any, ...]]
+    step: int
+
+    def __contains__(self, dimension: object) -> bool:
+        return dimension in self.labels
+
+    def size(self, dimension: str) -> int:
+        """The length of a dimension's axis, which is one if the model lacks it."""
+        return len(self.labels.get(LABELS_OF.get(dimension, dimension), (None,)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the population in the kernels."""
+        return tuple(self.size(dimension) for dimension in DIMENSIONS)
+
+    @property
+    def cells(self) -> int:
+        return int(np.prod(self.shape, dtype=object))
+
+    def coordinate(self, dimension: str) -> np.ndarray:
+        labels = self.labels[LABELS_OF.get(dimension, dimension)]
+        return np.array(labels, dtype=np.int64 if dimension == "age" else object)
+
+    def index(self, dimension: str, label: Any, source: str) -> int:
+        """The position of a label that the user named in `source`."""
+        labels = [str(x) for x in self.labels.get(LABELS_OF.get(dimension, dimension), ())]
+        if not labels:
+            raise InputError(f"{source}: the model has no {dimension}. Leave it out.")
+        if str(label) not in labels:
+            raise InputError(
+                f"{source}: the model has no {dimension} {label!r}. {suggest(str(label), labels)}"
+            )
+        return labels.index(str(label))
+
+    def cell(self, index: Sequence[Any], shape: Sequence[int] | None = None) -> str:
+        """Name the cell at `index` of an array, leaving out axes that `shape` has collapsed."""
+        named = {
+            dimension: self.labels[dimension][position]
+            for dimension, position, size in zip(
+                DIMENSIONS, index, shape or self.shape, strict=True
+            )
+            if dimension in self and size == self.size(dimension)
+        }
+        order = ("region", "sex", "age", "birthplace", "status")
+        return describe({dimension: named[dimension] for dimension in order if dimension in named})
+
+    def label(
+        self,
+        array: Any,
+        before: Mapping[str, Any] | None = None,
+        without: Sequence[str] = (),
+    ) -> xr.DataArray:
+        """Label an array in the kernels' layout, without copying it.
+
+        Args:
+            array: Its last five axes are the kernels'; those of length one are broadcast.
+            before: The names and labels of any axes ahead of those.
+            without: Dimensions to leave out, whose axes have length one.
+        """
+        before, array = before or {}, np.asarray(array)
+        kept = [d for d in DIMENSIONS if d in self and d not in without]
+        array = array[(..., *(slice(None) if d in kept else 0 for d in DIMENSIONS))]
+        coords = {**before, **{dimension: self.coordinate(dimension) for dimension in kept}}
+        shape = tuple(len(labels) for labels in coords.values())
+        if array.shape != shape:
+            array = np.broadcast_to(array, shape)
+        labelled = xr.DataArray(array, coords, list(coords))
+        return labelled.transpose(*before, *(d for d in ORDER if d in kept))

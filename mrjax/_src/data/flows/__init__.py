@@ -1,0 +1,1 @@
+"""Flows between regions, estimated from the data that an office has."""

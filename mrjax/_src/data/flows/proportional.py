@@ -1,0 +1,139 @@
+"""Iterative proportional fitting of listed cells, and the reasons why it can fail."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, sparse
+
+from mrjax._src.core.errors import InputError, listing
+from mrjax._src.data.events import ratio
+from mrjax._src.data.flows.tidy import ROUNDING, Tidy, cell
+from mrjax._src.data.keyed import locate
+
+#: The relative error within which a margin is met.
+TOLERANCE = 1e-11
+
+#: Sweeps between looks at the progress, and the most that are made.
+_ROUND, _MOST_SWEEPS = 200, 40_000
+
+#: The most cells that are searched for those which the margins force to zero.
+_MOST_SEARCHED = 100_000
+
+
+def side_by_side(first: Tidy, second: Tidy) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """The cells of the dimensions that two tables share, and each table's sums in them."""
+    keys = [key for key in first.keys if key in second.keys]
+    one, other = first.sum(keys), second.sum(keys)
+    cells = pd.concat([one.frame[keys], other.frame[keys]]).drop_duplicates()
+    cells = cells if keys else cells.iloc[:1]
+    return cells, one.at(cells), other.at(cells)
+
+
+def require_agreement(first: Tidy, second: Tidy, remedy: str) -> None:
+    """Refuse two margins whose sums differ in the dimensions that they share."""
+    cells, one, other = side_by_side(first, second)
+    if (off := abs(one - other) > ROUNDING * np.maximum(one, other)).any():
+        row = np.argmax(off)
+        place = f" for {cell(cells, row)}" if cells.shape[1] else ""
+        raise InputError(
+            f"{first.source} and {second.source} cannot agree: they add up to {one[row]:,.12g} "
+            f"and {other[row]:,.12g}{place}. {remedy}"
+        )
+
+
+class _Fit:
+    """The cells that may be positive, and the entry of each margin that each falls in."""
+
+    def __init__(self, seed: Tidy, margins: Sequence[Tidy]) -> None:
+        self.seed, self.margins = seed, margins
+        self.totals = [margin.values for margin in margins]
+        codes = [locate(seed.frame, margin.frame, margin.keys) for margin in margins]
+        live = seed.values > 0
+        for code, totals in zip(codes, self.totals, strict=True):
+            live &= np.append(totals, 0)[code] > 0
+        self.live, self.codes = live, [code[live] for code in codes]
+        self.values = seed.values[live]
+        for margin, sums in zip(margins, self.sums(), strict=True):
+            if (empty := (margin.values > 0) & (sums == 0)).any():
+                margin.fail(
+                    f"{margin.values[empty][0]:,.12g} cannot be met, since each of its cells is "
+                    f"zero or absent in {seed.source} or in another margin. Check the labels, or "
+                    "give one of those cells some weight.",
+                    empty,
+                )
+
+    def sums(self) -> list[np.ndarray]:
+        pairs = zip(self.codes, self.totals, strict=True)
+        return [np.bincount(code, self.values, len(totals)) for code, totals in pairs]
+
+    def sweep(self) -> float:
+        """Meet each margin in turn. Returns the largest relative change."""
+        change = 0.0
+        for code, totals in zip(self.codes, self.totals, strict=True):
+            factors = ratio(totals, np.bincount(code, self.values, len(totals)))
+            self.values = self.values * factors[code]
+            change = max(change, abs(factors - 1)[totals > 0].max(initial=0))
+        return change
+
+    def drop_forced_zeros(self) -> None:
+        """Zero the cells that are zero in every table with these margins.
+
+        Sweeps approach such zeros too slowly ever to arrive. A linear programme finds them: it
+        makes as many cells as it can at least one, in a table whose margins are any multiple.
+        """
+        size = len(self.values)
+        pairs = zip(self.codes, self.totals, strict=True)
+        sums = sparse.vstack(
+            [
+                sparse.coo_array((np.ones(size), (c, np.arange(size))), (len(t), size))
+                for c, t in pairs
+            ]
+        )
+        totals = np.concatenate([totals / totals.sum() for totals in self.totals])
+        found = optimize.linprog(
+            np.repeat([-1, 0], [size, size + 1]),
+            A_eq=sparse.hstack([sums, sums, sparse.coo_array(-totals[:, None])]),
+            b_eq=np.zeros(len(totals)),
+            bounds=[(0, 1)] * size + [(0, None)] * size + [(0, 1e9)],
+        )
+        if found.success and (kept := found.x[:size] > 0.5).any():
+            clear = np.allclose(found.x[:size], kept, atol=1e-6)  # or else rounding had a say
+            self.values = self.values * kept if clear else self.values
+
+    def failure(self) -> InputError:
+        misses = [ratio(abs(s - t), t) for s, t in zip(self.sums(), self.totals, strict=True)]
+        worst = int(np.argmax([miss.max(initial=0) for miss in misses]))
+        margin, row = self.margins[worst], np.argmax(misses[worst])
+        return InputError(
+            f"{listing(margin.source for margin in self.margins)} cannot all be met with the cells "
+            f"that {self.seed.source} allows. In {margin.source}, "
+            f"{cell(margin.frame[margin.keys], row)} stays at {self.sums()[worst][row]:,.7g} in "
+            f"place of {margin.values[row]:,.7g}. Correct the margins, or allow more cells."
+        )
+
+    def run(self) -> np.ndarray:
+        earlier, searched = np.inf, len(self.values) > _MOST_SEARCHED
+        for sweep in range(1, _MOST_SWEEPS):
+            change = self.sweep()
+            stalled = sweep % _ROUND == 0 and change > 0.999 * earlier
+            if change <= TOLERANCE or (stalled and change <= 10 * ROUNDING):
+                fitted = np.zeros(len(self.live))
+                fitted[self.live] = self.values
+                return fitted
+            if stalled:
+                break
+            if sweep % _ROUND == 0:
+                if not searched and change > 0.4 * earlier:
+                    self.drop_forced_zeros()
+                    searched, change = True, np.inf
+                earlier = change
+        raise self.failure()
+
+
+def fit(seed: Tidy, margins: Sequence[Tidy], remedy: str = "Correct one of them.") -> np.ndarray:
+    """The values for the seed's rows that meet the margins at the least cross-entropy."""
+    for first, second in combinations(margins, 2):
+        require_agreement(first, second, remedy)
+    return _Fit(seed, margins).run()

@@ -1,0 +1,106 @@
+"""Raking of any table to any of its margins."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax._src.core.errors import InputError, listing
+from mrjax._src.core.schema import VALUES
+from mrjax._src.data.events import ratio
+from mrjax._src.data.flows.proportional import fit
+from mrjax._src.data.flows.tidy import Tidy, crossed, distinct
+
+
+def _rows(array: xr.DataArray) -> pd.DataFrame:
+    """An array's cells in order, with NaN as zero."""
+    value = array.name if array.name in VALUES else "count"
+    if not array.ndim:
+        return pd.DataFrame({value: [array.item()]})
+    return array.fillna(0).reset_coords(drop=True).to_dataframe(value).reset_index()
+
+
+def _table(given: Any, source: str) -> Tidy:
+    """A table whose dimensions may have any names."""
+    if isinstance(given, Real | xr.DataArray):
+        given = _rows(xr.DataArray(given))
+    if isinstance(given, pd.Series):
+        given = given.to_frame(given.name if given.name in VALUES else "count")
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(
+            f"{source} is a {type(given).__name__}. Give a data frame, a series or a DataArray."
+        )
+    named = [name for name in given.index.names if name is not None and name not in given]
+    frame = given.reset_index(named).reset_index(drop=True)
+    values = [name for name in frame if name in VALUES]
+    if len(values) != 1 or "exposure" in frame:
+        raise InputError(
+            f"{source} needs exactly one value column, named count or weight, and no exposure. "
+            f"Its columns are {listing(frame)}."
+        )
+    table = Tidy(frame, values[0], source)
+    table = table.holding(pd.to_numeric(frame[table.value], errors="coerce").astype(float))
+    if (bad := ~(np.isfinite(table.values) & (table.values >= 0))).any():
+        table.fail(f"the {table.value} is not a number of zero or more. Correct it.", bad)
+    if (blank := frame[table.keys].isna().any(axis=1)).any():
+        table.fail("a label is blank. Fill it in.", blank)
+    if not table.keys and len(frame) > 1:
+        table.fail("the rows have no labels. Add a column of them, or name the index.")
+    if table.keys and (again := frame.duplicated(table.keys)).any():
+        table.fail("these labels are repeated. Keep one row, or add the two together.", again)
+    return table
+
+
+def _positional(seed: Any, margins: Mapping[str, Any], scale: bool) -> np.ndarray:
+    """Rake a bare array to one margin for each of its axes."""
+    array = xr.DataArray(np.asarray(seed, float))
+    if [np.shape(margin) for margin in margins.values()] != [(size,) for size in array.shape]:
+        raise InputError(
+            f"An array of the shape {array.shape} takes one margin for each axis, of that axis's "
+            "length. For other margins, give DataArrays or data frames."
+        )
+    labelled = {
+        name: xr.DataArray(np.asarray(margin, float), dims=[dimension])
+        for (name, margin), dimension in zip(margins.items(), array.dims, strict=True)
+    }
+    return rake(array, labelled, scale=scale).to_numpy()
+
+
+def rake(seed: Any, margins: Sequence[Any] | Mapping[str, Any], *, scale: bool = False) -> Any:
+    """Scale a table until it has the given margins, by iterative proportional fitting.
+
+    The result keeps the seed's odds ratios and its zeros. Margins that cannot all be met raise
+    an `InputError` that names them.
+
+    Args:
+        seed: A data frame with a `count` or a `weight`, in which a row left out stays zero; a
+            `DataArray`; or None for ones. It is repeated along dimensions that only margins have.
+            A bare array takes one bare margin for each axis.
+        margins: Totals by any of the dimensions, in a list or under names for the messages. A
+            total left out is zero.
+        scale: Whether to scale each margin to the first one's grand total.
+
+    Returns:
+        Counts, as an array if the seed is one and otherwise as a data frame.
+    """
+    if not isinstance(margins, Mapping | list | tuple) or not margins:
+        raise InputError("rake takes its margins in a list or a dictionary. Give at least one.")
+    if not isinstance(margins, Mapping):
+        margins = {f"margin {n + 1}": margin for n, margin in enumerate(margins)}
+    if isinstance(seed, np.ndarray | list | tuple):
+        return _positional(seed, margins, scale)
+    totals = [_table(margin, str(name)) for name, margin in margins.items()]
+    if scale:
+        grand = totals[0].values.sum()
+        totals = [each.holding(each.values * ratio(grand, each.values.sum())) for each in totals]
+    start = _table(1.0 if seed is None else seed, "the seed")
+    added = {k: distinct(totals, k) for each in totals for k in each.keys if k not in start.keys}
+    start = crossed(start, added)
+    fitted = fit(start, totals, "Correct one, or pass scale=True if only grand totals differ.")
+    if not isinstance(seed, xr.DataArray):
+        return start.holding(fitted, "count").frame
+    like = seed.expand_dims(added, list(range(seed.ndim, seed.ndim + len(added))))
+    return like.copy(data=fitted.reshape(like.shape)).rename("count")

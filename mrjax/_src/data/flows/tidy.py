@@ -1,0 +1,195 @@
+"""Checked tables as plain data frames, and the operations that the estimators share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from mrjax._src.core import memory
+from mrjax._src.core.errors import InputError, closest, listing
+from mrjax._src.core.schema import SCHEMAS, Schema
+from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.space import describe
+from mrjax._src.data.events import ratio
+from mrjax._src.data.keyed import locate, numbered
+from mrjax._src.data.tables.table import check
+
+PAIR = ["origin", "destination"]
+
+#: Sums that agree this closely differ by rounding alone.
+ROUNDING = 1e-9
+
+#: The bytes that a row of an estimated table takes while it is made and checked.
+ROW_BYTES = 200
+
+FLOWS = SCHEMAS["migration"]
+MARGIN = Schema(("count",), FLOWS.keys)
+TOTALS = Schema(("count",), required=("region",))
+
+
+@dataclass(frozen=True)
+class Tidy:
+    """Rows with plain labels, the name of their value column, and what to call them."""
+
+    frame: pd.DataFrame
+    value: str
+    source: str
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [
+            name for name in self.frame.columns.tolist() if name not in (self.value, "exposure")
+        ]
+
+    @property
+    def layers(self) -> list[str]:
+        """The dimensions other than place."""
+        return [key for key in self.keys if key not in ("region", *PAIR)]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.frame[self.value].to_numpy(float)
+
+    def holding(self, values: Any, value: str | None = None) -> "Tidy":
+        """The same cells with other values; under a new name they lose any exposure."""
+        frame = self.frame[self.keys] if value else self.frame
+        value = value or self.value
+        return Tidy(frame.assign(**{value: values}), value, self.source)
+
+    def only(self, kept: Any) -> "Tidy":
+        return replace(self, frame=self.frame[kept])
+
+    def renamed(self, **names: str) -> "Tidy":
+        return replace(self, frame=self.frame.rename(columns=names))
+
+    def sum(self, keys: Sequence[str]) -> "Tidy":
+        """The values summed over all dimensions but `keys`."""
+        codes, cells = numbered(self.frame, keys)
+        sums = np.bincount(codes, self.values, len(cells))
+        return replace(self, frame=cells.assign(**{self.value: sums}))
+
+    def at(self, cells: pd.DataFrame, missing: float = 0.0) -> np.ndarray:
+        """The value for each row of `cells`, which has all of this table's dimensions."""
+        return np.append(self.values, missing)[locate(cells, self.frame, self.keys)]
+
+    def fail(self, problem: str, where: Any = None) -> NoReturn:
+        """Refuse the table, or the first of the rows that `where` marks."""
+        if where is None:
+            raise InputError(f"{self.source}: {problem}")
+        marked = np.flatnonzero(where)
+        more = f" {len(marked) - 1} more are like it." if len(marked) > 1 else ""
+        raise InputError(
+            f"{self.source}, {cell(self.frame[self.keys], marked[0])}: {problem}{more}"
+        )
+
+
+def cell(cells: pd.DataFrame, row: Any) -> str:
+    """Name a row by its labels."""
+    return describe({key: cells[key].iloc[row] for key in cells}) if cells.shape[1] else "the total"
+
+
+def distinct(tables: Iterable[Tidy], *keys: str) -> pd.Index:
+    """The labels that any of the tables has in any of these columns."""
+    columns = [table.frame[key].unique() for table in tables for key in keys if key in table.frame]
+    return pd.Index(list(dict.fromkeys(label for column in columns for label in column)))
+
+
+def read(name: str, given: Any, schema: Schema) -> Tidy:
+    """Check a data frame, an array or a file."""
+    if isinstance(given, Tidy):
+        return given
+    table = check(name, given, TableOptions(), schema)
+    types = {key: int if key in ("year", "age") else str for key in table.keys}
+    return Tidy(table.frame.astype(types).reset_index(drop=True), table.value, table.source)
+
+
+def read_moves(name: str, given: Any) -> Tidy:
+    """Check a table of moves a year between regions."""
+    moves = per_year(read(name, given, FLOWS))
+    stays = (moves.frame["origin"] == moves.frame["destination"]).to_numpy()
+    if (counted := stays & (moves.values != 0)).any():
+        moves.fail(
+            "the origin and the destination are the same. List only those who move.", counted
+        )
+    return moves.only(~stays)
+
+
+def per_year(table: Tidy) -> Tidy:
+    """Refuse probabilities, which do not add up as counts and rates do."""
+    if table.value == "probability":
+        table.fail(
+            "this estimate needs counts or rates a year. Convert the probabilities first, with "
+            "`interval` under [prepare.flows] or mrjax.flows.convert_interval."
+        )
+    return table
+
+
+def crossed(table: Tidy, labels: dict[str, Any]) -> Tidy:
+    """The table repeated for each label of the dimensions that it lacks."""
+    frame, lacking = table.frame, {k: v for k, v in labels.items() if k not in table.frame}
+    rows = len(frame) * np.prod([len(values) for values in lacking.values()], dtype=float)
+    remedies = ["leave out a dimension", "use a pool, or a seed that lists fewer pairs"]
+    memory.require(rows * ROW_BYTES, f"A table of {rows:,.0f} flows", remedies)
+    for key, values in lacking.items():
+        frame = frame.merge(pd.DataFrame({key: values}), how="cross")
+    order = [key for key in frame if key not in (table.value, "exposure")]
+    return replace(table, frame=frame[order + [key for key in frame if key not in order]])
+
+
+def same_years(*tables: Tidy) -> list[Tidy]:
+    """The tables for every year that any of them lists, each year held until the next."""
+    years = np.sort(distinct(tables, "year"))
+
+    def held(table: Tidy) -> Tidy:
+        if "year" not in table.frame or table.frame.empty:
+            return crossed(table, {"year": years})
+        own = np.unique(table.frame["year"])
+        if own[0] > years[0]:
+            table.fail(f"its first year is {own[0]}, but another table has {years[0]}. Add that.")
+        source = own[np.searchsorted(own, years, "right") - 1]
+        links = pd.DataFrame({"listed": source, "year": years})
+        frame = table.frame.rename(columns={"year": "listed"}).merge(links, on="listed")
+        return replace(table, frame=frame[list(table.frame)])
+
+    return [held(table) for table in tables] if len(years) else list(tables)
+
+
+def require_labels(table: Tidy, key: str, known: Iterable[Any], where: str) -> None:
+    """Refuse a label that another table lacks."""
+    known = list(known)
+    if (unknown := ~table.frame[key].isin(known).to_numpy()).any():
+        label = table.frame[key][unknown].iloc[0]
+        match = closest(str(label), map(str, known))
+        remedy = f"Did you mean {match!r}?" if match else "Correct it, or add it there."
+        table.fail(f"the {key} {label!r} is not in {where}. {remedy}", unknown)
+
+
+def people_at(table: Tidy, population: Tidy | None) -> np.ndarray:
+    """The people to whom each row of a table of moves applies."""
+    if population is None:
+        table.fail("these are not plain counts. Give the `population` that they apply to.")
+    rows = table.renamed(origin="region")
+    keys = [key for key in rows.keys if key not in ("destination", "year")]
+    if lacking := [key for key in keys if key not in population.keys]:
+        population.fail(f"{table.source} is by {listing(lacking)}. Give the population so too.")
+    require_labels(rows, "region", distinct([population], "region"), population.source)
+    return population.sum(keys).at(rows.frame)
+
+
+def as_counts(table: Tidy, population: Tidy | None) -> Tidy:
+    """The moves a year that a table of counts, rates or counts with exposures gives."""
+    if table.value == "count" and "exposure" not in table.frame:
+        return table
+    rates = (
+        ratio(table.values, table.frame["exposure"].to_numpy())
+        if ("exposure" in table.frame)
+        else table.values
+    )
+    return table.holding(rates * people_at(table, population), "count")
+
+
+def read_population(given: Any) -> Tidy | None:
+    return None if given is None else read("population", given, SCHEMAS["population"])

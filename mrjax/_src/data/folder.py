@@ -1,0 +1,129 @@
+"""Find and read a model's files."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mrjax._src.core.errors import InputError, closest, listing, suggest
+from mrjax._src.core.schema import SCHEMAS, VALUES, Schema
+from mrjax._src.core.settings import Settings
+from mrjax._src.core.settings.linked import plain
+from mrjax._src.data.tables.reading import SUFFIXES, read_file
+
+_EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def examples() -> list[str]:
+    """The names of the built-in models."""
+    return sorted(path.parent.name for path in _EXAMPLES.glob("*/model.toml"))
+
+
+def settings_file(model: str | Path) -> Path:
+    """The model.toml of a folder, a .toml file or a built-in example."""
+    path = Path(model).expanduser()
+    if not path.exists() and str(model) in examples():
+        path = _EXAMPLES / path
+    if not path.exists():
+        raise InputError(
+            f"{model} is not a folder, a .toml file or a built-in example. Check the path, or "
+            f"choose from {listing(examples())}."
+        )
+    if path.is_dir() and not (path / "model.toml").is_file():
+        raise InputError(f"{path} has no model.toml. Write one with `mrjax init {path}`.")
+    return path / "model.toml" if path.is_dir() else path
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The keys of a model.toml, unchecked."""
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as TOML: {error}. Correct it.") from None
+
+
+def table_files(
+    folder: Path, settings: Settings | None = None
+) -> tuple[dict[str, Path], dict[str, str]]:
+    """The file of each table, and what is wrong for each that has none or several.
+
+    A table's file is where the settings point, or else the one of its name.
+    """
+    settings = settings or Settings.parse({"start": 0}, str(folder))
+    files = {name: folder / entry.path for name, entry in settings.tables.items() if entry.path}
+    pointed = set(files)
+    others: dict[str, Path] = {}
+    faults: dict[str, str] = {}
+    for path in sorted(folder.iterdir()):
+        suffix = next((s for s in SUFFIXES if path.name.lower().endswith(s)), None)
+        name = path.name.lower().removesuffix(suffix or "")
+        if suffix is None or name in pointed or path in files.values():
+            continue
+        if name in files:
+            faults[name] = f"{files[name]} and {path} both hold the table {name}. Keep one."
+        (files if name in SCHEMAS else others)[name] = path
+    for name, path in others.items():
+        meant = closest(name, SCHEMAS, cutoff=0.85)
+        if meant and meant not in files:
+            remedy = f"Rename it {meant}, or move it elsewhere."
+            faults[meant] = f"{path} is not the name of a table. {remedy}"
+    found = {*files, *settings.schedules, *faults}
+    deaths = [] if "survivorship" in found else ["mortality"]
+    for name in (name for name in ("population", *settings.tables, *deaths) if name not in found):
+        faults[name] = f"{folder} has no table named {name}. Add {name}.csv."
+    return files, faults
+
+
+def _beside(keys: Any, folder: Path) -> Any:
+    """Keys with each name of a table's file made a path from `folder`."""
+    if isinstance(keys, dict):
+        return {key: _beside(value, folder) for key, value in keys.items()}
+    return folder / keys if isinstance(keys, str) and keys.lower().endswith(SUFFIXES) else keys
+
+
+def linked(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Keys with the tables that they point to read, and their paths taken from `folder`."""
+
+    def follow(key: str, link: Any, place: tuple[str, ...]) -> Any:
+        if not isinstance(link, str):
+            return link
+        target = (folder / link).resolve()
+        if key == "table":
+            return read_file(target, Schema(VALUES))
+        return str(target) if target.exists() else link
+
+    if "prepare" in keys:
+        keys = keys | {"prepare": _beside(keys["prepare"], folder)}
+    return plain(keys, follow)
+
+
+def check_table_names(settings: Settings, source: str) -> None:
+    """Refuse an entry of `[tables]` that names no table."""
+    for name in settings.tables:
+        if name not in SCHEMAS:
+            raise InputError(f"{source}: there is no table {name!r}. {suggest(name, SCHEMAS)}")
+
+
+def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings with changes made. A new table, or None, takes the place of its schedule."""
+    kept = {name: entry for name, entry in keys.get("schedules", {}).items() if name not in changes}
+    return {**keys, **({"schedules": kept} if "schedules" in keys else {}), **changes}
+
+
+def read_folder(model: str | Path, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables and the settings in a model's files, with `changes` in place of some."""
+    path = settings_file(model)
+    keys = read_settings(path)
+    settings = Settings.parse(keys, str(path))
+    if "tables" in changes:  # they say where the files are, and how to read them
+        settings = Settings.parse(keys | {"tables": changes["tables"]}, "load")
+    check_table_names(settings, str(path))
+    files, faults = table_files(path.parent, settings)
+    if faults:
+        raise InputError(next(iter(faults.values())))
+    tables = {
+        name: read_file(file, SCHEMAS[name], settings.options(name))
+        for name, file in files.items()
+        if name not in changes
+    }
+    return tables | changed(linked(keys, path.parent), changes)

@@ -1,0 +1,1 @@
+"""Statistical offices' own files, as mrjax's tables."""

@@ -1,0 +1,135 @@
+"""The United States Census Bureau's county estimates."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from mrjax._src.data.importing.extract import (
+    TOTAL,
+    VALUE,
+    Extract,
+    Log,
+    Request,
+    nesting,
+    numbers,
+    relabelled,
+    summed,
+    with_header,
+)
+
+_PLACE = ("SUMLEV", "STATE", "COUNTY")
+_SEXES = {"TOT": TOTAL, "POP": TOTAL, "MALE": "male", "FEM": "female", "FEMALE": "female"}
+_BAND = re.compile(r"AGE(\d{2,4})(PLUS)?_(TOT|MALE|FEM)")
+_ALL_AGES = {"POPESTIMATE": TOTAL, "POPEST_MALE": "male", "POPEST_FEM": "female"}
+
+
+def recognises(cells: pd.DataFrame) -> bool:
+    return set(_PLACE) <= {name.strip().upper() for name in cells.iloc[0]}
+
+
+def _years(codes: pd.Series, path: Path, request: Request, log: Log) -> pd.Series:
+    """The years of the estimates for 1 July, and NaN for the counts of 1 April."""
+    if codes.min() > 1900:
+        return codes
+    named = re.search(r"est(20\d\d)", path.name.lower())
+    vintage = request.vintage or (int(named[1]) if named else None)
+    if vintage is None or vintage <= 2010:
+        log.fail(
+            "YEAR holds codes, whose meaning depends on the vintage. Keep the Bureau's name for "
+            "the file, like cc-est2023-agesex-35.csv, or pass --vintage (2011 or later)."
+        )
+    census, first = (2010, 3) if vintage <= 2020 else (2020, 2)
+    if vintage == 2020 and codes.max() == 14:  # this release has April 2020 as well
+        codes = codes.mask(codes == 13).replace(14, 13)
+    years = (codes + census - first).mask(codes < first)
+    if years.max() > vintage:
+        log.fail(f"Vintage {vintage} has no YEAR {codes.max():.0f}. Pass the right --vintage.")
+    log.note(
+        f"In Vintage {vintage}, YEAR {first} is 1 July {census}, and so on. Set aside the figures "
+        "for 1 April."
+    )
+    return years
+
+
+def _band(digits: str, plus: str | None) -> str:
+    """The ages in a column's name, where 59 is 5-9 and 513 is 5-13."""
+    half = len(digits) // 2
+    return f"{digits}+" if plus else f"{digits[:half]}-{digits[half:]}"
+
+
+def _by_age(rows: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.DataFrame:
+    if "AGE" in rows:
+        ages = numbers(rows["AGE"], log).map(lambda age: f"{age:.0f}" + "+" * (age == 85))
+    elif "AGEGRP" in rows:
+        groups = {k + 1: f"{5 * k}-{5 * k + 4}" for k in range(17)} | {0: TOTAL, 18: "85+"}
+        if (ages := numbers(rows["AGEGRP"], log).map(groups)).isna().any():
+            log.fail("AGEGRP is not coded from 0 to 18. Import a vintage from 2011 on.")
+        log.note("Set aside the columns by race and Hispanic origin.")
+    if "AGE" in rows or "AGEGRP" in rows:
+        columns = {f"TOT_{name}": (_SEXES[name], ages) for name in ("POP", "MALE", "FEMALE")}
+    else:
+        bands = filter(None, map(_BAND.fullmatch, rows.columns))
+        columns = {band[0]: (_SEXES[band[3]], _band(band[1], band[2])) for band in bands}
+        columns |= {name: (sex, TOTAL) for name, sex in _ALL_AGES.items()}
+        log.note("Set aside the median ages, and UNDER5, which repeats AGE04.")
+    return pd.concat(
+        labels.assign(sex=sex, age=age, **{VALUE: numbers(_column(rows, name, log), log, ["X"])})
+        for name, (sex, age) in columns.items()
+    )
+
+
+def _column(rows: pd.DataFrame, name: str, log: Log) -> pd.Series:
+    if name not in rows:
+        log.fail(f"there is no column {name}. Import a cc-est or co-est alldata file as it comes.")
+    return rows[name]
+
+
+def _components(
+    rows: pd.DataFrame, regions: pd.Series, flows: bool, log: Log
+) -> dict[str, pd.DataFrame]:
+    years = sorted(int(name[-4:]) for name in rows if re.fullmatch(r"POPESTIMATE\d{4}", name))
+    if len(years) < 2:
+        log.fail("there is no whole year of events. Import a cc-est or a later co-est file.")
+
+    def series(name: str, years: list[int] = years[1:]) -> pd.Series:
+        found = {y: numbers(_column(rows, f"{name}{y}", log), log).set_axis(regions) for y in years}
+        return pd.concat(found, names=["year", "region"]).rename(VALUE)
+
+    people, births, deaths = series("POPESTIMATE", years), series("BIRTHS"), series("DEATHS")
+    net, abroad = series("NETMIG"), series("INTERNATIONALMIG")
+    log.compare("net migration against its two kinds", net, abroad + series("DOMESTICMIG"))
+    change = births - deaths + net + series("RESIDUAL")
+    log.compare("each year's change against its events", people.groupby("region").diff(), change)
+    log.note(
+        f"Events are those of the year to 30 June. Set aside those of {years[0]}, which cover "
+        "three months, and the residuals, rates and group quarters."
+    )
+    kinds = "international alone, as the model has flows" if flows else "domestic and international"
+    log.note(f"Net migration is {kinds}.")
+    found = {"population": people, "fertility": births, "mortality": deaths}
+    found["net_migration"] = abroad if flows else net
+    return {name: values.reset_index() for name, values in found.items()}
+
+
+def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: bool) -> list[Extract]:
+    """The file's tables. `flows` is whether the model has moves between its regions."""
+    rows = with_header(cells, log).rename(columns=lambda name: name.upper().replace("_20", "20"))
+    state, county = (numbers(_column(rows, name, log), log).astype(int) for name in _PLACE[1:])
+    regions = state.map("{:02}".format) + county.map("{:03}".format).replace("000", "")
+    if request.level not in (None, "county", "state"):
+        log.fail(f"there is no level {request.level!r}. Choose county or state.")
+    if "YEAR" in rows:
+        years = _years(numbers(rows["YEAR"], log), path, request, log).dropna().astype(int)
+        labels = pd.DataFrame({"year": years, "region": regions[years.index]})
+        tables = {"population": _by_age(rows.loc[years.index], labels, log).reset_index(drop=True)}
+    else:
+        tables = _components(rows, regions, flows, log)
+    states = sorted({region[:2] for region in regions})
+    if request.level == "state" and not (county == 0).any():
+        log.note("Added up the counties of each state.")
+        for name, frame in tables.items():
+            tables[name] = summed(frame.assign(region=relabelled(frame["region"], lambda r: r[:2])))
+    parents = nesting({region: region for region in regions})
+    level = states if request.level == "state" else None
+    return [Extract(name, frame, log, "count", parents, level) for name, frame in tables.items()]

@@ -1,0 +1,1 @@
+"""From the tables that an office has to those that a model needs."""

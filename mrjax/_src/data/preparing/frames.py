@@ -1,0 +1,204 @@
+"""What the steps share: tables as plain frames, their age groups, and the people behind rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
+from mrjax._src.data.control_labels import respellings
+from mrjax._src.data.keyed import added, looked_up
+from mrjax._src.data.preparing.draft import Draft
+from mrjax._src.data.tables.table import Table
+
+#: Columns that say where an event leads, and not whom it happens to.
+TARGETS = ("destination", "to_status", "to_birthplace")
+
+#: The tables whose events happen to the people of a cell, at a rate.
+RATED = ("mortality", "fertility", "migration", "pool_departures", "emigration", "transitions")
+
+
+def frame_of(table: Table) -> pd.DataFrame:
+    """A copy of a table's rows, with plain labels."""
+    whole = ("year",) if table.schema.totals else ("year", "age")
+    types = {key: np.int64 if key in whole else object for key in table.keys}
+    return table.frame.astype(types).reset_index(drop=True)
+
+
+def rewrite(draft: Draft, name: str, frame: pd.DataFrame, step: str) -> None:
+    """Replace a table by one of the same age groups, which keep the widths that they state."""
+    typed = {group.low: text for text, (group, _) in draft.tables[name].age_labels.items()}
+    draft.put(name, frame.assign(age=frame["age"].map(typed)) if typed else frame, step)
+
+
+def renamed(table: Table, key: str, names: Mapping[Any, Any]) -> Table:
+    """A table with other names for some labels of a column."""
+    if not names:
+        return table
+    frame = table.frame.assign(**{key: table.frame[key].cat.rename_categories(names)})
+    return replace(table, rows=replace(table.rows, frame=frame))
+
+
+def respelt(table: Table, population: Table) -> Table:
+    """A table with the population's spelling of labels that differ from it by letter case."""
+    for key in table.keys:
+        dimension = LABELS_OF.get(key, key)
+        if dimension in population.keys and dimension not in ("year", "age"):
+            names = respellings(table.labels(key), population.labels(dimension))
+            table = renamed(table, key, names)
+    return table
+
+
+def respell(draft: Draft) -> None:
+    """Give the tables the population's spelling, as the steps match labels exactly.
+
+    Totals may name groups, which can be spelt like regions; they are matched when they are used.
+    """
+    if population := draft.tables.get("population"):
+        for name, table in draft.tables.items():
+            draft.tables[name] = table if table.schema.totals else respelt(table, population)
+
+
+def named_tables(draft: Draft, names: Sequence[str], step: str) -> list[str]:
+    """The tables that a step's `tables` lists, if the model has them."""
+    for name in names:
+        if name not in draft.tables:
+            raise InputError(
+                f"{step}.tables: the model has no table {name!r}. {suggest(name, draft.tables)}"
+            )
+    return list(dict.fromkeys(names))
+
+
+def home_of(table: Table) -> str | None:
+    """The column of the region where a table's events happen."""
+    return next((key for key in ("origin", "region") if key in table.keys), None)
+
+
+def at_risk_keys(table: Table) -> list[str]:
+    """The columns that say whom a table's events happen to."""
+    return [key for key in table.keys if key not in TARGETS]
+
+
+def has_rates(draft: Draft, name: str) -> bool:
+    """Whether a table's counts are turned into rates."""
+    held = draft.settings.options(name).hold == "count"
+    return name in RATED or (name == "net_migration" and not held)
+
+
+def _usual_gap(ages: Sequence[int]) -> int:
+    counts = np.bincount(np.diff(ages))
+    return len(counts) - 1 - int(counts[::-1].argmax())
+
+
+def age_bounds(table: Table, population: Table | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper bounds of a table's age groups; an open group's is infinite.
+
+    A table that may leave rows out does not show how wide a bare age is. It is then taken to be
+    no wider than the population's groups, or beside single years as wide as its ages are apart.
+    """
+    lows = np.array(sorted(table.labels("age")), np.int64)
+    highs = np.append(lows[1:], np.inf)
+    ages = sorted(population.labels("age")) if population and "age" in population.keys else []
+    if not table.schema.complete and len(lows):
+        step = _usual_gap(ages) if len(ages) > 1 else 1
+        gap = _usual_gap(lows.tolist()) if len(lows) > 2 else step
+        highs = np.minimum(highs, lows + (gap if step == 1 else min(step, gap)))
+    for group, _ in table.age_labels.values():
+        if group.open or group.width:
+            highs[lows == group.low] = np.inf if group.open else group.low + (group.width or 0)
+    if len(lows) and (table.name == "population" or ages[-1:] == [lows[-1]]):
+        highs[-1] = np.inf
+    if (over := highs[:-1] > lows[1:]).any():
+        age = lows[1:][over][0]
+        table.fail("this age lies within the group before it. Mend one.", table.frame["age"] == age)
+    return lows, highs
+
+
+def _regrouped(people: pd.DataFrame, population: Table, table: Table) -> pd.DataFrame:
+    """People in a table's age groups, spread evenly over any group that it cuts."""
+    (low, high), (lows, highs) = age_bounds(population, table), age_bounds(table, population)
+    high = np.where(np.isinf(high), low + 1, high)
+    common = np.minimum(high[:, None], highs) - np.maximum(low[:, None], lows)
+    own, theirs = np.nonzero(common > 0)
+    part = common[own, theirs] / (high - low)[own]
+    parts = people.merge(pd.DataFrame({"age": low[own], "to": lows[theirs], "part": part}))
+    return parts.assign(age=parts["to"], count=parts["count"] * parts["part"])[list(people)]
+
+
+def _people(population: Table, name: str) -> pd.DataFrame:
+    people = frame_of(population)
+    mothers = name.removesuffix("_profile") in ("fertility", "birth_blocks") and "sex" in people
+    return people.assign(count=people["count"] * (people["sex"] == "female")) if mothers else people
+
+
+def _weighted(people: pd.DataFrame, population: Table, profile: Table, year: int) -> pd.DataFrame:
+    weights = frame_of(profile)
+    if "year" in weights:
+        weights = weights[weights["year"] == weights["year"][weights["year"] <= year].max()]
+    keys = [key for key in profile.keys if key in DIMENSIONS and key in people]
+    people = _regrouped(people, population, profile) if "age" in keys else people
+    weight = looked_up(people, added(weights, keys, ["weight"]), keys, "weight")
+    return people.assign(count=people["count"] * np.nan_to_num(weight))
+
+
+def people_behind(
+    rows: pd.DataFrame,
+    table: Table,
+    population: Table,
+    profile: tuple[Table, int] | None = None,
+    by_year: bool = False,
+) -> np.ndarray:
+    """The people whom the events in each of `rows`, labelled as `table` is, can happen to.
+
+    Args:
+        rows: The rows.
+        table: The table that they are of.
+        population: The people.
+        profile: Weights to count each person by, and the year whose weights to take.
+        by_year: Whether the people are by year, as the rows are.
+    """
+    people = _people(population, table.name)
+    if profile is not None:
+        people = _weighted(people, population, *profile)
+    if "age" in rows and "age" in people:
+        people = _regrouped(people, population, table)
+    rows = rows.rename(columns={"origin": "region"})
+    keys = [key for key in (*DIMENSIONS, *["year"] * by_year) if key in rows and key in people]
+    return np.nan_to_num(looked_up(rows, added(people, keys, ["count"]), keys, "count"))
+
+
+def exposed(draft: Draft) -> Table:
+    """The base population without the special populations, to whom no events happen."""
+    population, special = draft.tables["population"], draft.tables.get("special_populations")
+    if special is not None and "year" in special.keys:
+        years = [year for year in special.labels("year") if year <= draft.settings.start]
+        special = special.only((special.frame["year"] == max(years, default=None)).to_numpy())
+    if special is None or special.frame.empty:
+        return population
+    rest = population.values - people_behind(frame_of(population), population, special)
+    frame = population.frame.assign(count=np.maximum(rest, 0))
+    return replace(population, rows=replace(population.rows, frame=frame))
+
+
+def check_labels(table: Table, population: Table, keys: Sequence[str]) -> None:
+    """Refuse labels of a table that the people who are to weight it lack."""
+    for key in keys:
+        dimension = "region" if key == "origin" else key
+        if dimension not in population.keys:
+            population.fail(f"there is no column {dimension!r}, as {table.source} has. Add it.")
+        if key == "age":  # its groups may differ
+            continue
+        known = population.labels(dimension)
+        missing = set(table.labels(key)).difference(known)
+        for label in (label for label in table.labels(key) if label in missing):
+            remedy = suggest(str(label), map(str, known))
+            problem = f"the {key} {label!r} is not in {population.source}. {remedy}"
+            table.fail(problem, table.frame[key] == label)
+
+
+def change_settings(draft: Draft, **changes: Any) -> None:
+    """Replace some of the draft's settings."""
+    draft.settings = draft.settings.model_copy(update=changes)

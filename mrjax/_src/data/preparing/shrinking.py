@@ -1,0 +1,211 @@
+"""`[prepare.shrink_rates]`: noisy rates, drawn toward those of the parent region."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.settings.preparation import ShrinkRates
+from mrjax._src.data.events import ratio, row_values
+from mrjax._src.data.keyed import added, looked_up
+from mrjax._src.data.preparing import priors
+from mrjax._src.data.preparing.draft import Draft
+from mrjax._src.data.preparing.frames import (
+    RATED,
+    at_risk_keys,
+    check_labels,
+    exposed,
+    frame_of,
+    home_of,
+    named_tables,
+    people_behind,
+    rewrite,
+)
+from mrjax._src.data.preparing.regions import members
+from mrjax._src.data.tables.table import Table
+
+STEP = "prepare.shrink_rates"
+
+
+def _check_rows(table: Table, population: Table) -> None:
+    """Refuse rows that have no people to be set against, and moves that are none."""
+    keys = [key for key in at_risk_keys(table) if key != "year"]
+    check_labels(table, population, [home_of(table) or ""] if "exposure" in table.frame else keys)
+    if "destination" in table.keys:
+        rows = frame_of(table)
+        if (stay := (rows["origin"] == rows["destination"]) & (table.values > 0)).any():
+            table.fail("the origin and the destination are the same. List only movers.", stay)
+
+
+def _chosen(draft: Draft, keys: ShrinkRates) -> list[str]:
+    usual = [n for n in RATED[:2] if n in draft.tables and home_of(draft.tables[n])]
+    names = named_tables(draft, usual if keys.tables is None else keys.tables, STEP)
+    if not names:
+        raise InputError(f"{STEP}: there are no rates by region to shrink. List some in `tables`.")
+    for name in names:
+        table = draft.tables[name]
+        if name not in RATED:
+            table.fail(f"only {listing(RATED)} can be shrunk. Take it out of {STEP}.tables.")
+        if table.value == "probability" or home_of(table) is None or table.frame.empty:
+            table.fail(f"shrinking needs counts or rates by region. Give them, or change {STEP}.")
+        _check_rows(table, draft.tables["population"])
+    for key in ("years", "strength", "pattern_strength"):
+        for name in given if isinstance(given := getattr(keys, key), dict) else ():
+            if name not in names:
+                raise InputError(f"{STEP}.{key}: {name!r} is not shrunk. {suggest(name, names)}")
+    return names
+
+
+def _parents(draft: Draft, grouping: str | None) -> pd.Series:
+    """The name of each region's parent."""
+    population = draft.tables["population"]
+    if "region" not in population.keys:
+        population.fail(f"shrinking rates needs regions. Add that column, or remove [{STEP}].")
+    regions = population.labels("region")
+    if grouping is None:
+        return pd.Series("all", regions)
+    names, inside = members(draft.settings, regions, grouping)
+    if (odd := inside.sum(0) != 1).any():
+        raise InputError(
+            f"{STEP}.toward: each region needs exactly one parent in groups.{grouping}, and "
+            f"{listing(np.array(regions)[odd])} have none or several. Mend the groups."
+        )
+    return pd.Series(np.array(names, object)[inside.argmax(0)], regions)
+
+
+def _profile(draft: Draft, table: Table) -> tuple[Table, int] | None:
+    name, settings = f"{table.name}_profile", draft.settings
+    if name in settings.schedules:
+        from mrjax._src.data.schedules.tables import schedule_table
+
+        made = schedule_table(name, settings.schedules[name], draft.tables["population"])
+        return made, settings.start
+    return (draft.tables[name], settings.start) if name in draft.tables else None
+
+
+def _cells(draft: Draft, table: Table, rows: pd.DataFrame, regions: pd.Index) -> pd.DataFrame:
+    """Every region's cells, with their annual `events`, `exposure` and `weighted` exposure."""
+    population, home = exposed(draft), cast(str, home_of(table))
+    others = [key for key in table.keys if key not in (home, "destination")]
+    cells, keys = pd.DataFrame({home: regions.astype(object)}), [home, *others]
+    cells = cells.merge(rows[others].drop_duplicates(), how="cross") if others else cells
+    listed = looked_up(cells, added(rows, keys, ["given"]), keys, "given")
+    if table.schema.complete and np.isnan(listed).any():
+        labels = cells[np.isnan(listed)].iloc[0]
+        table.fail(f"the row for {listing(labels)} is missing. Add it, with 0 if that is meant.")
+    exposure = people = people_behind(cells, table, population)
+    if "exposure" in rows:
+        own = rows.groupby(keys, as_index=False)[["exposure"]].max()
+        exposure = looked_up(cells, own, keys, "exposure")
+        exposure = np.where(np.isnan(exposure), people, exposure)
+    weighted = exposure
+    if profile := _profile(draft, table):
+        weighted = exposure * ratio(people_behind(cells, table, population, profile), people)
+    counted = table.value == "count" and "exposure" not in rows
+    events = np.nan_to_num(listed) * (1 if counted else exposure)
+    if (lost := (events > 0) & (weighted == 0)).any():
+        table.fail(
+            f"there are events for {listing(cells[lost].iloc[0])}, but nobody whom they could "
+            "happen to. Correct the count, or give an exposure."
+        )
+    return cells.assign(given=listed, events=events, exposure=exposure, weighted=weighted)
+
+
+def _to_destinations(table: Table, rows: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """Divide any rates of leaving as the cell's own movers divide, or else all its region's."""
+    if "destination" not in table.keys:
+        return cells
+    rows, keys = rows[rows["given"] > 0], at_risk_keys(table)
+    own = rows[[*keys, "destination"]].assign(
+        part=rows["given"] / rows.groupby(keys)["given"].transform("sum")
+    )
+    usual = added(rows, ["origin", "destination"], ["given"])
+    usual["part"] = usual.pop("given")
+    usual["part"] /= usual.groupby("origin")["part"].transform("sum")
+    unseen = np.isnan(looked_up(cells, added(own, keys, ["part"]), keys, "part"))
+    unseen &= cells["rate"].to_numpy() > 0
+    pairs = pd.concat([cells.merge(own, on=keys), cells[unseen].merge(usual, on="origin")])
+    return pairs.assign(rate=pairs["rate"] * pairs["part"])
+
+
+def _written(draft: Draft, table: Table, cells: pd.DataFrame) -> pd.DataFrame:
+    """Shrunk cells as rates. Counts stay counts where the model must spread or fill them."""
+    spread = "destination" in table.keys or _profile(draft, table) is not None
+    if table.value == "rate" or not (spread or cells["empty"].any()):
+        return cells[[*table.keys, "rate"]]
+    cells = cells.assign(count=cells["rate"] * cells["weighted"])
+    return cells[[*table.keys, "count", *["exposure"] * ("exposure" in table.frame)]]
+
+
+def _with_rates(
+    table: Table, cells: pd.DataFrame, rates: np.ndarray, parents: pd.Series
+) -> pd.DataFrame:
+    """Cells with their new rates. Where a whole parent has nobody, a given rate stays."""
+    exposure = pd.DataFrame(cells["weighted"].to_numpy().reshape(rates.shape))
+    empty = exposure.groupby(parents.to_numpy()).transform("sum").to_numpy().ravel() == 0
+    given = cells.pop("given").fillna(0.0)
+    return cells.assign(rate=np.where(empty, given, rates.ravel()), empty=empty)
+
+
+def _setting(given: Any, name: str) -> float | None:
+    return given.get(name) if isinstance(given, dict) else given
+
+
+def _years(draft: Draft, keys: ShrinkRates, name: str) -> float:
+    pooled = draft.record.findings.get("pooled_years")
+    counted = {} if pooled is None else dict(zip(pooled["table"], pooled["years"], strict=True))
+    return float(_setting(keys.years, name) or counted.get(name, 1))
+
+
+def _shrink_rows(
+    draft: Draft, keys: ShrinkRates, table: Table, rows: pd.DataFrame, parents: pd.Series
+) -> tuple[pd.DataFrame, dict[str, Any], pd.DataFrame]:
+    """One period's rows shrunk, the strengths used, and what became of each region."""
+    name, years = table.name, _years(draft, keys, table.name)
+    if "destination" in table.keys:  # an origin without movers has nowhere to send any
+        parents = parents[parents.index.isin(rows["origin"][rows["given"] > 0])]
+        if parents.empty:
+            table.fail(f"nobody moves, so there is nothing to shrink. Change {STEP}.tables.")
+    cells = _cells(draft, table, rows, parents.index)
+    events, exposure = (
+        cells[c].to_numpy().reshape(len(parents), -1) for c in ("events", "weighted")
+    )
+    given = _setting(keys.strength, name), _setting(keys.pattern_strength, name)
+    shrunk = priors.shrink(events * years, exposure * years, pd.factorize(parents)[0], *given)
+    strengths = {"strength": shrunk.strength, "pattern_strength": shrunk.pattern_strength}
+    regions = {
+        "table": name,
+        "region": parents.index,
+        "parent": parents.to_numpy(),
+        "expected": shrunk.expected / years,
+        "before": events.sum(1),
+        "after": (shrunk.rates * exposure).sum(1),
+        "own_weight": ratio(shrunk.expected, shrunk.expected + shrunk.strength),
+    }
+    cells = _with_rates(table, cells, shrunk.rates, parents)
+    return cells, {"table": name, "years": years, **strengths}, pd.DataFrame(regions)
+
+
+def shrink_rates(draft: Draft, keys: ShrinkRates) -> None:
+    """Replace the rates of each chosen table, in each of its years, by their posterior means."""
+    names, parents = _chosen(draft, keys), _parents(draft, keys.toward)
+    strengths, regions = [], []
+    for name in names:
+        table = draft.tables[name]
+        rows, parts = frame_of(table).assign(given=row_values(table)), []
+        for year, period in rows.groupby("year") if "year" in rows else [(None, rows)]:
+            cells, used, found = _shrink_rows(draft, keys, table, period, parents)
+            dated = {} if year is None else {"year": year}
+            parts.append(_to_destinations(table, period, cells))
+            strengths.append(used | dated)
+            regions.append(found.assign(**dated))
+        rewrite(draft, name, _written(draft, table, pd.concat(parts, ignore_index=True)), STEP)
+    toward = f"each region's group in groups.{keys.toward}" if keys.toward else "all regions"
+    draft.note(
+        f"Shrank the rates of {listing(names)} toward those of {toward} (empirical Bayes), "
+        "taking events as Poisson counts and the true rates as gamma multiples of the parent's. "
+        "Each parent keeps its events.",
+        shrinkage=pd.DataFrame(strengths),
+        shrunk_regions=pd.concat(regions, ignore_index=True),
+    )

@@ -1,0 +1,87 @@
+"""Give a table's columns mrjax's names, and refuse those that it cannot have."""
+
+import pandas as pd
+
+from mrjax._src.core.errors import InputError, closest, listing, suggest, warn
+from mrjax._src.core.schema import VALUES, Schema
+from mrjax._src.core.settings import TableOptions
+from mrjax._src.data.tables.cells import quoted
+from mrjax._src.data.tables.names import is_remark, plain, synonym
+from mrjax._src.data.tables.reading import Rows
+
+
+def _renames(given: list[str], options: TableOptions, source: str) -> dict[str, str]:
+    """mrjax's name for each column that the options rename, whatever its letter case."""
+    spelt = {plain(name): name for name in given} | {name: name for name in given}
+    names = {}
+    for ours, theirs in options.columns.items():
+        if theirs not in given and ours in given:  # either way round is unambiguous
+            ours, theirs = theirs, ours
+        found = spelt.get(theirs, spelt.get(plain(theirs)))
+        if found is None:
+            raise InputError(
+                f"{source} has no column {theirs!r} to rename. {suggest(theirs, given)}"
+            )
+        names[found] = ours
+    return names
+
+
+def _refuse_unknown(name: str, allowed: list[str], schema: Schema, source: str) -> None:
+    if name in VALUES:
+        remedy = f"Its values must be {' or '.join(map(repr, schema.values))}."
+        raise InputError(f"{source}: this table cannot hold a {name!r}. {remedy}")
+    if plain(name) in ("value", "obs_value"):
+        raise InputError(
+            f"{source}: unknown column {name!r}. Name it for what it holds, "
+            f"{' or '.join(schema.values)}, in the file or with `columns` under [tables.NAME]."
+        )
+    across = "" if closest(name[:100], allowed) else ", `across` says what labels head the columns,"
+    raise InputError(
+        f"{source}: unknown column {quoted(name)}. {suggest(name[:100], allowed)} "
+        f"Under [tables.NAME], `columns` renames a column{across} and `ignore` leaves one out."
+    )
+
+
+def named_columns(rows: Rows, table: str, schema: Schema, options: TableOptions) -> pd.DataFrame:
+    """The frame under mrjax's column names, without the columns that are not to be read."""
+    given = [str(name).strip() for name in rows.frame.columns]
+    allowed = [*schema.keys, *schema.values, *(["exposure"] if "rate" in schema.values else [])]
+    renames = _renames(given, options, rows.source)
+    ignored = {plain(name) for name in options.ignore}
+    names = {
+        k: renames.get(name, plain(name) if plain(name) in allowed else name.lower())
+        for k, name in enumerate(given)
+        if name not in options.ignore
+        and (plain(name) not in ignored or name in renames or name in allowed)
+    }
+    for k, name in list(names.items()):
+        if name in allowed:
+            continue
+        if (meant := synonym(name, table, schema)) in allowed and meant not in names.values():
+            names[k] = meant or name
+        elif is_remark(name):
+            warn(f"{rows.source}: the column {given[k]!r} was not read. List it under `ignore`.")
+            del names[k]
+        else:
+            _refuse_unknown(name, allowed, schema, rows.source)
+    frame = rows.frame.iloc[:, list(names)].set_axis(list(names.values()), axis=1)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"{rows.source} has two columns named {twice!r}. Keep one.")
+    for name in schema.required:
+        if name not in frame:
+            raise InputError(f"{rows.source} has no column {name!r}. Add it.")
+    return frame
+
+
+def value_column(frame: pd.DataFrame, schema: Schema, source: str) -> str:
+    """The name of the one column of values."""
+    values = [name for name in schema.values if name in frame]
+    if len(values) != 1:
+        raise InputError(
+            f"{source} needs exactly one value column, named {' or '.join(schema.values)}. "
+            f"Its columns are {listing(frame.columns)}."
+        )
+    if "exposure" in frame and values != ["count"]:
+        raise InputError(f"{source}: `exposure` goes with a `count`. Remove the column.")
+    return values[0]

@@ -1,0 +1,103 @@
+"""Find the rows that head a table, among titles and other rows above it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from mrjax._src.core.errors import InputError
+from mrjax._src.data.tables.cells import TOP, Cells
+from mrjax._src.data.tables.headings import has_label, read_heading
+from mrjax._src.data.tables.names import Names
+from mrjax._src.data.tables.numbers import is_number
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table starts.
+
+    Attributes:
+        first: The position of the header's first row. The rows above it are titles.
+        tiers: Its rows. It has several where, say, the sexes stand above the ages.
+        names: Each column's name: the lowest that mrjax knows, or else the lowest.
+    """
+
+    first: int
+    tiers: list[list[str]]
+    names: list[str]
+
+    @property
+    def stop(self) -> int:
+        """The position of the first row below the header."""
+        return self.first + len(self.tiers)
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _top_rows(cells: Cells) -> dict[int, list[str]]:
+    """The first rows that have anything in them, by position."""
+    start = 0
+    if (cells.text[:TOP] == "").all():
+        start = int((cells.text != "").any(axis=1).argmax()) if cells.text.size else 0
+    rows = {k: cells.row(k) for k in range(start, min(start + TOP, len(cells.text)))}
+    return {k: row for k, row in rows.items() if _filled(row)}
+
+
+def _main_row(cells: Cells, names: Names) -> int:
+    """The row that names most columns, or else the first about as full as most."""
+    if (given := names.options.header) is not None:
+        if given > len(cells.text) or not _filled(cells.row(given - 1)):
+            cells.fail(given - 1, "the row is empty. Correct `header` under [tables.NAME].")
+        return given - 1
+    rows = _top_rows(cells)
+    if not rows:
+        raise InputError(f"{cells.source} is empty. It needs a header and rows.")
+    named = {k: names.count(row) for k, row in rows.items()}
+    filled = {k: _filled(row) for k, row in rows.items()}
+    best = max(rows, key=lambda k: (named[k], filled[k], any(map(is_number, rows.get(k + 1, ())))))
+    usual = Counter(filled.values()).most_common(1)[0][0]
+    if named[best] > 1 or (named[best] and filled[best] >= min(usual, 2)):
+        return best
+    return next(k for k in rows if filled[k] >= max(usual - 1, min(usual, 2)))
+
+
+def _labels_in(row: list[str], names: Names) -> int:
+    """How many cells of a row give labels, or -1 if it has a cell that is no heading."""
+    headings = []
+    for cell in filter(None, row):
+        headings.append(read_heading(cell, names))
+        if headings[-1] is None and not names.is_unread(cell):
+            return -1
+    return sum(map(has_label, headings))
+
+
+def _continues(above: list[str], row: list[str], lead: int, names: Names) -> bool:
+    """Whether `row` is a further row of a header: labels under wider ones, or names under them.
+
+    A row of data has a label in the table's first column, `lead`.
+    """
+    if not _filled(row) or (row[lead] and not names.is_key(row[lead])):
+        return False
+    labels = _labels_in(row, names)
+    if labels == 0:
+        return _labels_in(above, names) > 0 and all(map(names.is_key, filter(None, row)))
+    spans = len({upper for upper, lower in zip(above, row, strict=True) if lower} - {""})
+    return labels > 1 and spans < _filled(row)
+
+
+def find_header(cells: Cells, names: Names) -> Header:
+    """The header, with any rows of labels just above and below it."""
+    first = _main_row(cells, names)
+    tiers = [cells.row(first)]
+    lead = int((cells.text[first : first + 5] != "").any(axis=0).argmax())
+    while len(tiers) < 4 and first + len(tiers) < len(cells.text):
+        if not _continues(tiers[-1], row := cells.row(first + len(tiers)), lead, names):
+            break
+        tiers.append(row)
+    while len(tiers) < 4 and first and not any(map(names.is_value, tiers[-1])):
+        if _labels_in(row := cells.row(first - 1), names) < 2:
+            break
+        first, tiers = first - 1, [row, *tiers]
+    columns = [[cell for cell in column[::-1] if cell] for column in zip(*tiers, strict=True)]
+    chosen = [next(filter(names.is_key, column), "".join(column[:1])) for column in columns]
+    return Header(first, tiers, chosen)

@@ -1,0 +1,105 @@
+"""From text to cells: find the delimiter, and split the rows at it."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from mrjax._src.core.errors import InputError
+from mrjax._src.data.tables.cells import TOP, Cells
+from mrjax._src.data.tables.limits import LONGEST_ROW, MOST_COLUMNS, require_cells
+from mrjax._src.data.tables.names import Names
+
+#: The comma is last, since it also stands in numbers and names.
+_DELIMITERS = "\t;|,"
+_SAMPLE = 100_000
+
+
+def _records(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _likeliest(sample: str, names: Names) -> str:
+    """The delimiter that reveals a header, or else that gives most rows one length."""
+    if re.fullmatch(r"\s*[A-Za-z]+\s+-?\d+,\d+\s*", sample):  # one value, with a decimal comma
+        return ";"
+    named, alike = {}, {}
+    for delimiter in (d for d in _DELIMITERS if d in sample):
+        rows = [row for row in islice(_records(sample, delimiter), TOP) if len(row) > 1]
+        named[delimiter] = max(map(names.count, rows), default=0)
+        alike[delimiter] = max(Counter(map(len, rows)).values(), default=0)
+    steady = [d for d in alike if alike[d] > 0.6 * max(alike.values())]
+    if "\t" in steady and named["\t"] + (alike["\t"] == max(alike.values())):
+        return "\t"
+    return max(named, key=lambda d: (named[d], d in steady), default=",")
+
+
+def _lengths(text: str, delimiter: str, source: str) -> np.ndarray:
+    lengths: list[int] = []
+    try:
+        lengths.extend(map(len, _records(text, delimiter)))
+    except csv.Error:
+        raise InputError(
+            f"{source}, row {len(lengths) + 1}: a cell has no end. Close its quotation mark."
+        ) from None
+    return np.array(lengths)
+
+
+def _parsed(text: str, delimiter: str, width: int, chunked: bool = False) -> np.ndarray:
+    """Rows padded to `width`. A row of that width goes first, for pandas to take it from.
+
+    Reading in chunks is faster, but lets a longer row pass if it is the first of its chunk.
+    """
+    first = delimiter.join("x" * width) + "\n"
+    frame = pd.read_csv(
+        io.BytesIO((first + text).encode()),
+        sep=delimiter,
+        header=None,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=chunked,
+    )
+    return frame.to_numpy()[1:]
+
+
+def split(text: str, source: str, names: Names) -> Cells:
+    """A text's cells. A first line such as ``sep=;`` names the delimiter and counts as empty."""
+    if "\n" not in text:
+        text = text.replace("\r", "\n")
+    delimiter = names.options.delimiter
+    if stated := re.match(r'"?sep=([^\w\r\n"])"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
+        delimiter, text = delimiter or stated[1], text[stated.end() :]
+    delimiter = delimiter or _likeliest(text[:_SAMPLE], names)
+    lines, gaps = text.count("\n") + (not text.endswith("\n")), text.count(delimiter)
+    if len(text) > lines * LONGEST_ROW:
+        raise InputError(
+            f"{source} is too large: its rows are over the limit of {LONGEST_ROW:,} characters. "
+            "Check that it is the right file."
+        )
+    width = gaps // lines + 1
+    require_cells(lines, width if '"' not in text else min(width, MOST_COLUMNS), source)
+    if gaps % lines == 0 and '"' not in text and delimiter != " ":
+        try:
+            cells = _parsed(text, delimiter, width, chunked=True)
+            if len(cells) == lines and all(cells[:, -1]):  # no row is short, so none is long
+                return Cells(cells, source, delimiter)
+        except ValueError:
+            pass  # some rows are longer than others after all
+    lengths = _lengths(text, delimiter, source)
+    require_cells(len(lengths), width := int(lengths.max(initial=1)), source)
+    try:
+        cells = _parsed(text, delimiter, width)
+    except pd.errors.ParserError as error:
+        if "EOF inside string" not in str(error):
+            raise
+        raise InputError(
+            f"{source}, row {len(lengths)}: a cell has no end. Close its quotation mark."
+        ) from None
+    return Cells(cells, source, delimiter, lengths if len(lengths) == len(cells) else None)

@@ -1,0 +1,1 @@
+"""Time series forecasts of rates: VAR, ARIMA and Lee-Carter."""

@@ -1,0 +1,288 @@
+"""A component's past, as evenly spaced series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax._src.core import memory
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.schema import SCHEMAS, Schema
+from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.settings.forecasts import Forecast, Past
+from mrjax._src.core.space import describe
+from mrjax._src.data.tables.table import Table, check
+
+#: Components that are numbers of people, not rates.
+COUNTED = ("immigration", "entrants")
+
+_PLACES = ("region", "origin", "destination")
+
+#: Columns that say where an event leads: their rows share one exposure.
+_TARGETS = ("destination", "to_status")
+
+_ORDER = ("sex", "age", *_PLACES, "birthplace", "status", "to_status")
+
+
+@dataclass(frozen=True)
+class History:
+    """Series of one component. Those that are zero in every year are left out.
+
+    Attributes:
+        source: What to call the table in a message.
+        years: The years, ascending.
+        series: The labels of each series, with a column for each dimension.
+        events: Counts, or rates if there is no `exposure`, as (year, series).
+        exposure: The person-years that go with the counts.
+        labels: Each dimension's labels, with those whose series are all zero.
+        top_width: The width of the last age group, taking an open one as the one before it.
+        top_open: Whether it is open.
+    """
+
+    component: str
+    source: str
+    years: np.ndarray
+    series: pd.DataFrame
+    events: np.ndarray
+    exposure: np.ndarray | None
+    labels: Mapping[str, pd.Index]
+    top_width: int = 1
+    top_open: bool = False
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The rates, or the counts of a component that is counted; NaN without exposure."""
+        if self.exposure is None:
+            return self.events
+        return self.events / np.where(self.exposure > 0, self.exposure, np.nan)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.labels.values())
+
+    @cached_property
+    def positions(self) -> dict[str, np.ndarray]:
+        """Each series' position along each dimension."""
+        return {key: labels.get_indexer(self.series[key]) for key, labels in self.labels.items()}
+
+    @property
+    def widths(self) -> np.ndarray:
+        """The widths of the age groups."""
+        return np.append(np.diff(self.labels["age"]), self.top_width)
+
+    def names(self, without: str = "") -> list[str]:
+        """Each series in words."""
+        frame = self.series.drop(columns=without, errors="ignore")
+        if not len(frame.columns):
+            return [self.component] * len(frame)
+        return [f"{self.component}, {describe(row)}" for row in frame.to_dict("records")]
+
+    def schedules(self) -> tuple[np.ndarray, pd.Index]:
+        """Which age schedule each series is part of, and those schedules in words."""
+        if "age" not in self.labels:
+            self.fail("this method needs a history by age. Add an age column, or use a VAR.")
+        return pd.factorize(pd.Index(self.names(without="age")))
+
+    def during(self, kept: np.ndarray) -> "History":
+        """The history in the years that `kept` marks."""
+        exposure = None if self.exposure is None else self.exposure[kept]
+        return replace(self, years=self.years[kept], events=self.events[kept], exposure=exposure)
+
+    def fail(self, problem: str, marked: np.ndarray | None = None) -> NoReturn:
+        """Refuse the history, or the first of its (year, series) that are marked."""
+        if marked is None:
+            raise InputError(f"{self.source}: {problem}")
+        year, index = np.argwhere(marked)[0]
+        cell = {"year": self.years[year], **{k: v.iloc[index] for k, v in self.series.items()}}
+        raise InputError(f"{self.source}, {describe(cell)}: {problem}")
+
+    def label(self, values: Any, without: str = "", **before: Any) -> xr.DataArray:
+        """Label an array whose last axis is the series. Series that are left out are NaN."""
+        labels = {key: index for key, index in self.labels.items() if key != without}
+        shape = (*values.shape[:-1], *map(len, labels.values()))
+        memory.require(8.0 * prod(shape), "The labelled forecast", ["take fewer draws or series"])
+        grid = np.full((*shape, 1), np.nan)
+        place: list[Any] = [..., *(self.positions[key] for key in labels)]
+        grid[(*place, np.zeros(len(self.series), int))] = values
+        coords = before | {
+            key: index.to_numpy(np.int64 if key == "age" else object)
+            for key, index in labels.items()
+        }
+        return xr.DataArray(grid[..., 0], coords, list(coords))
+
+
+def _checked(component: str, past: Past, where: str) -> Table:
+    keys = (*SCHEMAS[component].keys, *(["region"] if component == "migration" else []))
+    values = ("count",) if component in COUNTED else ("rate", "count")
+    options = TableOptions(columns=past.columns, ignore=past.ignore)
+    table = check(f"{where}.{component}", past.table, options, Schema(values, keys, ("year",)))
+    frame = table.frame
+    if frame.empty:
+        table.fail("there are no rows. Add them.")
+    if table.value == "count" and component not in COUNTED and "exposure" not in frame:
+        table.fail("counts alone do not show how rates moved. Add an exposure, or give rates.")
+    if "exposure" in frame and (bad := (frame["exposure"] == 0) & (frame["count"] > 0)).any():
+        table.fail("there are events but no exposure. Correct one of the two.", bad)
+    if "region" in frame and {"origin", "destination"} & set(frame):
+        table.fail("give either region, or origin and destination. Remove a column.")
+    for source, target in (("origin", "destination"), ("status", "to_status")):
+        if target in frame and source not in frame:
+            table.fail(f"there is a {target} but no {source}. Add that column.")
+        if target in frame:
+            stays = frame[source].astype(str) == frame[target].astype(str)
+            if (bad := stays & (table.values != 0)).any():
+                table.fail(f"the {source} and the {target} are the same. List only moves.", bad)
+    return table
+
+
+def _relabelled(table: Table, past: Past, groups: Mapping[str, str] | None) -> pd.DataFrame:
+    """The key columns that are kept, under the labels that their rows are merged into."""
+    dimensions = [key for key in _ORDER if key in table.keys]
+    for key in past.by or ():
+        if key not in table.keys:
+            table.fail(f"`by` names {key!r}, which is no column. {suggest(key, dimensions)}")
+    kept = [key for key in dimensions if past.by is None or key in past.by]
+    if "destination" in kept and "origin" not in kept:
+        table.fail("rates are per person at the origin. Add origin to `by`.")
+    keys = table.frame[["year", *kept]].astype(object)
+    if past.ages is not None:
+        if "age" not in kept:
+            table.fail("`ages` is set, but the series have no age. Remove it.")
+        bounds, ages = np.unique(past.ages), table.labels("age")
+        if odd := sorted(set(bounds) - set(ages)):
+            table.fail(f"no age group starts at {odd[0]}. Remove that from `ages`.")
+        if bounds[0] > min(ages):
+            table.fail(f"`ages` leaves out the youngest. Start it at {min(ages)}.")
+        keys["age"] = bounds[np.searchsorted(bounds, keys["age"].astype(int), "right") - 1]
+    places = [key for key in _PLACES if key in kept]
+    if groups is not None and not places:
+        table.fail("`groups` is set, but the series have no region. Remove it.")
+    for key in places if groups is not None else ():
+        known = {name: name for name in (groups or {}).values()} | dict(groups or {})
+        for label in set(table.labels(key)) - set(known):
+            problem = f"the {key} {label!r} is in none of the groups. {suggest(label, known)}"
+            table.fail(problem, table.frame[key] == label)
+        keys[key] = keys[key].map(known)
+    return keys
+
+
+def _refuse_gaps(table: Table, used: np.ndarray) -> None:
+    """Every cell needs a row in every year, though a move that nobody made may be left out."""
+    cells = [key for key in table.keys if key != "year" and key not in _TARGETS]
+    rows = table.frame.loc[used, ["year", *cells]].drop_duplicates()
+    years = set(rows["year"])
+    if not cells:
+        return
+    short = rows[rows.groupby(cells, observed=True)["year"].transform("size") < len(years)]
+    if len(short):
+        first = short[cells].iloc[0]
+        year = min(years - set(short.loc[(short[cells] == first).all(axis=1), "year"]))
+        cell = describe({"year": year, **first})
+        table.fail(f"the row for {cell} is missing. Add it, or narrow `since` and `through`.")
+
+
+def _merged(table: Table, keys: pd.DataFrame) -> tuple[pd.Series, pd.Series | None]:
+    """The events by all of `keys`, and the exposures by those that say whom events happen to."""
+    frame, sources = table.frame, [key for key in table.keys if key not in _TARGETS]
+    cell = frame.groupby(sources, observed=True).ngroup()
+    once, own = ~cell.duplicated(), [key for key in keys if key not in _TARGETS]
+    if table.value == "rate" and keys.loc[once, own].duplicated().any():
+        table.fail("rates cannot be merged without their weights. Give count and exposure.")
+    events = frame[table.value].groupby([keys[key] for key in keys], sort=False).sum()
+    if "exposure" not in frame:
+        return events, None
+    exposure = frame["exposure"]
+    if (bad := ~np.isclose(exposure, exposure.groupby(cell).transform("first"))).any():
+        table.fail("moves from one origin differ in exposure. Give each its population.", bad)
+    return events, exposure[once].groupby([keys.loc[once, key] for key in own], sort=False).sum()
+
+
+def _by_year(values: pd.Series, years: np.ndarray, series: pd.DataFrame) -> np.ndarray:
+    """Values as (year, series); NaN where there is none."""
+    wanted = {key: np.tile(series[key].to_numpy(object), len(years)) for key in series}
+    wanted["year"] = years.repeat(len(series))
+    columns = [wanted[str(key)] for key in values.index.names]
+    rows = values.index.get_indexer(
+        pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
+    )
+    return np.where(rows < 0, np.nan, values.to_numpy(float)[rows]).reshape(len(years), len(series))
+
+
+def _fitted_years(table: Table, forecast: Forecast) -> tuple[np.ndarray, np.ndarray]:
+    """The years from `since`, and which of them are fitted to."""
+    listed = np.sort(np.array(table.labels("year"), np.int64))
+    years = listed if forecast.since is None else listed[listed >= forecast.since]
+    used = years <= (listed[-1] if forecast.through is None else forecast.through)
+    if used.sum() < 2:
+        table.fail(
+            f"fewer than two years are left to fit to; the table runs from {listed[0]} to "
+            f"{listed[-1]}. Add years, or widen `since` and `through`."
+        )
+    gaps = np.diff(years[used])
+    if (gaps != gaps.min()).any():
+        after = years[np.argmax(gaps != gaps.min())]
+        table.fail(
+            f"the years are not evenly spaced: {after + gaps.min()} is missing. Add it, or "
+            "narrow `since` and `through`."
+        )
+    return years, used
+
+
+def _top(table: Table, ages: Sequence[int], component: str) -> tuple[int, bool]:
+    """The last age group's width, and whether it is open, as that of grouped death rates is."""
+    width = int(ages[-1] - ages[-2]) if len(ages) > 1 else 1
+    stated = [group for group, _ in table.age_labels.values() if group.low >= ages[-1]]
+    if any(group.open or group.low > ages[-1] for group in stated):
+        return width, True
+    if widths := [group.width for group in stated if group.width]:
+        return widths[0], False
+    return width, component == "mortality" and width > 1
+
+
+def read(
+    component: str, forecast: Forecast, groups: Mapping[str, str] | None, where: str
+) -> tuple[History, History]:
+    """The history to fit to, and the later years that `through` holds out.
+
+    `groups` gives the group of each region, if regions are merged.
+    """
+    past = forecast.histories[component]
+    table = _checked(component, past, where)
+    years, used = _fitted_years(table, forecast)
+    _refuse_gaps(table, table.frame["year"].isin(years[used]).to_numpy())
+    keys = _relabelled(table, past, groups)
+    events, exposure = _merged(table, keys)
+    rows = events.rename("_value").reset_index()
+    dimensions = list(keys)[1:]
+    labels = {key: pd.Index(rows[key].unique()) for key in dimensions}
+    labels |= {key: labels[key].sort_values() for key in ("sex", "age") if key in labels}
+    live = rows["year"].isin(years[used]) & (rows["_value"] > 0)
+    if "destination" in labels:
+        both = labels["origin"].union(labels["destination"], sort=False)
+        labels |= {"origin": both, "destination": both}
+        live &= rows["origin"] != rows["destination"]
+    if not live.any():
+        table.fail("there are no events to fit to. Check the values and the groups.")
+    series = rows.loc[live, dimensions]
+    series = series.drop_duplicates() if dimensions else series.iloc[:1]
+    if dimensions:
+        series = series.sort_values(dimensions, key=lambda c: labels[c.name].get_indexer(c))
+    series = series.reset_index(drop=True)
+    counts = _by_year(events, years, series)
+    counts[used] = np.nan_to_num(counts[used])
+    history = History(
+        component,
+        table.source,
+        years,
+        series,
+        counts,
+        None if exposure is None else _by_year(exposure, years, series),
+        labels,
+        *(_top(table, list(labels["age"]), component) if "age" in labels else (1, False)),
+    )
+    return history.during(used), history.during(~used)

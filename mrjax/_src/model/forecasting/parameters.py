@@ -1,0 +1,226 @@
+"""A history as the parameters of a model schedule, fitted to each of its years."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax._src.core.errors import ModelWarning, listing, suggest, warn
+from mrjax._src.core.settings.forecasts import Forecast
+from mrjax._src.data.schedules.ages import Group, evaluation
+from mrjax._src.data.schedules.constraints import Constraints, read_constraints
+from mrjax._src.data.schedules.families import family_named
+from mrjax._src.data.schedules.fitting import fit_schedule
+from mrjax._src.model.forecasting.history import COUNTED, History
+from mrjax._src.model.forecasting.indexes import Reduction
+from mrjax_kernels import compiled
+from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.curves import HUMPS, Ages, schedule
+from mrjax_kernels.fitting import PIVOT, Form, coordinates, parameters
+
+#: The variant that a curve takes by default. One variant must serve all years.
+_VARIANTS = {"rogers-castro": "7", "coale-trussell": "all-women"}
+
+#: The parameters held by default. One year's data say little of them, so their fits jump about.
+_SHAPES = ("alpha1", *(f"{name}{n}" for n in HUMPS for name in ("alpha", "lambda")), *"BCEF")
+
+#: The log of alpha over lambda at which a hump is all but symmetric. Far beyond, `a` underflows.
+_SYMMETRIC = np.log(100)
+
+
+@pytree
+class ScheduleCurve:
+    """Schedules whose coordinates follow the indexes.
+
+    Attributes:
+        last: The last year's coordinates, as (coordinate, schedule).
+        moving: The positions in it of those that the indexes replace.
+        cells: Each series' schedule and age group.
+        scale: What turns each series' value of the curve into its own units.
+    """
+
+    last: Leaf
+    moving: Leaf
+    ages: Ages
+    cells: Leaf
+    scale: Leaf
+    form: Form = field(metadata={"static": True})
+
+    def __call__(self, indexes: jax.Array) -> jax.Array:
+        place = jnp.repeat(self.last[..., None], len(indexes), -1).at[self.moving].set(indexes.T)
+        for n in sorted({*HUMPS} & {*self.form.peaked}):  # height, peak and width stay the same
+            fall, rise = (self.form.names.index(f"{name}{n}") for name in ("alpha", "lambda"))
+            excess = jnp.maximum(place[fall] - place[rise] - _SYMMETRIC, 0) / 2
+            place = place.at[fall].add(-excess).at[rise].add(excess)
+        values = schedule(self.form.curve, parameters(self.form, list(place)), self.ages)
+        return values.swapaxes(0, 1)[(slice(None), *self.cells)] * self.scale
+
+
+_evaluate = compiled(ScheduleCurve.__call__)
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """Fits of one curve to a history's schedules; `owner` is the schedule of each series."""
+
+    history: History
+    owner: np.ndarray
+    names: pd.Index
+    groups: list[Group]
+    asked: Constraints
+    options: Mapping[str, Any]
+
+    def _rows(self, which: np.ndarray, pooled: bool) -> pd.DataFrame:
+        history, own = self.history, np.isin(self.owner, which)
+        counted = history.exposure is not None or history.component in COUNTED
+        columns = {"count" if counted else "rate": history.events[:, own]}
+        if history.exposure is not None:
+            columns["exposure"] = history.exposure[:, own]
+        if pooled:
+            columns = {
+                name: (x.sum(0) if counted else x.mean(0))[None] for name, x in columns.items()
+            }
+            if history.component in COUNTED:
+                columns["count"] = columns["count"] / len(history.years)
+        years = history.years[:1] if pooled else history.years
+        ages = np.array([str(group) for group in self.groups])[history.positions["age"][own]]
+        keys = {
+            "year": years.repeat(own.sum()),
+            "series": np.tile(self.owner[own], len(years)),
+            "age": np.tile(ages, len(years)),
+        }
+        return pd.DataFrame(keys | {name: x.ravel() for name, x in columns.items()})
+
+    def run(
+        self, which: np.ndarray, fixed: Mapping[str, float], pooled: bool = False
+    ) -> dict[str, np.ndarray]:
+        """Each parameter of the schedules `which`, as (year, schedule); `pooled` has one year."""
+        family = self.asked.family
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r".*fit\(s\) failed", ModelWarning)  # refused below
+            found = fit_schedule(
+                family.name, self._rows(which, pooled), fixed=fixed, **self.options
+            )
+        found = found.sel(series=which).transpose("year", "series", ...)
+        for year, index in np.argwhere(found["convergence"].values != "converged"):
+            when = "all years together" if pooled else self.history.years[year]
+            self.history.fail(
+                f"the fit of {family.name} to {self.names[which[index]]} in {when} has the status "
+                f"{found['convergence'].values[year, index]!r}. Choose another curve or "
+                "`variant`, `hold` some parameters, merge thin series, or use Lee-Carter."
+            )
+        return {
+            name: np.nan_to_num(found[name].values, nan=family.ranges[name].usual)
+            for name in self.asked.names(self.asked.largest)
+        }
+
+    def _vanishing(self, found: Mapping[str, np.ndarray], index: int) -> list[str]:
+        """The parameters of the terms that a schedule has in some years and not in others."""
+        family = self.asked.family
+        names: list[str] = []
+        for term in self.asked.terms(self.asked.largest):
+            size = next(iter(family.terms[term]))
+            absent = found[size][:, index] == 0
+            if family.may_vanish(size) and absent.any() and not absent.all():
+                names += family.terms[term]
+        return names
+
+    def yearly(self, hold: list[str]) -> dict[str, np.ndarray]:
+        """Each parameter as (year, schedule). A held one has its value in the pooled years."""
+        every, shape = np.arange(len(self.names)), (len(self.history.years), len(self.names))
+        pooled = self.run(every, {}, pooled=True)
+        found = {n: np.broadcast_to(x, shape).copy() for n, x in pooled.items()}
+        found = found if hold else self.run(every, {})
+        also: dict[str, list[str]] = {}
+        for index in range(len(every)):
+            held: list[str] = []
+            while more := [n for n in (*hold, *self._vanishing(found, index)) if n not in held]:
+                held += more
+                fixed = {name: float(pooled[name][0, index]) for name in held}
+                for name, values in self.run(every[[index]], fixed).items():
+                    found[name][:, index] = values[:, 0]
+            if unasked := [name for name in held if name not in hold]:
+                also[self.names[index]] = unasked
+        if also:
+            name, unasked = next(iter(also.items()))
+            warn(
+                f"{self.history.source}: in {len(also)} schedule(s) a term is zero in some years, "
+                f"so it is held at its value for all years together: for {name}, "
+                f"{listing(unasked)}. Add those to `hold` to confirm that."
+            )
+        return found
+
+
+def _name(form: Form, parameter: str) -> str:
+    """A coordinate in words."""
+    number, word = parameter[-1], parameter
+    if number in form.peaked and parameter in (f"a{number}", f"mu{number}"):
+        height = f"size at {PIVOT}" if number == "4" else f"height {number}"
+        word = height if parameter.startswith("a") else f"peak age {number}"
+    return f"log {word}" if parameter in form.logs else word
+
+
+def _fits(history: History, forecast: Forecast) -> _Fits:
+    owner, names = history.schedules()
+    family = family_named(str(forecast.schedule), history.source)
+    if family.deaths and history.component != "mortality":
+        history.fail(f"{family.name} describes death rates. Choose another `schedule`.")
+    variant = forecast.variant or _VARIANTS.get(family.name, str(len(family.ranges)))
+    if variant == "auto":
+        history.fail("one variant must serve all years. Name it, or leave `variant` out.")
+    asked = read_constraints(family, variant, "squares", {}, {}, {}, False)
+    for name in set(forecast.hold or ()) - set(known := asked.names(asked.largest)):
+        history.fail(f"`hold` names {name!r}, which is no parameter. {suggest(name, known)}")
+    lows = history.labels["age"]
+    groups = [
+        Group(int(low), int(width), history.top_open and low == lows[-1])
+        for low, width in zip(lows, history.widths, strict=True)
+    ]
+    standard = None if forecast.standard is None else forecast.standard.table
+    options = {"variant": variant, "standard": standard, "last_open": False}
+    return _Fits(history, owner, names, groups, asked, options)
+
+
+def _rest(history: History, owner: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """What the last year has above the curve, taking zeros as the schedule's lowest rate.
+
+    Without it a curve's far tail, where it is next to nothing, could give any multiplier.
+    """
+    positive = np.where(history.values > 0, history.values, np.inf).min(0)
+    lowest = pd.Series(positive).groupby(owner).transform("min").to_numpy()
+    return np.maximum(np.fmax(history.values[-1], lowest) - fitted, 0)
+
+
+def schedule_parameters(history: History, forecast: Forecast) -> Reduction:
+    """The parameters that change, on scales on which any value makes a valid curve."""
+    fits = _fits(history, forecast)
+    family, form = fits.asked.family, fits.asked.form(fits.asked.largest)
+    hold = [n for n in form.names if n in (_SHAPES if forecast.hold is None else forecast.hold)]
+    found = fits.yearly(hold)
+    form = form._replace(
+        logs=tuple(name for name in form.names if name not in family.signed),
+        peaked=tuple(n for n in form.peaked if not {f"a{n}", f"mu{n}"} & set(hold)),
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):  # an absent term stays at minus infinity
+        place = np.stack(coordinates(form, found, np), 1)
+        moving = np.nonzero(np.ptp(place, axis=0) > 1e-9)
+    if not len(moving[0]):
+        history.fail("no parameter changes from year to year. `hold` fewer of them.")
+    ages, groups = evaluation(family, fits.groups, standard=fits.options["standard"]), fits.groups
+    scale = np.array([group.width if history.component in COUNTED else 1.0 for group in groups])
+    cells = fits.owner, history.positions["age"]
+    curve = ScheduleCurve(place[-1], moving, ages, cells, scale[cells[1]] * 1.0, form)
+    indexes = place[:, moving[0], moving[1]]
+    with jax.enable_x64(True):
+        fitted = np.asarray(_evaluate(curve, indexes[-1:]))[0]
+    names = [f"{fits.names[s]}: {_name(form, form.names[c])}" for c, s in zip(*moving, strict=True)]
+    report = xr.Dataset(
+        {n: history.label(x[:, fits.owner], "age", year=history.years) for n, x in found.items()}
+    )
+    return Reduction(indexes, names, curve, report, True, _rest(history, fits.owner, fitted))

@@ -1,0 +1,172 @@
+"""A model: checked tables and settings, and the arrays that they make."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.core.settings import Settings
+from mrjax._src.core.settings.linked import plain
+from mrjax._src.core.settings.schedules import Scheduled
+from mrjax._src.core.settings.tables import lasting
+from mrjax._src.data.events import Inputs
+from mrjax._src.data.folder import changed, check_table_names, read_folder
+from mrjax._src.data.population import base_population
+from mrjax._src.data.preparing.record import Prepared
+from mrjax._src.data.tables.table import Table, check
+from mrjax._src.model.building.assembly import build_plan, build_rates
+from mrjax._src.model.saving import save_model
+
+_MOST_STEPS = 1_000_000
+
+#: Settings that change how the rates are used, and not what they are.
+_ONLY_PLAN = {"until", "method", "open_age", "tolerance"}
+_ONLY_PLAN |= {"scenarios", "grids", "groups", "uncertainty", "summaries", "quantiles"}
+
+
+def _given(inputs: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
+    return {
+        name: check(name, inputs[name], settings.options(name))
+        for name in SCHEMAS
+        if inputs.get(name) is not None and not isinstance(inputs[name], Scheduled)
+    }
+
+
+def _with_schedules(given: Mapping[str, Table], settings: Settings) -> dict[str, Table]:
+    """The tables given and those that schedules stand for, in the order of `SCHEMAS`."""
+    tables = dict(given)
+    for name, entry in settings.schedules.items():
+        from mrjax._src.data.schedules.tables import schedule_table
+
+        if name in tables:
+            tables[name].fail(f"schedules.{name} stands for this table too. Keep one of the two.")
+        tables[name] = schedule_table(name, entry, tables["population"])
+    return {name: tables[name] for name in SCHEMAS if name in tables}
+
+
+class Model:
+    """A base population and the rates that advance it.
+
+    Each table is a file, a data frame with its columns, or a `DataArray` named for what it
+    holds (``count``, ``rate``, ``probability``, ``weight``). A `Schedule` can stand for a table
+    by age. The other keywords are the keys of model.toml::
+
+        Model(population, mortality, fertility=fertility, start=2020, until=2050)
+
+    Attributes:
+        settings: The settings.
+        prepared: What `[prepare]` made of the tables, and what it found.
+        space: The labels of the model's dimensions, and its step.
+        base: The base population, in the kernels' layout.
+        rates: The rates, as the kernels take them.
+        plan: The kernels' plan for the model's method.
+    """
+
+    def __init__(self, population: Any, mortality: Any = None, **inputs: Any) -> None:
+        inputs |= {"population": population, "mortality": mortality}
+        known = [*SCHEMAS, *Settings.model_fields]
+        for name in inputs:
+            if name not in known:
+                raise InputError(f"Model: unknown argument {name!r}. {suggest(name, known)}")
+        if population is None or isinstance(population, Scheduled):
+            raise InputError("The model has no table named population. Add it.")
+        keys = {name: value for name, value in inputs.items() if name not in SCHEMAS}
+        if curves := {n: x.settings for n, x in inputs.items() if isinstance(x, Scheduled)}:
+            keys["schedules"] = {**keys.get("schedules", {}), **curves}
+        self.settings = Settings.parse(keys, "Model")
+        check_table_names(self.settings, "Model")
+        given = _given(inputs, self.settings)
+        self.prepared = Prepared()
+        if self.settings.prepare is not None:
+            from mrjax._src.data.preparing.pipeline import prepare
+
+            given, self.settings, self.prepared = prepare(given, self.settings)
+        self.tables = _with_schedules(given, self.settings)
+        self.space, self.base = base_population(self.tables, self.settings)
+        self.rates = build_rates(Inputs(self.tables, self.settings, self.space, self.base))
+        if {"controls", "observed"} & set(self.tables):
+            from mrjax._src.model.controls import totals
+
+            self.rates = replace(self.rates, controls=tuple(t.margin for t in totals(self)))
+        self.plan = build_plan(self.tables, self.settings, self.space)
+
+    @property
+    def population(self) -> xr.DataArray:
+        """The base population."""
+        return self.space.label(self.base.copy()).rename("count")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of an input table, to inspect or to edit and pass to `replace`."""
+        if name not in self.tables:
+            raise InputError(f"The model has no table {name!r}. {suggest(name, self.tables)}")
+        table = self.tables[name]
+        whole = ("year",) if table.schema.totals else ("year", "age")
+        types = {key: int if key in whole else str for key in table.keys}
+        return table.frame.astype(types).reset_index(drop=True)
+
+    def replace(self, **changes: Any) -> "Model":
+        """A model with some tables or settings replaced. None removes a table."""
+        keys = plain(self.settings)
+        if not set(changes) <= _ONLY_PLAN or ("groups" in changes and "controls" in self.tables):
+            for name in set(changes) & set(keys.get("tables", ())):  # new data, read anew
+                keys["tables"][name] = lasting(keys["tables"][name])
+            given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
+            model = Model(**given | changed(keys, changes))
+            model.prepared = self.prepared.then(model.prepared)
+            return model
+        model = Model.__new__(Model)
+        vars(model).update(vars(self), settings=Settings.parse(keys | changes, "Model"))
+        model.plan = build_plan(model.tables, model.settings, model.space)
+        return model
+
+    def years(self) -> np.ndarray:
+        """The years of a projection, from `start` to `until`."""
+        start, until, step = self.settings.start, self.settings.until, self.space.step
+        if until is None:
+            raise InputError("The projection has no last year. Set `until`, or pass --until.")
+        if until < start:
+            raise InputError(f"until = {until} is before start = {start}. Choose a later year.")
+        if (until - start) // step > _MOST_STEPS:
+            raise InputError(
+                f"until = {until} is over {_MOST_STEPS:,} steps away. Choose an earlier year."
+            )
+        if over := (until - start) % step:
+            raise InputError(
+                f"until = {until} is not a whole number of {step}-year steps from {start}. "
+                f"Choose {until - over} or {until - over + step}."
+            )
+        return np.arange(start, until + 1, step)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the model as a new folder that `mrjax.load` reads."""
+        save_model(self.tables, self.settings, Path(folder), lambda x, to: lending(x).save(to))
+
+    def __repr__(self) -> str:
+        sizes: Mapping[str, int] = {key: len(value) for key, value in self.space.labels.items()}
+        shape = ", ".join(f"{key}: {size}" for key, size in sizes.items())
+        return f"<mrjax.Model ({shape}) from {self.settings.start}; {', '.join(self.tables)}>"
+
+
+def step_years(model: Model) -> np.ndarray:
+    """The years in which steps start; the base year if there is no step."""
+    years = model.years()
+    return years[: max(len(years) - 1, 1)]
+
+
+def load(model: str | Path, **changes: Any) -> Model:
+    """Read a model from a folder, a .toml file or the name of a built-in example.
+
+    Keywords replace its settings or tables, as in ``load("india-1970", until=2050)``.
+    """
+    return Model(**read_folder(model, changes))
+
+
+def lending(link: Model | str | Path) -> Model:
+    """The model that a scenario borrows from, without scenarios of its own."""
+    return (link if isinstance(link, Model) else load(link)).replace(scenarios={}, grids={})

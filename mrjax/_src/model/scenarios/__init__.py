@@ -1,0 +1,1 @@
+"""Named scenarios and grids of them, as rates for the kernels."""

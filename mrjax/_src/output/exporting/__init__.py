@@ -1,0 +1,1 @@
+"""A result as tidy tables, in CSV, Parquet or Excel."""

@@ -1,0 +1,1 @@
+"""Plots of results. Each takes an optional matplotlib `ax`, and returns the axes it drew on."""

@@ -1,0 +1,151 @@
+"""Plots over time: one scenario's fan, and scenarios side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.settings.section import listed
+from mrjax._src.output.plot import style
+from mrjax._src.output.plot.choosing import (
+    Labels,
+    cells_of,
+    name_of,
+    one,
+    pick,
+    quantiles,
+    series,
+    titled,
+)
+
+#: The central intervals of a fan.
+INTERVALS = (0.8, 0.95)
+
+#: Beyond this many scenarios, their bands would hide one another.
+_MOST_BANDS = 4
+
+
+def ends(interval: float) -> tuple[float, float]:
+    """The levels of the quantiles that bound a central interval."""
+    if not 0 < interval < 1:
+        raise InputError(f"An interval of {interval} will not do. Give a share, such as 0.8.")
+    return (1 - interval) / 2, (1 + interval) / 2
+
+
+def _line(ax: Axes, values: xr.DataArray, **look: Any) -> Any:
+    look = {"linewidth": 2, "marker": "o" if values.sizes["year"] == 1 else ""} | look
+    return ax.plot(values["year"], quantiles(values, 0.5)[0], **look)[0]
+
+
+def _band(ax: Axes, values: xr.DataArray, interval: float, colour: str, alpha: float) -> None:
+    low, high = quantiles(values, *ends(interval))
+    ax.fill_between(values["year"], low, high, color=colour, alpha=alpha, linewidth=0)
+
+
+def _over_years(result: xr.Dataset) -> None:
+    if "year" not in cells_of(result).dims:
+        raise InputError("The result is of a single year. Plot it before choosing one.")
+
+
+def fan(
+    result: xr.Dataset,
+    variable: str = "population",
+    *,
+    scenario: str | None = None,
+    intervals: float | Sequence[float] = INTERVALS,
+    ax: Axes | None = None,
+    **cells: Labels,
+) -> Axes:
+    """A projection over time: the median of its draws within their intervals, or else one line.
+
+    Args:
+        result: A projection, or the differences from `mrjax.compare`.
+        variable: ``population``, an entry of `[summaries]`, or an event such as ``births``.
+        scenario: By default the first.
+        intervals: The shares of the draws that the bands hold.
+        ax: The axes to draw on; by default those of a new figure.
+        cells: Labels to add up, as in ``region=["A", "B"]``; by default all. Each draw is added up
+            before any quantile is taken.
+    """
+    _over_years(result)
+    result = one(result, "scenario", scenario, 0)
+    values, (name, unit) = series(result, variable, cells), name_of(result, variable)
+    widths = sorted(listed(intervals), reverse=True)
+    ax = style.axes(ax, titled(name, result, cells))
+    ax.set_ylabel(unit)
+    line = _line(ax, values, color=style.BLUE)
+    if "draw" in values.dims:
+        bands = []
+        for layers, width in enumerate(widths, 1):
+            _band(ax, values, width, style.BLUE, 0.18)
+            shade = Patch(color=style.BLUE, alpha=1 - 0.82**layers, linewidth=0)
+            bands.append((shade, f"{100 * width:g}% of draws"))
+        style.legend(ax, [(line, f"Median of {values.sizes['draw']:,}"), *reversed(bands)])
+    style.by_year(ax)
+    return ax
+
+
+def prominent(last: np.ndarray, most: int) -> list[int]:
+    """The scenarios to name, by their last values: all if few, else the first and the extremes."""
+    if len(last) <= most:
+        return list(range(len(last)))
+    order = np.argsort(last, kind="stable")
+    return list(dict.fromkeys([0, int(order[-1]), int(order[0])]))
+
+
+def scenarios(
+    result: xr.Dataset,
+    variable: str = "population",
+    *,
+    scenario: Labels = None,
+    against: str | None = None,
+    interval: float = 0.8,
+    ax: Axes | None = None,
+    **cells: Labels,
+) -> Axes:
+    """A line for each scenario. Of more than eight, the first, highest and lowest are named.
+
+    Args:
+        result: A projection with scenarios.
+        variable: ``population``, an entry of `[summaries]`, or an event such as ``births``.
+        scenario: The scenarios to show; by default all.
+        against: A scenario to subtract from each, within each draw.
+        interval: The share of the draws in each band. Up to four scenarios have bands.
+        ax: The axes to draw on; by default those of a new figure.
+        cells: Labels to add up, as in ``region="A", age="65+"``; by default all.
+    """
+    _over_years(result)
+    if "scenario" not in result.dims:
+        raise InputError("The result has no scenarios. Plot it with `fan`, or add [scenarios].")
+    values, (name, unit) = series(result, variable, cells, "scenario"), name_of(result, variable)
+    if against is None:
+        name += " by scenario"
+    else:
+        values = values - one(values.to_dataset(name="x"), "scenario", against, 0)["x"].variable
+        name += f", difference from {against}"
+    values = pick(result, values, {"scenario": scenario})
+    ax = style.axes(ax, titled(name, result, cells))
+    ax.set_ylabel(unit)
+    labels, medians = values["scenario"].values, quantiles(values, 0.5)[0]
+    last = medians[:, np.flatnonzero(np.isfinite(medians).any(0))[-1:]].sum(1)
+    named = prominent(last, len(style.LINES))
+    banded = "draw" in values.dims and len(labels) <= _MOST_BANDS
+    entries = []
+    for place, look in zip(named, style.LINES, strict=False):
+        entries.append((_line(ax, values.isel(scenario=place), zorder=3, **look), labels[place]))
+        if banded:
+            _band(ax, values.isel(scenario=place), interval, look["color"], 0.14)
+    if len(others := np.delete(medians, named, 0)):
+        lines = ax.plot(values["year"], others.T, color=style.GREY, linewidth=0.6, alpha=0.5)
+        entries.append((lines[0], f"{len(others):,} other scenarios"))
+    if banded:
+        entries.append((Patch(color=style.GREY, alpha=0.3, lw=0), f"{100 * interval:g}% of draws"))
+    if "draw" in values.dims:
+        ax.set_ylabel(f"{unit}, median of {values.sizes['draw']:,} draws")
+    style.legend(ax, entries)
+    style.by_year(ax)
+    return ax

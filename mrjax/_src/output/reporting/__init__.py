@@ -1,0 +1,1 @@
+"""A projection as one web page, which needs no network."""

@@ -1,0 +1,169 @@
+"""Find the cell whose rates a method cannot carry, and say what to do about it."""
+
+from typing import Any, NoReturn
+
+import jax
+import numpy as np
+
+from mrjax._src.core.errors import InputError, warn
+from mrjax._src.model.model import Model
+from mrjax._src.run.unmet_totals import refuse_unmet, warn_of_unused
+from mrjax_kernels import Rates, at, respond
+from mrjax_kernels.arrays import total
+from mrjax_kernels.cohorts import Cohorts
+from mrjax_kernels.hazards import Hazards, midway
+from mrjax_kernels.transition import as_probabilities
+
+_LEAVING = (
+    "mortality",
+    "survivorship",
+    "migration",
+    "pool_departures",
+    "emigration",
+    "transitions",
+    "net_migration",
+)
+
+
+def sources(model: Model) -> str:
+    """The files that the rates of leaving come from."""
+    return ", ".join(model.tables[name].source for name in _LEAVING if name in model.tables)
+
+
+def _worst(model: Model, values: Any) -> tuple[str, float]:
+    values = np.broadcast_to(np.nan_to_num(values, nan=np.inf), model.space.shape)
+    index = np.unravel_index(np.argmax(values), values.shape)
+    return model.space.cell(index), float(values[index])
+
+
+def warn_of_years(model: Model, years: np.ndarray) -> None:
+    """Say when a table's last year is held past its period, or a year is passed over."""
+    starts = years[:-1]
+    warn_of_unused(model)
+    for name, table in model.tables.items():
+        if (
+            name in ("population", "controls", "observed")
+            or "year" not in table.keys
+            or not len(starts)
+        ):
+            continue
+        listed = np.sort(table.labels("year"))
+        period = max(np.diff(listed)[-1] if len(listed) > 1 else 0, model.space.step)
+        if len(listed) and starts[-1] >= listed[-1] + period:
+            warn(
+                f"{table.source} ends with the year {listed[-1]}, whose values are held until "
+                f"{years[-1]}. Add later years if they should change."
+            )
+        used = listed[np.searchsorted(listed, starts, "right") - 1] if len(listed) else listed
+        unused = np.setdiff1d(listed[(listed > years[0]) & (listed < starts[-1])], used)
+        if len(unused):
+            warn(
+                f"{table.source}: each {model.space.step}-year step takes the values of the year "
+                f"it starts in, so {len(unused)} year(s) such as {unused[0]} are not used. "
+                "Average them over each step if they should count."
+            )
+
+
+def trapped_states(hazards: Hazards, shape: tuple[int, ...]) -> np.ndarray:
+    """The states from which no chain of moves leads to one that loses people."""
+
+    def spread(x: jax.Array) -> Any:
+        return total([0 * x, *hazards.arrivals(x)])
+
+    loss = np.broadcast_to(hazards.loss(), shape)
+    leaves, back = loss > 0, jax.vjp(spread, np.ones(shape))[1]
+    while (more := (np.asarray(back(leaves.astype(float))[0]) > 0) & ~leaves).any():
+        leaves = leaves | more
+    return ~leaves | (loss < 0)
+
+
+def check_way_out(model: Model, rates: Rates, year: int) -> None:
+    """Refuse an open age group that would hold people for ever, as its closure divides by that."""
+    now, shape = at(rates, year), model.space.shape
+    losses = [
+        now.mortality,
+        now.emigration,
+        None if now.net_migration is None else -now.net_migration,
+    ]
+    if (total(losses)[:, -1] > 0).all():
+        return
+    hazards = Cohorts(now, model.plan, shape).side(0, [shape[1] - 1])
+    trapped = np.zeros(shape, bool)
+    trapped[:, -1:] = trapped_states(hazards, (shape[0], 1, *shape[2:]))
+    if trapped.any():
+        raise InputError(
+            f"{sources(model)}; {_worst(model, trapped)[0]}, year {year}: the open age group "
+            "loses nobody, so its people would live for ever. Give it a death rate above any "
+            'net in-migration, or set open_age = "accumulate".'
+        )
+
+
+def check_fertility(model: Model, own_births: float) -> None:
+    """Refuse a first age group that bears about as many children in a step as it has members."""
+    if own_births >= 0.9:
+        raise InputError(
+            f"{model.tables['fertility'].source}: at a rate of "
+            f"{2 * own_births / model.space.step:g} in the first age group, children would bear "
+            "children without end. Give annual rates per woman, by her age."
+        )
+
+
+def refuse_overdraft(
+    model: Model, rates: Rates, year: int, where: str = "", people: Any = None
+) -> NoReturn:
+    """Name the total that the step from `people` misses, or the cell that it overdraws."""
+    if rates.controls and people is not None:
+        refuse_unmet(model, rates, year, where, people)
+    plan, shape = model.plan, model.space.shape
+    if rates.response is not None and people is None:
+        raise InputError(
+            f"response; {where}year {year}: the rule raises some rate of moving above what the "
+            f'{plan.method} method can carry. Weaken the rule, or set method = "exponential".'
+        )
+    cohorts = Cohorts(respond(at(rates, year), people, year), plan, shape)
+    start, end = cohorts.sides(range(shape[1]))
+    closing = (np.arange(shape[1]) - shape[1]).reshape(-1, 1, 1, 1)
+    stationary = plan.open_age == "stationary"
+    halves = jax.numpy.maximum(start.leaving(), -end.loss() * (plan.method == "linear"))
+    taken: Any = np.where(closing == -2, halves / 2, 0) if stationary else np.zeros(())
+    remedy = 'Set open_age = "accumulate", or use narrower age groups.'
+    subject = "the stationary closure"
+    if plan.ageless:
+        taken, subject, remedy = start.leaving(), "a step without age", "Lower the rates."
+    elif taken.max() <= 1 and plan.method == "linear":
+        taken, subject = np.where(stationary & (closing == -1), 0, halves / 2), "the linear method"
+        remedy = 'Set method = "exponential", which takes any rates, or use narrower age groups.'
+    elif taken.max() <= 1:
+        chances = as_probabilities(midway(start, end), set(plan.probabilities))
+        moving = chances.leaving() - chances.death
+        taken, subject = np.maximum(moving, chances.death), "the transition method"
+        remedy = "Lower the probabilities, so that those out of one state add up to at most 1."
+    cell, share = _worst(model, taken)
+    if share <= 1 and rates.controls:
+        raise InputError(
+            f"{model.tables[rates.controls[0].source].source}; {where}year {year}: the totals "
+            f"take rates beyond what {subject} can carry, or more digits than the precision has. "
+            'Check the totals, set method = "exponential", or use float64.'
+        )
+    raise InputError(
+        f"{sources(model)}; {where}{cell}, year {year}: at these rates {subject} would take "
+        f"{share:.3g} times the people who are there, and leave a negative number. {remedy}"
+    )
+
+
+def check_people(model: Model, people: np.ndarray, year: int, where: str = "") -> None:
+    """Refuse a population that net migration has overdrawn, or that has outgrown its numbers."""
+    lowest = people.min()
+    if lowest < 0 and "net_migration" in model.tables:
+        cell, missing = _worst(model, -people)
+        raise InputError(
+            f"{model.tables['net_migration'].source}; {where}{cell}, year {year}: net migration "
+            f"takes {missing:.4g} more people than are there. Let it act as a rate by removing "
+            'hold = "count", or lower it.'
+        )
+    if not (lowest >= 0 and np.isfinite(people.max())):
+        cell, _ = _worst(model, np.where(people >= 0, people, np.inf))
+        raise InputError(
+            f"The projection has no usable number for {where}{cell}, year {year}. Check that the "
+            "rates are annual and per person, not per thousand."
+        )

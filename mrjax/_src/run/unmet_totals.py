@@ -1,0 +1,102 @@
+"""Say which totals are not used, and which one a step could not meet."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from mrjax._src.core.errors import warn
+from mrjax._src.data.control_labels import bare_ages
+from mrjax._src.data.tables.table import Table
+from mrjax._src.model.controls import Totals, totals, usable
+from mrjax_kernels import Rates, at, step, tune
+from mrjax_kernels.controls import LARGEST_FACTOR, POPULATION, accuracy, counts
+
+if TYPE_CHECKING:
+    from mrjax._src.model.model import Model
+
+#: A total for the base year may differ by this share from the base population without a word.
+_ROUNDED = 1e-6
+
+
+def _worst(entry: Totals, year: int, cells: Any) -> tuple[float, int, float]:
+    """The largest miss of the step that starts in `year`, its row, and the number reached."""
+    margin = at(entry.margin, year)
+    misses = np.nan_to_num(np.asarray(margin.miss(cells)), nan=np.inf) * (margin.bound > 0)
+    worst = int(np.argmax(np.nan_to_num(misses)))
+    row = int(entry.rows.on(np.array([year]))[0].flat[worst])
+    return float(misses.flat[worst]), row, float(np.asarray(margin.sums(cells)).flat[worst])
+
+
+def _warn_of_wider_ages(table: Table, step: int) -> None:
+    ages = sorted(set(bare_ages(table.labels("age")).values()))
+    if len(ages) > 2 and len(gaps := set(np.diff(ages))) == 1 and (gap := gaps.pop()) > step:
+        warn(
+            f"{table.source} lists ages {gap} years apart, and each is taken as one of the "
+            f"population's {step}-year groups. If they are wider, write bands like "
+            f"{ages[0]}-{ages[1] - 1}."
+        )
+
+
+def warn_of_unused(model: "Model") -> None:
+    """Warn of totals that no step uses, that the base contradicts, or whose ages seem wider."""
+    start, length = model.settings.start, model.space.step
+    for table in filter(None, map(model.tables.get, ("controls", "observed"))):
+        if table.schema.totals and "age" in table.keys:
+            _warn_of_wider_ages(table, length)
+        if (unused := ~usable(model, table)).any():
+            warn(
+                f"{table.source}: {unused.sum()} row(s), such as those of "
+                f"{table.frame['year'][unused].iloc[0]}, are not used, as the projection's years "
+                f"are {start}, {start + length} and so on. Give totals for those years."
+            )
+        if "year" not in table.keys or start not in table.labels("year"):
+            continue
+        with jax.enable_x64(True):
+            found = [
+                _worst(entry, start - length, model.base)
+                for entry in totals(model)
+                if entry.table is table and entry.margin.component == POPULATION
+            ]
+        miss, row, reached = max(found, default=(0, 0, 0))
+        if miss > _ROUNDED:
+            warn(
+                f"{table.source}, row {table.frame.index[row]}: the base population has "
+                f"{reached:,.10g} people here and not {table.values[row]:,.10g}. It is left as it "
+                "is; correct one of the two."
+            )
+
+
+def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: Any) -> None:
+    """Name the row that the step from `people` misses most, if it misses any."""
+    people, rates = jax.tree.map(
+        lambda x: np.asarray(x, float) if np.asarray(x).dtype.kind == "f" else x, (people, rates)
+    )
+    plan = replace(tune(model.plan, people, rates, [year]), bands=())
+    outcome = step(people, rates, plan, year)
+    sources = {margin.source for margin in rates.controls}
+    entries = [entry for entry in totals(model) if entry.margin.source in sources]
+    cells = counts(outcome.events, [entry.margin for entry in entries], outcome.population)
+    found = [_worst(entry, year, cells[entry.margin.component]) for entry in entries]
+    (miss, row, reached), entry = max(zip(found, entries, strict=True), key=lambda pair: pair[0])
+    if not miss > accuracy(plan.tolerance_for(people))[1]:
+        return
+    table, name = entry.table, entry.margin.component
+    reached /= 1 if name == POPULATION else model.space.step
+    if reached == 0:
+        cause = "There is nobody here to scale. Merge the row with another, or remove it."
+    elif sum(other.margin.component == name for other in entries) > 1:
+        cause = "Totals that overlap must agree exactly. Make them add up, or remove one."
+    elif name == POPULATION:
+        cause = "The special populations alone are more. Lower them, or raise the total."
+    else:
+        cause = (
+            f"Check that it is a count a year, that it agrees with the other totals, and that "
+            f"rates up to {LARGEST_FACTOR} times the model's can give it."
+        )
+    table.fail(
+        f"{where}the total of {table.values[row]:,.10g} cannot be met; the step from {year} "
+        f"reaches {reached:,.10g}. {cause}",
+        np.arange(len(table.frame)) == row,
+    )

@@ -1,1 +1,0 @@
-"""Control totals and observed figures: from their tables to margins, and back to a row."""

@@ -1,1 +1,0 @@
-"""Running the step kernel for a model: devices, batches, checks, and what is kept."""

@@ -1,5 +1,0 @@
-"""A first model.toml, to edit."""
-
-from mrjax.starting.folder import init
-
-__all__ = ["init"]
