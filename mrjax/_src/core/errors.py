@@ -4,29 +4,54 @@ import difflib
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import ModuleType
+from typing import Any
 
 
-class InputError(ValueError):
+class Problem(Exception):
+    """A message for people, with a code and fields for programs.
+
+    Attributes:
+        code: What kind of problem it is: one of `mrjax.errors.CODES`.
+        table: The name of the table that it is in, if any.
+        column: The column that it is in, if any.
+        rows: The numbers of the rows that it is in, if any.
+        key: The setting that it is in, if any, as in ``"scenarios.low.fertility"``.
+    """
+
+    def __init__(
+        self,
+        message: str = "",
+        *,
+        code: str = "bad-input",
+        table: str = "",
+        column: str = "",
+        rows: Collection[int] = (),
+        key: str = "",
+    ) -> None:
+        super().__init__(message)
+        self.code, self.table, self.column, self.rows, self.key = code, table, column, rows, key
+
+
+class InputError(Problem, ValueError):
     """Input that cannot be used. The message says where it is and how to mend it."""
 
 
 class RowsError(InputError):
     """Rows of a table that cannot be used: `table` is its name, and `rows` their numbers."""
 
-    def __init__(self, message: str, table: str = "", rows: Iterable[int] = ()) -> None:
-        super().__init__(message)
-        self.table, self.rows = table, rows
+    def __init__(self, message: str, table: str = "", rows: Any = (), **fields: Any) -> None:
+        super().__init__(message, table=table, rows=rows, **fields)
 
 
-class ModelWarning(UserWarning):
+class ModelWarning(Problem, UserWarning):
     """Something that mrjax had to assume, and that the user should know."""
 
 
-def warn(message: str) -> None:
-    """Issue a `ModelWarning`."""
-    warnings.warn(message, ModelWarning, stacklevel=3)
+def warn(message: str, *, code: str = "assumed", **fields: Any) -> None:
+    """Issue a `ModelWarning`, with any of the fields `table`, `column`, `rows` and `key`."""
+    warnings.warn(ModelWarning(message, code=code, **fields), stacklevel=3)
 
 
 def closest(word: str, choices: Iterable[str], cutoff: float = 0.7) -> str | None:
@@ -63,5 +88,6 @@ def extra(module: str, name: str, purpose: str) -> ModuleType:
         python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
         raise InputError(
             f"{purpose} needs {module.partition('.')[0]}, which is in mrjax's {name!r} extra. "
-            f'Install it with: {python} -m pip install "mrjax[{name}]"'
+            f'Install it with: {python} -m pip install "mrjax[{name}]"',
+            code="missing-extra",
         ) from error

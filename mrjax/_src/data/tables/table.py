@@ -77,17 +77,18 @@ class Table:
         labels = {text: seen for text, seen in self.age_labels.items() if seen[0].low in ages}
         return replace(self, rows=replace(self.rows, frame=frame), age_labels=labels)
 
-    def fail(self, problem: str, where: Any = None) -> NoReturn:
+    def fail(
+        self, problem: str, where: Any = None, *, code: str = "bad-table", column: str = ""
+    ) -> NoReturn:
         """Refuse the table, or the first of the rows that `where` marks."""
         if where is None:
-            raise InputError(f"{self.source}: {problem}")
+            raise InputError(f"{self.source}: {problem}", code=code, table=self.name, column=column)
         marked = np.flatnonzero(np.asarray(where))
         labels = describe({key: self.frame[key].iloc[marked[0]] for key in self.keys})
         place = f"row {self.frame.index[marked[0]]} ({labels})" if self.rows.numbered else labels
         more = f" {len(marked) - 1} more rows are like it." if len(marked) > 1 else ""
-        raise RowsError(
-            f"{self.source}, {place}: {problem}{more}", self.name, self.frame.index[marked]
-        )
+        message = f"{self.source}, {place}: {problem}{more}"
+        raise RowsError(message, self.name, self.frame.index[marked], code=code, column=column)
 
 
 def _coded(table: Table) -> Table:
