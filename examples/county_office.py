@@ -3,7 +3,7 @@
     python examples/county_office.py MODEL DATA [-o FOLDER] [--until YEAR]
 
 MODEL is the plain county model, and DATA holds the Census Bureau's components and the IRS's
-totals; docs/counties.md gives their layout. Without them, six made-up counties stand in.
+totals; docs/tutorial/counties.md gives their layout. Without them, six made-up counties stand in.
 """
 
 import argparse

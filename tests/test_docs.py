@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrjax.errors.ModelWarning")
 
@@ -48,7 +48,7 @@ def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
 
 def test_the_tutorial_gives_what_it_says(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page, printed = (ROOT / "docs/tutorial.md").read_text(), ""
+    page, printed = (ROOT / "docs/tutorial/first-projection.md").read_text(), ""
     for kind, block in re.findall(r"^```(sh|toml)\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         if kind == "toml":
             with open("my-model/model.toml", "a") as settings:
@@ -64,11 +64,18 @@ def test_the_tutorial_gives_what_it_says(cli, tmp_path, monkeypatch):
     assert rows["population"].sum() == 858_000
 
 
-def test_the_api_reference_is_that_of_the_docstrings():
-    text = runpy.run_path(str(ROOT / "docs/write_api.py"))["text"]()
-    assert (ROOT / "docs/api.md").read_text() == text, "run python docs/write_api.py"
+def test_the_api_reference_has_every_public_module():
+    pages = "".join(page.read_text() for page in ROOT.glob("docs/reference/api/*.md"))
+    public = {f"mrjax.{module.stem}" for module in ROOT.glob("mrjax/[!_]*.py")}
+    assert set(re.findall(r"^::: (\S+)", pages, re.MULTILINE)) == public | {"mrjax_kernels"}
 
 
 def test_the_readme_leads_to_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    reached, waiting = set(), [ROOT / "README.md"]
+    while waiting:
+        page = waiting.pop().resolve()
+        if page not in reached:
+            reached.add(page)
+            links = re.findall(r"\]\(([^)#:]+\.md)", page.read_text())
+            waiting += [page.parent / link for link in links]
+    assert [page for page in PAGES if page.resolve() not in reached] == []

@@ -51,7 +51,7 @@ LIMITS = """\
   power of the book's own rates gives 34.17.
 - **Rogers (2015), section 2.5.1: 665 million in 1980.** This is a misprint: 548 million growing at
   2.1% for ten years are 674.6 million.
-- **A few figures under Urbanisation.** [That page](urbanisation.md) explains each gap.
+- **A few figures under Urbanisation.** [That page](how-to/urbanisation.md) explains each gap.
 """
 
 

@@ -152,7 +152,7 @@ def ussr_life_history() -> list[Row]:
 
 
 def first_generation() -> list[Row]:
-    """These two are not reproduced: see docs/life-histories.md."""
+    """These two are not reproduced: see docs/how-to/life-histories.md."""
     found = []
     for name, published in (("india", 36.0), ("ussr", 21.9)):
         people = histories.parent_birthplace(country(name), until=2570)["population"]

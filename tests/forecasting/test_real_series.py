@@ -1,4 +1,4 @@
-"""The coverage on real series that docs/forecasts.md reports, good and bad."""
+"""The coverage on real series that docs/how-to/forecasts.md reports, good and bad."""
 
 import importlib
 from pathlib import Path

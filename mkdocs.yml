@@ -1,0 +1,83 @@
+site_name: mrjax
+site_description: Multiregional and multistate population projection on JAX
+use_directory_urls: false  # so that the site opens from the disk
+
+theme:
+  name: material
+  font: false  # the site fetches nothing from the network
+  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+exclude_docs: |
+  *.py
+  __pycache__/
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., kernels]
+          options:
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+
+nav:
+  - Home: index.md
+  - Tutorial:
+      - tutorial/first-projection.md
+      - tutorial/counties.md
+  - How to:
+      - Build a model:
+          - how-to/importing.md
+          - how-to/checking.md
+          - how-to/preparing.md
+          - how-to/flows.md
+          - how-to/schedules.md
+      - Project:
+          - how-to/projections.md
+          - how-to/scenarios.md
+          - how-to/controls.md
+          - how-to/ensembles.md
+          - how-to/forecasts.md
+          - how-to/urbanisation.md
+      - Publish:
+          - how-to/reports.md
+          - how-to/exporting.md
+      - Analyse:
+          - how-to/analyses.md
+          - how-to/life-tables.md
+          - how-to/life-histories.md
+          - how-to/stable-growth.md
+          - how-to/gradients.md
+          - how-to/backtests.md
+  - Reference:
+      - reference/inputs.md
+      - reference/files.md
+      - reference/code.md
+      - Python API:
+          - reference/api/index.md
+          - reference/api/models.md
+          - reference/api/running.md
+          - reference/api/analyses.md
+          - reference/api/kernels.md
+  - Methods:
+      - methods/projection.md
+      - published.md
+      - performance.md
