@@ -1,5 +1,6 @@
-"""The manual's Python runs as it stands, and so does every example."""
+"""The manual's Python runs as it stands, and so do the released manual's and every example."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -16,13 +17,22 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 pytestmark = pytest.mark.filterwarnings("ignore::mrjax.errors.ModelWarning")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
-)
-def test_a_pages_python_runs(page, tmp_path, monkeypatch):
+def _programs():
+    """The Python of each page, today's and as released. Those with the same code count once."""
+    texts = {page: "\n".join(BLOCK.findall(page.read_text())) for page in PAGES}
+    texts |= {path: path.read_text() for path in sorted(ROOT.glob("tests/released/programs/*"))}
+    distinct = {ast.dump(ast.parse(text)): path for path, text in texts.items() if text}
+    return [
+        pytest.param(path, texts[path], id=path.relative_to(ROOT).as_posix())
+        for path in distinct.values()
+    ]
+
+
+@pytest.mark.parametrize(("path", "program"), _programs())
+def test_a_pages_python_runs(path, program, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(compile("\n".join(BLOCK.findall(page.read_text())), str(page), "exec"), names)
+    exec(compile(program, str(path), "exec"), names)
     assert len(names) > 1
 
 
