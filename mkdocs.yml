@@ -45,6 +45,8 @@ nav:
       - tutorial/counties.md
   - How to:
       - Build a model:
+          - how-to/models.md
+          - how-to/files.md
           - how-to/importing.md
           - how-to/checking.md
           - how-to/preparing.md
@@ -69,7 +71,11 @@ nav:
           - how-to/backtests.md
   - Reference:
       - reference/inputs.md
+      - reference/settings.md
       - reference/files.md
+      - reference/downloads.md
+      - reference/results.md
+      - reference/errors.md
       - reference/code.md
       - Python API:
           - reference/api/index.md
@@ -79,5 +85,7 @@ nav:
           - reference/api/kernels.md
   - Methods:
       - methods/projection.md
+      - methods/numerics.md
+      - methods/derivatives.md
       - published.md
       - performance.md
