@@ -1,5 +1,6 @@
 """Errors and warnings carry a code from the registry, and fields."""
 
+import ast
 import pickle
 import re
 from pathlib import Path
@@ -21,6 +22,13 @@ def test_the_code_and_fields_survive_pickling(kind):
 def test_rows_error_takes_its_table_and_rows_by_position():
     error = RowsError("No.", "mortality", [3])
     assert (error.table, error.rows, isinstance(error, ValueError)) == ("mortality", [3], True)
+
+
+def test_every_warning_is_given_a_code():
+    for path in Path(mrjax.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "warn":
+                assert "code" in [word.arg for word in node.keywords], f"{path}:{node.lineno}"
 
 
 def test_the_registry_holds_exactly_the_codes_that_are_used():

@@ -1,4 +1,5 @@
 import io
+import pickle
 import sys
 
 import numpy as np
@@ -239,3 +240,19 @@ def test_labels_are_printed_whatever_the_terminals_encoding(folder, monkeypatch)
     main(["check", str(folder)])
     out.seek(0)
     assert "\\u0141ód\\u017a" in out.read()
+
+
+def test_findings_carry_a_code_and_fields(folder):
+    spoil(folder, "model.toml", "until =", "untill =")
+    spoil(folder, "model.toml", "", "[scenarios.e]\nemigration = { scale = 2 }")
+    spoil(folder, "model.toml", "", "[tables.fertility]\nhold = 'count'")
+    spoil(folder, "fertility.csv", "City,15-19", "Town,15-19")
+    spoil(folder, "mortality.csv", "female,0-4,", "female,0-4,-")
+    found = pickle.loads(pickle.dumps(check(folder)))
+    assert [(x.code, x.table, x.column, list(x.rows), x.key) for x in found.errors] == [
+        ("unknown-key", "", "", [], "untill"),
+        ("bad-number", "mortality", "rate", [2], ""),
+        ("unknown-label", "fertility", "region", [2], ""),
+        ("bad-input", "", "", [], "tables.fertility"),
+        ("bad-input", "", "", [], "scenarios.e.emigration"),
+    ]

@@ -75,6 +75,9 @@ def screened(model: Any, treatment: Treatment, **changes: Any) -> Model:
         raise InputError(f"{treatment.subject} takes a Model. Read a folder with mrjax.load first.")
     refuse(treatment, _present(model, treatment.refused))
     if names := _present(model, treatment.left_out):
-        warn(f"{treatment.subject} leaves out the model's {listing(names)}: {treatment.reason}.")
+        warn(
+            f"{treatment.subject} leaves out the model's {listing(names)}: {treatment.reason}.",
+            code="left-out",
+        )
     changes = {key: value for key, value in changes.items() if value is not None}
     return model.replace(**changes) if changes else model

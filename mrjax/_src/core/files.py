@@ -18,11 +18,17 @@ from mrjax._src.core.version import FORMAT_VERSION
 def check_output(path: Path, *suffixes: str) -> None:
     """Refuse, before the work is done, a place where its result could not be written."""
     if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the output's name must end in {' or '.join(suffixes)}.")
+        raise InputError(
+            f"{path}: the output's name must end in {' or '.join(suffixes)}.", code="cannot-write"
+        )
     if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it.")
+        raise InputError(
+            f"{path}: the folder {path.parent} does not exist. Create it.", code="cannot-write"
+        )
     if (suffixes and path.is_dir()) or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path} cannot be written. Choose another name or folder.")
+        raise InputError(
+            f"{path} cannot be written. Choose another name or folder.", code="cannot-write"
+        )
 
 
 @contextmanager
@@ -34,7 +40,9 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch / path.name
         os.replace(scratch / path.name, path)
     except OSError as error:
-        raise InputError(f"{path} could not be written: {error}. Check the disk.") from None
+        raise InputError(
+            f"{path} could not be written: {error}. Check the disk.", code="cannot-write"
+        ) from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -55,14 +63,20 @@ def open_result(path: str | Path) -> xr.Dataset:
     try:
         result = xr.load_dataset(path, engine="netcdf4")
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as netCDF: {error}. Check the path.") from None
+        raise InputError(
+            f"{path} cannot be read as netCDF: {error}. Check the path.", code="unreadable-file"
+        ) from None
     version = result.attrs.get("format_version")
     if version is None:
-        raise InputError(f"{path} is not a result of mrjax. Write one with `mrjax run -o`.")
+        raise InputError(
+            f"{path} is not a result of mrjax. Write one with `mrjax run -o`.",
+            code="unreadable-file",
+        )
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this mrjax reads up to {FORMAT_VERSION}. "
-            "Upgrade mrjax."
+            "Upgrade mrjax.",
+            code="newer-format",
         )
     return result.drop_encoding()
 

@@ -45,7 +45,7 @@ def _sex(name: str, source: str) -> str:
     try:
         return parse_sex(name)
     except ValueError as error:
-        raise InputError(f"{source}: {name!r} {error}") from None
+        raise InputError(f"{source}: {name!r} {error}", code="unknown-label") from None
 
 
 def matching(
@@ -72,7 +72,10 @@ def matching(
         if not found and name.endswith("*"):
             found = [position for label, position in index.items() if label.startswith(name[:-1])]
         if not found:
-            raise InputError(f"{source}: there is no {dimension} {name!r}. {suggest(name, index)}")
+            raise InputError(
+                f"{source}: there is no {dimension} {name!r}. {suggest(name, index)}",
+                code="unknown-label",
+            )
         chosen[found] = True
     return chosen
 
@@ -86,13 +89,14 @@ def within(ages: np.ndarray, bands: Any, source: str) -> np.ndarray:
         try:
             band = parse_age(name)
         except ValueError as error:
-            raise InputError(f"{source}: {name!r} {error}") from None
+            raise InputError(f"{source}: {name!r} {error}", code="unknown-label") from None
         stop = band.low + (band.width or 1)
         if band.low not in ages or (band.width and stop not in ages):
             raise InputError(
                 f"{source}: the ages {name!r} do not fit the age groups, which start at "
                 f"{listing(ages, 4)} and end with {ages[-1]}+. They cut through one, or lie "
-                "outside them. Choose whole groups."
+                "outside them. Choose whole groups.",
+                code="age-mismatch",
             )
         chosen |= (ages >= band.low) & (band.open | (ages < stop))
     return chosen
@@ -105,7 +109,9 @@ def grouped(
     if not isinstance(groups, Mapping):
         if groups not in groupings:
             remedy = suggest(str(groups), groupings) if groupings else "Define it in model.toml."
-            raise InputError(f"There is no grouping {groups!r} under [groups]. {remedy}")
+            raise InputError(
+                f"There is no grouping {groups!r} under [groups]. {remedy}", code="unknown-label"
+            )
         groups, source, groupings = groupings[groups], f"groups.{groups}", {}
     rows = [
         matching(regions, "region", members, f"{source}.{name}", groupings)
@@ -116,7 +122,9 @@ def grouped(
 
 def _labels(model: Labelled, dimension: str, source: str) -> np.ndarray:
     if dimension not in model.space:
-        raise InputError(f"{source}: the model has no {dimension}. Leave it out.")
+        raise InputError(
+            f"{source}: the model has no {dimension}. Leave it out.", code="unknown-dimension"
+        )
     return model.space.coordinate(dimension)
 
 

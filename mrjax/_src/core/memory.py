@@ -42,5 +42,6 @@ def require(size: float, job: str, remedies: Sequence[str], free: float | None =
     if size > free:
         raise InputError(
             f"{job} needs about {in_words(size)} of memory, and {in_words(free)} is free. "
-            f"To shrink it: {'; '.join(remedies)}."
+            f"To shrink it: {'; '.join(remedies)}.",
+            code="too-large",
         )

@@ -50,10 +50,13 @@ class Space:
         """The position of a label that the user named in `source`."""
         labels = [str(x) for x in self.labels.get(LABELS_OF.get(dimension, dimension), ())]
         if not labels:
-            raise InputError(f"{source}: the model has no {dimension}. Leave it out.")
+            raise InputError(
+                f"{source}: the model has no {dimension}. Leave it out.", code="unknown-dimension"
+            )
         if str(label) not in labels:
             raise InputError(
-                f"{source}: the model has no {dimension} {label!r}. {suggest(str(label), labels)}"
+                f"{source}: the model has no {dimension} {label!r}. {suggest(str(label), labels)}",
+                code="unknown-label",
             )
         return labels.index(str(label))
 

@@ -62,7 +62,9 @@ class Inputs:
             period, *index = np.unravel_index(np.argmax(marked), marked.shape)
             year = f", year {years[period]}" if len(years) > 1 else ""
             cell = self.space.cell(index, marked.shape[1:])
-            raise InputError(f"{table.source}, {cell}{year}: {problem}")
+            raise InputError(
+                f"{table.source}, {cell}{year}: {problem}", code="bad-table", table=table.name
+            )
 
     def profile(self, table: Table) -> Grid | None:
         """The weights that spread a table's counts, if it has them."""
@@ -77,7 +79,8 @@ class Inputs:
         if table.value == "count" and "age" in lacking and not spread:
             table.fail(
                 f"the counts have no age. Add an age column, or a table {table.name}_profile "
-                "with the columns age and weight."
+                "with the columns age and weight.",
+                code="no-age-profile",
             )
         return self.grid(profile) if profile else None
 
@@ -145,7 +148,9 @@ def _fill_empty(table: Table, level: Grid, exposure: np.ndarray, inputs: Inputs)
     warn(
         f"{table.source}: {empty.sum()} cell(s) have no events among no people, such as "
         f"{inputs.space.cell(first[1:], empty.shape[1:])}. They are filled with the rate of all "
-        f"people of that sex and age ({fill[first]:.4g} there). Give rates to choose another."
+        f"people of that sex and age ({fill[first]:.4g} there). Give rates to choose another.",
+        code="empty-cells",
+        table=table.name,
     )
     return Grid(np.where(empty, fill, level.values), level.years)
 
@@ -173,7 +178,11 @@ def count_factors(table: Table, inputs: Inputs, given: Sequence[str] = ()) -> li
     weighted = inputs.tables[f"{table.name}_profile"].keys if profile else []
     for dimension in lacking:
         if dimension == "sex" and profile and dimension not in weighted:
-            warn(f"Neither {table.source} nor its profile is by sex, so each sex gets half.")
+            warn(
+                f"Neither {table.source} nor its profile is by sex, so each sex gets half.",
+                code="sexes-halved",
+                table=table.name,
+            )
         elif dimension not in weighted:
             table.fail(
                 f"the counts are not by {dimension}, and a count is never repeated. Add that "

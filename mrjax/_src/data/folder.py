@@ -44,7 +44,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def table_files(
     folder: Path, settings: Settings | None = None
-) -> tuple[dict[str, Path], dict[str, str]]:
+) -> tuple[dict[str, Path], dict[str, InputError]]:
     """The file of each table, and what is wrong for each that has none or several.
 
     A table's file is where the settings point, or else the one of its name.
@@ -67,11 +67,13 @@ def table_files(
         if meant and meant not in files:
             remedy = f"Rename it {meant}, or move it elsewhere."
             faults[meant] = f"{path} is not the name of a table. {remedy}"
+    errors = {name: InputError(x, code="bad-table", table=name) for name, x in faults.items()}
     found = {*files, *settings.schedules, *faults}
     deaths = [] if "survivorship" in found else ["mortality"]
     for name in (name for name in ("population", *settings.tables, *deaths) if name not in found):
-        faults[name] = f"{folder} has no table named {name}. Add {name}.csv."
-    return files, faults
+        message = f"{folder} has no table named {name}. Add {name}.csv."
+        errors[name] = InputError(message, code="missing-table", table=name)
+    return files, errors
 
 
 def _beside(keys: Any, folder: Path) -> Any:
@@ -101,7 +103,8 @@ def check_table_names(settings: Settings, source: str) -> None:
     """Refuse an entry of `[tables]` that names no table."""
     for name in settings.tables:
         if name not in SCHEMAS:
-            raise InputError(f"{source}: there is no table {name!r}. {suggest(name, SCHEMAS)}")
+            message = f"{source}: there is no table {name!r}. {suggest(name, SCHEMAS)}"
+            raise InputError(message, code="unknown-key", key=f"tables.{name}")
 
 
 def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,7 +123,7 @@ def read_folder(model: str | Path, changes: Mapping[str, Any]) -> dict[str, Any]
     check_table_names(settings, str(path))
     files, faults = table_files(path.parent, settings)
     if faults:
-        raise InputError(next(iter(faults.values())))
+        raise next(iter(faults.values()))
     tables = {
         name: read_file(file, SCHEMAS[name], settings.options(name))
         for name, file in files.items()

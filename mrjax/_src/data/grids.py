@@ -48,7 +48,9 @@ def _check_ages(table: Table, space: Space) -> None:
             place = f"{table.source}, row {row}" if table.rows.numbered else table.source
             raise InputError(
                 f"{place}: the age {label!r} does not fit the population's {groups}. "
-                "Regroup the table to those ages."
+                "Regroup the table to those ages.",
+                code="age-mismatch",
+                table=table.name,
             )
     listed = sorted(table.labels("age"))
     gaps = {later - earlier for earlier, later in pairwise(listed)}
@@ -57,7 +59,9 @@ def _check_ages(table: Table, space: Space) -> None:
         gap = "left free" if table.name == "observed" else "taken as zero"
         warn(
             f"{table.source} lists ages {gaps.pop()} years apart, but the population has "
-            f"{groups}. The ages between are {gap}; if these are wider groups, split them."
+            f"{groups}. The ages between are {gap}; if these are wider groups, split them.",
+            code="age-gaps",
+            table=table.name,
         )
 
 
@@ -75,7 +79,8 @@ def positions(table: Table, key: str, space: Space) -> np.ndarray:
     if dimension not in space:
         table.fail(
             f"there is a column {key!r}, but the population has no {dimension}. "
-            f"Remove the column, or give the population by {dimension}."
+            f"Remove the column, or give the population by {dimension}.",
+            code="unknown-dimension",
         )
     if key == "age":
         _check_ages(table, space)
@@ -87,7 +92,7 @@ def positions(table: Table, key: str, space: Space) -> np.ndarray:
             match = closest(label, index)
             remedy = f"Did you mean {match!r}?" if match else "Correct it, or add it there."
             problem = f"the {key} {label!r} is not in the population. {remedy}"
-            table.fail(problem, table.frame[key] == label)
+            table.fail(problem, table.frame[key] == label, code="unknown-label", column=key)
     found = np.array([index[label] for label in table.labels(key)], np.int32)
     return found[table.frame[key].cat.codes.to_numpy()]
 
@@ -136,5 +141,8 @@ def grid(
         cell = describe({key: labels[key][at[key]] for key in table.keys})
         count = prod(shape) - len(table.frame)
         others = f" ({count} rows are missing in all)" if count > 1 else ""
-        table.fail(f"the row for {cell} is missing{others}. Add it, with 0 if that is meant.")
+        table.fail(
+            f"the row for {cell} is missing{others}. Add it, with 0 if that is meant.",
+            code="missing-rows",
+        )
     return Grid(place(table, shape, index, table.values if values is None else values), years)

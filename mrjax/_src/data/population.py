@@ -34,7 +34,10 @@ def _step(table: Table, settings: Settings) -> int:
             table.frame["age"] == ages[odd + 1],
         )
     if settings.step not in (None, step):
-        table.fail(f"the age groups set the step at {step}, not {settings.step}. Remove `step`.")
+        table.fail(
+            f"the age groups set the step at {step}, not {settings.step}. Remove `step`.",
+            code="step-mismatch",
+        )
     return step
 
 
@@ -67,7 +70,11 @@ def base_population(tables: Mapping[str, Table], settings: Settings) -> tuple[Sp
     """The model's dimensions, and its people in the kernels' layout."""
     table = tables["population"]
     if "year" in table.keys and (other := table.frame["year"] != settings.start).any():
-        table.fail(f"the base population is that of {settings.start}. Keep only that year.", other)
+        table.fail(
+            f"the base population is that of {settings.start}. Keep only that year.",
+            other,
+            code="other-year",
+        )
     labels = {key: tuple(table.labels(key)) for key in DIMENSIONS if key in table.keys}
     labels |= {key: tuple(sorted(labels[key])) for key in ("sex", "age") if key in labels}
     space = given = Space(labels, _step(table, settings))

@@ -14,7 +14,7 @@ from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.schedules import Scheduled
-from mrjax._src.core.settings.tables import lasting
+from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.data.events import Inputs
 from mrjax._src.data.folder import changed, check_table_names, read_folder
 from mrjax._src.data.population import base_population
@@ -115,7 +115,7 @@ class Model:
         keys = plain(self.settings)
         if not set(changes) <= _ONLY_PLAN or ("groups" in changes and "controls" in self.tables):
             for name in set(changes) & set(keys.get("tables", ())):  # new data, read anew
-                keys["tables"][name] = lasting(keys["tables"][name])
+                keys["tables"][name] = without_layout(keys["tables"][name])
             given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
             model = Model(**given | changed(keys, changes))
             model.prepared = self.prepared.then(model.prepared)

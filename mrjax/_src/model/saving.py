@@ -12,7 +12,7 @@ from mrjax._src.core.files import replacing
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain
-from mrjax._src.core.settings.tables import lasting
+from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.core.version import FORMAT_VERSION
 from mrjax._src.data.tables.table import Table, as_rows
 
@@ -53,7 +53,7 @@ def save_model(
         keys["tables"] = {
             name: kept
             for name, options in keys.get("tables", {}).items()
-            if (kept := lasting(options))
+            if (kept := without_layout(options))
         }
         try:
             (draft / "model.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")

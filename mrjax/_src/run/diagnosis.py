@@ -52,7 +52,9 @@ def warn_of_years(model: Model, years: np.ndarray) -> None:
         if len(listed) and starts[-1] >= listed[-1] + period:
             warn(
                 f"{table.source} ends with the year {listed[-1]}, whose values are held until "
-                f"{years[-1]}. Add later years if they should change."
+                f"{years[-1]}. Add later years if they should change.",
+                code="rates-held",
+                table=table.name,
             )
         used = listed[np.searchsorted(listed, starts, "right") - 1] if len(listed) else listed
         unused = np.setdiff1d(listed[(listed > years[0]) & (listed < starts[-1])], used)
@@ -60,7 +62,9 @@ def warn_of_years(model: Model, years: np.ndarray) -> None:
             warn(
                 f"{table.source}: each {model.space.step}-year step takes the values of the year "
                 f"it starts in, so {len(unused)} year(s) such as {unused[0]} are not used. "
-                "Average them over each step if they should count."
+                "Average them over each step if they should count.",
+                code="years-unused",
+                table=table.name,
             )
 
 

@@ -35,7 +35,9 @@ def _warn_of_wider_ages(table: Table, step: int) -> None:
         warn(
             f"{table.source} lists ages {gap} years apart, and each is taken as one of the "
             f"population's {step}-year groups. If they are wider, write bands like "
-            f"{ages[0]}-{ages[1] - 1}."
+            f"{ages[0]}-{ages[1] - 1}.",
+            code="age-gaps",
+            table=table.name,
         )
 
 
@@ -49,7 +51,9 @@ def warn_of_unused(model: "Model") -> None:
             warn(
                 f"{table.source}: {unused.sum()} row(s), such as those of "
                 f"{table.frame['year'][unused].iloc[0]}, are not used, as the projection's years "
-                f"are {start}, {start + length} and so on. Give totals for those years."
+                f"are {start}, {start + length} and so on. Give totals for those years.",
+                code="years-unused",
+                table=table.name,
             )
         if "year" not in table.keys or start not in table.labels("year"):
             continue
@@ -64,7 +68,9 @@ def warn_of_unused(model: "Model") -> None:
             warn(
                 f"{table.source}, row {table.frame.index[row]}: the base population has "
                 f"{reached:,.10g} people here and not {table.values[row]:,.10g}. It is left as it "
-                "is; correct one of the two."
+                "is; correct one of the two.",
+                code="totals-unmet",
+                table=table.name,
             )
 
 

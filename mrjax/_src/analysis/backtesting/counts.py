@@ -27,7 +27,7 @@ class Notes(list[str]):
     def warn(self, sentence: str) -> None:
         """Note something that changes what the scores mean."""
         self.append(sentence)
-        warn(sentence)
+        warn(sentence, code="not-comparable")
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def _life_expectancy(model: Model, year: int, scenario: str | None) -> xr.DataAr
     try:
         table = single_state_table(model, pool=pool, year=year, scenario=scenario)
     except InputError as error:
-        warn(f"Life expectancy is left out. {error}")
+        warn(f"Life expectancy is left out. {error}", code="no-life-expectancy")
         return None
     return table["expectancy"].isel(age=0, drop=True)
 

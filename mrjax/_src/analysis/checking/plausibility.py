@@ -6,8 +6,9 @@ import jax
 import numpy as np
 import xarray as xr
 
+from mrjax._src.analysis.checking.findings import Finding
 from mrjax._src.analysis.checking.indicators import SOURCES, annual, overall
-from mrjax._src.core.errors import listing
+from mrjax._src.core.errors import ModelWarning, listing
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.model import Model
 from mrjax_kernels import at
@@ -43,6 +44,22 @@ _OPEN_AGES, _OPEN_RATES = (60, 70, 85, 100), (0.055, 0.083, 0.17, 0.5)
 #: Births in a step, per person of the first age group, that a population can follow on with.
 _FEWEST, _MOST = 0.58, 1.9
 
+#: What may have made values so many times too large.
+_RATE_SLIPS = {
+    0.001: "If they were divided by 1,000 twice, undo that.",
+    0.2: "If they were divided by five, undo that: they were annual already.",
+    5: "If they are over five years, or any other span, divide them by its length.",
+    100: "If they are per cent, divide them by 100.",
+    1000: "If they are per thousand, divide them by 1,000.",
+    100_000: "If they are per 100,000, divide them by that.",
+}
+_COUNT_SLIPS = {
+    0.001: "If the counts are in thousands, multiply them out.",
+    0.2: _RATE_SLIPS[0.2],
+    5: "If the counts are over five years, or any other span, divide them by its length.",
+    1000: "If the population is in thousands, multiply it out.",
+}
+
 _WORDS = {"out_migration_rate": "out-migration rate", "in_migration_rate": "in-migration rate"}
 
 
@@ -55,30 +72,25 @@ def _table(model: Model, name: str) -> Table:
     return next(model.tables[table] for table in SOURCES[name] if table in model.tables)
 
 
-def _slip(table: Table, factor: float | None) -> str:
-    """The likeliest reason for values that are `factor` times what they would be."""
-    if table.value == "count" and "exposure" not in table.frame:
-        slips = {
-            0.001: "If the counts are in thousands, multiply them out.",
-            0.2: "If they were divided by five, undo that: they were annual already.",
-            5: "If the counts are over five years, or any other span, divide them by its length.",
-            1000: "If the population is in thousands, multiply it out.",
-        }
-    else:
-        slips = {
-            0.001: "If they were divided by 1,000 twice, undo that.",
-            0.2: "If they were divided by five, undo that: they were annual already.",
-            5: "If they are over five years, or any other span, divide them by its length.",
-            100: "If they are per cent, divide them by 100.",
-            1000: "If they are per thousand, divide them by 1,000.",
-            100_000: "If they are per 100,000, divide them by that.",
-        }
+def _doubt(table: Table | None, text: str, code: str = "implausible") -> Finding:
+    """A doubt that opens with its table's source."""
+    source, name = (table.source, table.name) if table else ("", "")
+    return Finding.of(ModelWarning(source + text, code=code, table=name))
+
+
+def _slip(table: Table, sign: str, factor: float | None) -> Finding:
+    """A `sign`, with the likeliest reason for values that are `factor` times what they would be."""
     if not factor or 0.35 < factor < 2.6:
-        return "Check its ages, its units and its year."
-    return slips[min(slips, key=lambda slip: abs(np.log(factor / slip)))]
+        return _doubt(table, f"{sign} Check its ages, its units and its year.")
+    counts = table.value == "count" and "exposure" not in table.frame
+    slips = _COUNT_SLIPS if counts else _RATE_SLIPS
+    slip = min(slips, key=lambda slip: abs(np.log(factor / slip)))
+    if counts and slip == 1000:
+        return _doubt(table, f"{sign} {slips[slip]}", code="population-in-thousands")
+    return _doubt(table, f"{sign} {slips[slip]}")
 
 
-def _births(model: Model, whole: xr.Dataset) -> str | None:
+def _births(model: Model, whole: xr.Dataset) -> Finding | None:
     """Births that are out of step with the children who are there already."""
     if "total_fertility" not in whole or not (children := model.base[:, 0].sum()):
         return None
@@ -86,18 +98,20 @@ def _births(model: Model, whole: xr.Dataset) -> str | None:
     ratio = births * model.space.step / children
     if _FEWEST <= ratio <= _MOST or model.space.step > 10:
         return None
-    reason = _slip(table, ratio)
-    if 0.35 < ratio < _FEWEST:
-        reason = "If it has only daughters, or is per person, give all births per woman."
-    elif _MOST < ratio < 2.6 and "sex" not in model.space:
-        reason = "If it is per woman, make it per person, as the population has no sex."
-    return (
-        f"{table.source} implies a total fertility of {float(whole['total_fertility']):,.3g}, and "
-        f"{ratio:,.3g} times as many births as the first age group has children for. {reason}"
+    sign = (
+        f" implies a total fertility of {float(whole['total_fertility']):,.3g}, and "
+        f"{ratio:,.3g} times as many births as the first age group has children for."
     )
+    if 0.35 < ratio < _FEWEST:
+        sign += " If it has only daughters, or is per person, give all births per woman."
+    elif _MOST < ratio < 2.6 and "sex" not in model.space:
+        sign += " If it is per woman, make it per person, as the population has no sex."
+    else:
+        return _slip(table, sign, ratio)
+    return _doubt(table, sign)
 
 
-def _deaths(model: Model, whole: xr.Dataset) -> str | None:
+def _deaths(model: Model, whole: xr.Dataset) -> Finding | None:
     """Death rates of the old that no population has had."""
     table, ages = model.tables.get("mortality"), model.space.labels.get("age", (0,))
     if "death_rate" not in whole or not table or table.value == "probability" or ages[-1] < 60:
@@ -107,16 +121,14 @@ def _deaths(model: Model, whole: xr.Dataset) -> str | None:
     if not (old := model.base[:, -1]).sum():
         return None
     rate = (rates[:, -1] * old).sum() / old.sum()
-    factor = rate / np.exp(np.interp(ages[-1], _OPEN_AGES, np.log(_OPEN_RATES)))
-    if 1 / 3 < factor < 3:
+    usual = np.exp(np.interp(ages[-1], _OPEN_AGES, np.log(_OPEN_RATES)))
+    if 1 / 3 < rate / usual < 3:
         return None
-    return (
-        f"{table.source} implies a death rate of {rate:,.3g} a year at ages {ages[-1]}+, where "
-        f"about {rate / factor if factor else _OPEN_RATES[1]:.2g} is usual. {_slip(table, factor)}"
-    )
+    sign = f" implies a death rate of {rate:,.3g} a year at ages {ages[-1]}+, where about "
+    return _slip(table, f"{sign}{usual:.2g} is usual.", rate / usual)
 
 
-def _levels(model: Model, whole: xr.Dataset) -> dict[str, str]:
+def _levels(model: Model, whole: xr.Dataset) -> dict[str, Finding]:
     """For each table whose level is implausible in the model as a whole, the first sign of it."""
     signs = {"fertility": _births(model, whole), "mortality": _deaths(model, whole)}
     found = {name: sign for name, sign in signs.items() if sign}
@@ -126,20 +138,15 @@ def _levels(model: Model, whole: xr.Dataset) -> dict[str, str]:
             continue
         value, table = float(whole[name].mean()), _table(model, name)
         if value and (value < low or value > high):
-            reason = _slip(table, abs(value) / typical if typical else None)
-            found.setdefault(
-                table.name,
-                f"{table.source} implies an overall {_words(name)} of {value:,.3g}, outside the "
-                f"plausible {low:g} to {high:g}. {reason}",
-            )
+            sign = f" implies an overall {_words(name)} of {value:,.3g}, outside the plausible "
+            factor = abs(value) / typical if typical else None
+            found.setdefault(table.name, _slip(table, f"{sign}{low:g} to {high:g}.", factor))
     return found
 
 
-def _regions(model: Model, indicators: xr.Dataset, doubted: set[str]) -> Iterator[str]:
+def _regions(model: Model, indicators: xr.Dataset, doubted: set[str]) -> Iterator[Finding]:
     people = indicators["population"]
-    counted = people >= min(
-        _ENOUGH, float(people.max()) / 100
-    )  # people may be counted in thousands
+    counted = people >= min(_ENOUGH, float(people.max()) / 100)  # they may be in thousands
     for name, (low, high) in _REGIONAL.items():
         if name not in indicators or doubted & set(SOURCES[name]):
             continue
@@ -150,80 +157,72 @@ def _regions(model: Model, indicators: xr.Dataset, doubted: set[str]) -> Iterato
         if len(odd):
             odd = odd.iloc[np.argsort(-abs(odd.to_numpy() - (low + high) / 2), kind="stable")]
             named = listing((f"{region} ({value:,.3g})" for region, value in odd.items()), 5)
-            yield (
-                f"{_table(model, name).source}: the {_words(name)} is outside the plausible "
-                f"{low:g} to {high:g} in {named}. Check their rows, and their populations."
+            yield _doubt(
+                _table(model, name),
+                f": the {_words(name)} is outside the plausible "
+                f"{low:g} to {high:g} in {named}. Check their rows, and their populations.",
             )
 
 
-def _sexes(model: Model, whole: xr.Dataset) -> Iterator[str]:
+def _sexes(model: Model, whole: xr.Dataset) -> Iterator[Finding]:
     if model.space.size("sex") < 2:
         return
     women, men = model.base.sum((2, 3, 4))
     ages = np.array(model.space.labels.get("age", (0,)))
-    young, old = ages < 15, ages >= 70
+    young, old, remedy = ages < 15, ages >= 70, "If the sexes are swapped, swap them back."
     if women[young].sum() > men[young].sum() and men[old].sum() > women[old].sum():
-        yield (
-            f"{model.tables['population'].source} has more girls than boys, and more old men than "
-            "old women. If the sexes are swapped, swap them back."
-        )
+        sign = " has more girls than boys, and more old men than old women."
+        yield _doubt(model.tables["population"], f"{sign} {remedy}")
     elif "life_expectancy" in whole and (gap := float(whole["life_expectancy"].diff("sex")[0])) > 1:
-        yield (
-            f"{_table(model, 'life_expectancy').source} implies that men outlive women by "
-            f"{gap:.1f} years. If the sexes are swapped, swap them back."
-        )
+        sign = f" implies that men outlive women by {gap:.1f} years."
+        yield _doubt(_table(model, "life_expectancy"), f"{sign} {remedy}")
 
 
-def _sex_ratio(model: Model) -> Iterator[str]:
+def _sex_ratio(model: Model) -> Iterator[Finding]:
     table = model.tables.get("sex_ratio")
     ratio = float(np.median(table.values)) if table else model.settings.sex_ratio_at_birth
     if not 1 <= ratio <= 1.25:
-        source = table.source if table else "sex_ratio_at_birth"
-        yield f"{source}: {ratio:g} boys are born for each girl, where about 1.05 is usual."
+        sign = f": {ratio:g} boys are born for each girl, where about 1.05 is usual."
+        yield _doubt(table, sign if table else f"sex_ratio_at_birth{sign}")
 
 
-def _years(model: Model) -> Iterator[str]:
+def _years(model: Model) -> Iterator[Finding]:
     """Years of a table that are in other units than the year before."""
     for table in (model.tables.get(name) for name in ("fertility", "mortality", "migration")):
         if table and "year" in table.keys and "exposure" not in table.frame:
             totals = table.frame.groupby(table.frame["year"].astype(int))[table.value].sum()
             jumps = totals / totals.shift()
             if len(jumps := jumps[(jumps > 4) | ((jumps > 0) & (jumps < 1 / 4))]):
-                yield (
-                    f"{table.source}: the values of {jumps.index[0]} are {jumps.iloc[0]:,.3g} "
-                    "times those of the year before. Check that both are whole, and in one unit."
+                yield _doubt(
+                    table,
+                    f": the values of {jumps.index[0]} are {jumps.iloc[0]:,.3g} "
+                    "times those of the year before. Check that both are whole, and in one unit.",
                 )
 
 
-def doubts(model: Model, indicators: xr.Dataset) -> Iterator[str]:
+def doubts(model: Model, indicators: xr.Dataset) -> Iterator[Finding]:
     """What is implausible in a model, going by the indicators that it implies."""
     whole = overall(indicators)
     levels = _levels(model, whole)
+    doubted = set(levels)
     if (
-        len(swollen := [name for name in levels if "population is in thousands" in levels[name]])
+        len(swollen := [x.table for x in levels.values() if x.code == "population-in-thousands"])
         > 1
     ):
-        yield (
-            f"{model.tables['population'].source} is about a thousand times too small for the "
-            f"counts of {listing(swollen)}. If it is in thousands, multiply it out."
-        )
-        levels |= {n: "" for n, t in model.tables.items() if t.value == "count"}
-    yield from filter(None, levels.values())
+        sign = f" is about a thousand times too small for the counts of {listing(swollen)}."
+        sign += " If it is in thousands, multiply it out."
+        yield _doubt(model.tables["population"], sign, code="population-in-thousands")
+        doubted |= (counts := {name for name, t in model.tables.items() if t.value == "count"})
+        levels = {name: sign for name, sign in levels.items() if name not in counts}
+    yield from levels.values()
     if "region" in indicators.dims:
-        yield from _regions(model, indicators, set(levels))
-    yield from _sexes(
-        model, whole.drop_vars(["life_expectancy"] * ("mortality" in levels), errors="ignore")
-    )
+        yield from _regions(model, indicators, doubted)
+    unsure = ["life_expectancy"] * ("mortality" in doubted)
+    yield from _sexes(model, whole.drop_vars(unsure, errors="ignore"))
     yield from _sex_ratio(model)
     yield from _years(model)
-    leaving = whole.get("emigration_rate", 0) - whole.get("net_migration_rate", 0)
-    if (
-        leaving > 0.01
-        and "emigration_rate" in whole
-        and "immigration" not in model.tables
-        and "emigration" not in levels
-    ):
-        yield (
-            f"{model.tables['emigration'].source}: {float(whole['emigration_rate']):.1%} of people "
-            "leave each year, and the model has no immigration. Add it, unless that is meant."
-        )
+    one_way = "immigration" not in model.tables and "emigration" not in doubted
+    leaving = float(whole.get("emigration_rate", 0))
+    if one_way and leaving and leaving - whole.get("net_migration_rate", 0) > 0.01:
+        sign = f": {leaving:.1%} of people leave each year, and the model has no immigration."
+        yield _doubt(model.tables["emigration"], f"{sign} Add it, unless that is meant.")

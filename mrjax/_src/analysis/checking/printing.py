@@ -1,9 +1,10 @@
 """What `mrjax check` prints."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.checking.findings import Findings
 from mrjax._src.analysis.checking.indicators import overall
 from mrjax._src.core.text_tables import MOST_ROWS, numbers, table
 
@@ -74,23 +75,24 @@ def indicators_text(indicators: xr.Dataset) -> str:
     )
 
 
-def _count(items: list[str], word: str) -> str:
+def _count(items: Sequence[str], word: str) -> str:
     return f"{len(items) or 'no'} {word}{'s' * (len(items) != 1)}"
 
 
-def findings_text(findings: Findings) -> str:
+def findings_text(
+    errors: Sequence[str], implied: xr.Dataset | None, warnings: Sequence[str], unchecked: list[str]
+) -> str:
     """The errors, what the model implies, the warnings, and a count of them."""
 
-    def lines(kind: str, messages: list[str]) -> str:
+    def lines(kind: str, messages: Sequence[str]) -> str:
         text = "\n".join(f"{kind}: {x}".replace("\n", "\n    ") for x in messages)
         return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
-    counts = f"{_count(findings.errors, 'error')}, {_count(findings.warnings, 'warning')}."
     parts = [
-        lines("error", findings.errors),
-        "" if findings.implied is None else indicators_text(findings.implied),
-        lines("warning", findings.warnings),
-        lines("not yet checked", findings.unchecked),
-        counts.capitalize(),
+        lines("error", errors),
+        "" if implied is None else indicators_text(implied),
+        lines("warning", warnings),
+        lines("not yet checked", unchecked),
+        f"{_count(errors, 'error')}, {_count(warnings, 'warning')}.".capitalize(),
     ]
     return "\n\n".join(filter(None, parts))

@@ -1,13 +1,13 @@
 """The problems that only a run would meet: in groups, scenarios, uncertainty and the method."""
 
 from collections.abc import Callable
-from copy import copy
 from functools import partial
 from typing import Any
 
-from mrjax._src.analysis.checking.findings import Inquiry
-from mrjax._src.analysis.checking.keys import at, blamed, remove
-from mrjax._src.core import groups
+import numpy as np
+
+from mrjax._src.analysis.checking.findings import Inquiry, recurs
+from mrjax._src.analysis.checking.keys import Place, faulty_groups, without
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.linked import plain
@@ -34,49 +34,61 @@ _COMPONENTS = {
 }
 
 
-def _peeled(
-    model: Model, keys: dict[str, Any], work: Callable[[Model], Any], inquiry: Inquiry
+def _entries(keys: dict[str, Any], first: str = "") -> list[Place]:
+    """The places that can be taken out singly: a scenario's changes, or a section's entries."""
+    section, entries = next(iter(keys.items()))
+    if section != "scenarios":
+        return [(section, name) for name in entries]
+    return [
+        (section, name, key, *index)
+        for name in sorted(entries, key=lambda name: name != first)
+        for key, given in entries[name].items()
+        for index in (np.ndindex(len(given)) if isinstance(given, list) else [()])
+    ]
+
+
+def _sound_entries(
+    model: Model,
+    keys: dict[str, Any],
+    work: Callable[[Model], Any],
+    inquiry: Inquiry,
+    first: str = "",
 ) -> Any:
-    """What `work` gives, once each key that it refuses has been listed and taken out."""
-    while isinstance(found := inquiry.attempt(lambda: work(model.replace(**keys))), InputError):
-        inquiry.error(found)
-        place = blamed(keys, found)
-        if place is None or len(place) < 2:
-            return None
-        if place[0] == "uncertainty":
-            _without_shocks(keys["uncertainty"], [place[1]])
-        elif (
-            isinstance(changes := at(keys, place[:3]), list) and place[0] == "scenarios" and changes
-        ):
-            del changes[0]  # the message does not say which; if it was another, it comes again
+    """What `work` gives, once each entry that it refuses has been listed and taken out."""
+
+    def run(keys: dict[str, Any]) -> Any:
+        return work(model.replace(**keys))
+
+    while isinstance(found := inquiry.attempt(partial(run, keys)), InputError):
+        for place in _entries(keys, first):
+            rest = _without_shock(keys, place[1]) if "uncertainty" in keys else without(keys, place)
+            if not recurs(found, partial(run, rest)):
+                found.key = found.key or ".".join(map(str, place[:3]))
+                keys |= rest
+                inquiry.error(found)
+                break
         else:
-            remove(keys, place[: 3 if place[0] == "scenarios" else 2])
+            inquiry.error(found)
+            return None
     return found
 
 
-def _without_shocks(uncertainty: dict[str, Any], names: list[str]) -> None:
-    for name in names:
-        uncertainty.pop(name, None)
-        for shock in (shock for shock in uncertainty.values() if isinstance(shock, dict)):
-            shock.get("correlated_with", {}).pop(name, None)
+def _without_shock(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    """The keys without one component's shocks, and without the others' correlations with them."""
+    shocks = {other: x for other, x in keys.get("uncertainty", {}).items() if other != name}
+    for other, shock in shocks.items():
+        if isinstance(shock, dict) and name in shock.get("correlated_with", ()):
+            shocks[other] = without(shock, ("correlated_with", name))
+    return keys | {"uncertainty": shocks}
 
 
 def _sound_groups(model: Model, keys: dict[str, Any], inquiry: Inquiry) -> Model:
     """The model with all regions in place of each group that names an unknown one."""
-    faulty = []
-    for grouping, members in keys.get("groups", {}).items():
-        for name, regions in members.items():
-            alone = copy(model)
-            alone.settings = model.settings.model_copy(
-                update={"groups": {grouping: {name: regions}}}
-            )
-            found = inquiry.attempt(partial(groups.membership, alone, grouping))
-            if isinstance(found, InputError):
-                inquiry.error(found)
-                members[name] = ["*"]
-                faulty.append(grouping)
-    for shock in (x for x in keys.get("uncertainty", {}).values() if isinstance(x, dict)):
-        shock["within"] = {k: v for k, v in shock.get("within", {}).items() if k not in faulty}
+    faulty = faulty_groups(keys, model.space.labels.get("region", ()), inquiry)
+    for grouping, name in faulty:
+        keys["groups"][grouping][name] = ["*"]
+        for shock in (x for x in keys.get("uncertainty", {}).values() if isinstance(x, dict)):
+            shock.get("within", {}).pop(grouping, None)
     return (
         model.replace(groups=keys["groups"] if "region" in model.space else {}) if faulty else model
     )
@@ -89,11 +101,11 @@ def _without_lost(keys: dict[str, Any], inquiry: Inquiry) -> None:
     entries += [keys.get("uncertainty", {}), keys.get("forecasts", {})]
     if named := sorted({name for name in lost for entry in entries if name in entry}):
         inquiry.findings.unchecked.append(f"the scenarios and uncertainty of {', '.join(named)}")
-    _without_shocks(keys.get("uncertainty", {}), lost)
     keys["grids"] = {n: grid for n, grid in keys.get("grids", {}).items() if not {*lost} & {*grid}}
     keys["forecasts"] = {} if lost else keys.get("forecasts", {})
-    for scenario in keys.get("scenarios", {}).values():
-        for component in lost:
+    for component in lost:
+        keys |= _without_shock(keys, component)
+        for scenario in keys.get("scenarios", {}).values():
             scenario.pop(component, None)
 
 
@@ -104,17 +116,11 @@ def _scenarios(
     named = {"scenarios": keys.get("scenarios", {}), "grids": {}}
     found = variants(model.replace(scenarios={}, grids={}), fitted)
     for name in list(named["scenarios"]):
-        if name in named["scenarios"]:
-            found |= (
-                _peeled(model, named, partial(variants, fitted=fitted, names=[name]), inquiry) or {}
-            )
+        alone = partial(variants, fitted=fitted, names=[name])
+        found |= _sound_entries(model, named, alone, inquiry, name) or {}
     for name, grid in keys["grids"].items():
         one = model.replace(scenarios=named["scenarios"], grids={name: grid})
-        rates = inquiry.attempt(partial(variants, one, fitted))
-        if isinstance(rates, InputError):
-            inquiry.error(rates)
-        else:
-            found |= rates
+        found |= inquiry.result(partial(variants, one, fitted)) or {}
     return found
 
 
@@ -134,9 +140,7 @@ def _trials(model: Model, rates: dict[str, Rates], inquiry: Inquiry) -> None:
     runtime, totals = Runtime.choose(), Wanted(False, tuple(model.space.labels), None)
     if not _can_fail(model):
         with runtime.active():
-            found = inquiry.attempt(Job(model, rates, runtime).plan)
-        if isinstance(found, InputError):
-            inquiry.error(found)
+            inquiry.result(Job(model, rates, runtime).plan)
         return
     if len(rates) > _MOST_TRIALS:
         inquiry.findings.unchecked.append(
@@ -144,10 +148,8 @@ def _trials(model: Model, rates: dict[str, Rates], inquiry: Inquiry) -> None:
         )
     for name in list(rates)[:_MOST_TRIALS]:
         job = Job(model, {name: rates[name]}, runtime)
-        if isinstance(outcome := inquiry.attempt(partial(run, job, totals, 1, False)), InputError):
-            inquiry.error(outcome)
-            if name == BASELINE:  # the scenarios would only fail as it did
-                return
+        if inquiry.result(partial(run, job, totals, 1, False)) is None and name == BASELINE:
+            return  # the scenarios would only fail as it did
 
 
 def _uncertainty(model: Model, rates: dict[str, Rates], fitted: Any) -> None:
@@ -165,11 +167,11 @@ def check_run(model: Model, inquiry: Inquiry) -> None:
         model = model.replace(until=start + step)
     model = _sound_groups(model, keys, inquiry)
     _without_lost(keys, inquiry)
-    fitted = _peeled(model, {"forecasts": keys["forecasts"]}, forecasts, inquiry) or {}
+    fitted = _sound_entries(model, {"forecasts": keys["forecasts"]}, forecasts, inquiry) or {}
     rates = _scenarios(model, keys, fitted, inquiry)
     shocks = {"uncertainty": keys.get("uncertainty", {})}
-    _peeled(model, shocks, partial(_uncertainty, rates=rates, fitted=fitted), inquiry)
-    _peeled(model, {"summaries": keys.get("summaries", {})}, summaries.requested, inquiry)
+    _sound_entries(model, shocks, partial(_uncertainty, rates=rates, fitted=fitted), inquiry)
+    _sound_entries(model, {"summaries": keys.get("summaries", {})}, summaries.requested, inquiry)
     if inquiry.lost or "population" in inquiry.damaged:
         inquiry.findings.unchecked.append("whether the method can carry the rates")
     else:

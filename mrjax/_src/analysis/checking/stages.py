@@ -12,7 +12,7 @@ from mrjax._src.analysis.checking.keys import Place, sound_keys, with_links
 from mrjax._src.analysis.checking.plausibility import doubts
 from mrjax._src.analysis.checking.running import check_run
 from mrjax._src.analysis.checking.tables import known_labels, sound_table
-from mrjax._src.core.errors import InputError
+from mrjax._src.core.errors import InputError, ModelWarning
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain
@@ -30,15 +30,15 @@ def _tables(folder: Path, settings: Settings, inquiry: Inquiry) -> dict[str, Tab
     files, faults = loading.table_files(folder, settings)
     for name, fault in faults.items():
         if name not in inquiry.lost:
-            inquiry.error(fault + offer(name) * ("Add mortality.csv" in fault))
+            inquiry.error(
+                fault, offer(name) * ((fault.code, name) == ("missing-table", "mortality"))
+            )
     inquiry.lost |= set(faults)
     tables = {}
     for name in (name for name in SCHEMAS if name in files and name not in inquiry.lost):
         options = settings.options(name)
-        rows = inquiry.attempt(partial(read_file, files[name], SCHEMAS[name], options))
-        if isinstance(rows, InputError):
-            inquiry.error(rows)
-        elif table := sound_table(name, rows, options, inquiry):
+        rows = inquiry.result(partial(read_file, files[name], SCHEMAS[name], options))
+        if rows and (table := sound_table(name, rows, options, inquiry)):
             tables[name] = table
     for name, table in list(tables.items()) if settings.prepare is None else ():
         if name != "population" and "population" in tables and not table.schema.totals:
@@ -67,19 +67,16 @@ def _stand_in(keys: dict[str, Any], removed: list[Place], tables: dict[str, Tabl
 
 def _doubt_alone(tables: Mapping[str, Table], inquiry: Inquiry) -> None:
     """Judge by their own values the tables whose implications cannot be worked out."""
-    for doubt in impossible_rates(tables):
-        inquiry.warning(doubt)
+    for name, doubt in impossible_rates(tables).items():
+        inquiry.warning(ModelWarning(doubt, code="implausible", table=name))
 
 
 def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model | None:
     """As much of a model as is sound."""
     path = loading.settings_file(given)
-    if isinstance(read := inquiry.attempt(partial(loading.read_settings, path)), InputError):
-        inquiry.findings.unchecked.append("the keys and the tables")
-        inquiry.error(read)
-        return None
-    keys = plain(changed(read, changes))
-    if (removed := sound_keys(keys, str(path), inquiry)) is None:
+    read = inquiry.result(partial(loading.read_settings, path))
+    keys = plain(changed(read or {}, changes))
+    if read is None or (removed := sound_keys(keys, str(path), inquiry)) is None:
         inquiry.findings.unchecked.append("the keys and the tables")
         return None
     inquiry.lost |= {p[1] for p in removed if p[0] in ("tables", "schedules") and len(p) > 1}
@@ -110,16 +107,15 @@ def _implications(model: Model, inquiry: Inquiry) -> None:
         return
     found = found.drop_vars([name for name in found if faulty & set(SOURCES[str(name)])])
     inquiry.findings.implied = found
-    for doubt in doubts(model, found):
-        inquiry.warning(doubt)
+    inquiry.warning(*doubts(model, found))
     _doubt_alone({name: t for name, t in model.tables.items() if name in faulty}, inquiry)
     births = {"fertility", "birth_blocks", "entrants", "controls"} & {*model.tables, *inquiry.lost}
     if not births and model.space.labels.get("age", (0,))[0] == 0:
         schedule = offer("fertility") if "age" in model.space else ""
-        inquiry.warning(f"The model has no table fertility, so nobody is born. Add one.{schedule}")
-    for warning in quiet.findings.warnings if not inquiry.findings.errors else ():
-        if warning.startswith("Life expectancy"):
-            inquiry.warning(warning)
+        message = f"The model has no table fertility, so nobody is born. Add one.{schedule}"
+        inquiry.warning(ModelWarning(message, code="no-births"))
+    if inquiry.findings.ok:
+        inquiry.warning(*(x for x in quiet.findings.warnings if x.code == "no-life-expectancy"))
 
 
 def check(model: Model | str | Path, **changes: Any) -> Findings:
@@ -129,18 +125,14 @@ def check(model: Model | str | Path, **changes: Any) -> Findings:
         model: A folder, a .toml file, a built-in example, or a `Model`.
         changes: Settings in place of the model's, as in ``method="linear"``.
     """
-    inquiry, sound = Inquiry(), None
+    inquiry = Inquiry()
     if tables := sorted(set(changes) & set(SCHEMAS)):
         raise InputError(f"check changes only settings. Make a Model with the new {tables[0]}.")
-    if not isinstance(model, Model):
-        sound = _read(model, changes, inquiry)
-    elif isinstance(found := inquiry.attempt(partial(model.replace, **changes)), Model):
-        sound = found
+    if isinstance(model, Model):
+        sound = inquiry.result(partial(model.replace, **changes))
     else:
-        inquiry.error(found)
-    if sound is None:
-        return inquiry.findings
-    for stage in check_run, _implications:
-        if isinstance(error := inquiry.attempt(partial(stage, sound, inquiry)), InputError):
-            inquiry.error(error)
+        sound = _read(model, changes, inquiry)
+    if sound is not None:
+        inquiry.result(partial(check_run, sound, inquiry))
+        inquiry.result(partial(_implications, sound, inquiry))
     return inquiry.findings

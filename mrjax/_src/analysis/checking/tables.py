@@ -1,21 +1,20 @@
 """Find every problem in a table, by mending or setting aside the rows of each as it is found."""
 
-import re
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrjax._src.analysis.checking.findings import Inquiry
-from mrjax._src.core.errors import InputError, RowsError, closest, listing
-from mrjax._src.core.schema import LABELS_OF, SCHEMAS, VALUES
+from mrjax._src.core.errors import InputError, closest, listing
+from mrjax._src.core.schema import LABELS_OF, SCHEMAS
 from mrjax._src.core.settings import Settings, TableOptions
 from mrjax._src.core.space import Space
 from mrjax._src.data.grids import positions
+from mrjax._src.data.tables.names import Names
 from mrjax._src.data.tables.reading import Rows
-from mrjax._src.data.tables.table import Table, as_rows, check
+from mrjax._src.data.tables.table import Table, check
 
 #: The problems that are listed for one table, and the unknown labels for one of its columns.
 MOST_PROBLEMS, _MOST_LABELS = 20, 5
@@ -30,53 +29,44 @@ def _harmless(name: str, column: str) -> int:
     return int(column in ("weight", "ratio") and name != "survivorship")
 
 
-def _mended(name: str, rows: Rows, error: RowsError, options: TableOptions) -> Rows:
+def _mended(name: str, rows: Rows, error: InputError, options: TableOptions) -> Rows:
     """The rows with a harmless number in place of a faulty one, or else without the faulty rows."""
-    marked, frame = rows.frame.index.isin(list(error.rows)), rows.frame.copy()
-    ours = {theirs: ours for ours, theirs in options.columns.items()}
-    for column in frame:
-        meaning = ours.get(column, str(column).strip().lower())
-        if meaning in (*VALUES, "exposure") and re.search(rf": the {meaning}\b", str(error)):
-            values = frame[column].astype(object).mask(marked, str(_harmless(name, meaning)))
-            if not values.equals(frame[column].astype(object)):
-                return replace(rows, frame=frame.assign(**{column: values}))
+    marked, frame = rows.frame.index.isin(list(error.rows)), rows.frame
+    names = Names(SCHEMAS[name], options)
+    for column in frame if error.code == "bad-number" else ():
+        if names.ours(str(column)) == error.column:
+            values = frame[column].astype(object).mask(marked, str(_harmless(name, error.column)))
+            return replace(rows, frame=frame.assign(**{column: values}))
     return replace(rows, frame=frame[~marked])
 
 
-def _without_unknown(name: str, rows: Rows, error: InputError) -> tuple[Rows, bool] | None:
+def _without_unknown(name: str, rows: Rows, column: str) -> tuple[Rows, bool]:
     """The rows with an unknown column renamed, if it is misspelt, or else dropped."""
-    for column in rows.frame:
-        if f"unknown column {str(column).strip()!r}".lower() in str(error).lower():
-            taken = {str(other).strip().lower() for other in rows.frame}
-            meant = closest(str(column), {*SCHEMAS[name].keys, *SCHEMAS[name].values} - taken)
-            frame = rows.frame.rename(columns={column: meant}).drop(columns=[None], errors="ignore")
-            return replace(rows, frame=frame), meant is not None
-    return None
+    given = {str(other).strip().lower(): other for other in rows.frame}
+    meant = closest(column, {*SCHEMAS[name].keys, *SCHEMAS[name].values} - set(given))
+    frame = rows.frame.rename(columns={given.get(column): meant})
+    return replace(rows, frame=frame.drop(columns=[None], errors="ignore")), meant is not None
 
 
-def sound_table(name: str, given: Any, options: TableOptions, inquiry: Inquiry) -> Table | None:
+def sound_table(name: str, rows: Rows, options: TableOptions, inquiry: Inquiry) -> Table | None:
     """What is usable of a table, once its own problems have been listed."""
-    rows, whole = inquiry.attempt(lambda: as_rows(given, SCHEMAS[name], name)), True
-    if isinstance(rows, InputError):
-        inquiry.error(rows)
-        return None
+    whole = True
     for _ in range(MOST_PROBLEMS):
         found = inquiry.attempt(partial(check, name, rows, options))
         if isinstance(found, Table):
             return found if whole else None
-        renamed = _without_unknown(name, rows, found)
-        if whole or renamed or (isinstance(found, RowsError) and "repeat" not in str(found)):
+        unknown, repeated = found.code == "unknown-column", found.code == "repeated-rows"
+        if whole or unknown or (len(found.rows) and not repeated):
             inquiry.error(found)  # a dropped column may have been the values, or told rows apart
-        if renamed:
-            rows, whole = renamed[0], whole and renamed[1]
+        if unknown:
+            rows, renamed = _without_unknown(name, rows, found.column)
+            whole &= renamed
             continue
-        if not isinstance(found, RowsError):
-            return None
         inquiry.damaged.add(name)
         if options.totals == "check":  # mended rows would not add up
             options = options.model_copy(update={"totals": "drop"})
         before, rows = rows.frame, _mended(name, rows, found, options)
-        if len(rows.frame) < len(before) and "repeat" not in str(found):
+        if len(rows.frame) < len(before) and not repeated:
             inquiry.shortened.add(name)
         if rows.frame.empty or rows.frame.equals(before):
             return None
@@ -94,16 +84,17 @@ def _known_labels(table: Table, key: str, space: Space, inquiry: Inquiry) -> Tab
         if count == _MOST_LABELS:
             break
         inquiry.error(found)
-        if not isinstance(found, RowsError):
+        if not len(found.rows):
             return None
         inquiry.damaged.add(table.name)
         inquiry.shortened.add(table.name)
         table = table.only(~table.frame.index.isin(list(found.rows)))
     others = [label for label in table.labels(key) if label not in known]
-    inquiry.error(
+    message = (
         f"{table.source}: {len(others):,} more label(s) of {key} are not in the population: "
         f"{listing(others)}. Correct them, or remove their rows."
     )
+    inquiry.error(InputError(message, code="unknown-label", table=table.name, column=key))
     return table.only(table.frame[key].isin(known).to_numpy())
 
 

@@ -156,7 +156,8 @@ def _uncertainty(
     if loose.any():
         warn(
             f"The observations do not determine {listing(np.array(_names(unknowns))[loose], 4)}. "
-            "Their standard errors are infinite. Give them a prior, fix some, or observe more."
+            "Their standard errors are infinite. Give them a prior, fix some, or observe more.",
+            code="undetermined",
         )
         covariance[loose], covariance[:, loose] = np.nan, np.nan
         covariance[loose, loose] = np.inf
@@ -215,7 +216,8 @@ def calibrate(
     if not solution.converged:
         warn(
             "The calibration did not converge, so its estimates and intervals cannot be relied "
-            "on. Give priors, fit fewer unknowns, or allow more iterations."
+            "on. Give priors, fit fewer unknowns, or allow more iterations.",
+            code="not-converged",
         )
     residuals = np.concatenate([table["residual"] for table in tables.values()])
     covariance, dispersion = _uncertainty(problem.unknowns, solution, residuals)

@@ -67,7 +67,8 @@ def _integrate(
             break
     else:
         warn(
-            "The parts do not add up to the difference: the summary is not smooth. See `residual`."
+            "The parts do not add up to the difference: the summary is not smooth. See `residual`.",
+            code="not-smooth",
         )
     return start, end, parts
 

@@ -189,7 +189,8 @@ def _warn_of_parts(system: System, found: Spectrum) -> None:
             "The system is not connected both ways. The growth rate is that of its fastest part, "
             f"the {np.count_nonzero(weight):,} state(s) around {leader}. Of the other "
             f"{apart.sum():,}, such as {example}, {empty.sum():,} get nobody from it and have a "
-            "stable share of zero. Analyse the parts apart for their own rates."
+            "stable share of zero. Analyse the parts apart for their own rates.",
+            code="reducible-system",
         )
 
 
@@ -200,22 +201,26 @@ def warn_of_structure(system: System, found: Spectrum) -> None:
         warn(
             "The system is periodic: its composition goes round in cycles, one of them "
             f"{2 * np.pi / angle * system.plan.step:.4g} years long, and never settles. The "
-            "growth rate and the stable population are the trend about which it swings."
+            "growth rate and the stable population are the trend about which it swings.",
+            code="periodic-system",
         )
     elif found.tied:
         warn(
             "The system has parts that never mix and grow at the same rate. Their stable shares "
-            "depend on the base population, and sensitivities are averages over the parts."
+            "depend on the base population, and sensitivities are averages over the parts.",
+            code="separate-systems",
         )
     else:
         _warn_of_parts(system, found)
     if not found.valued.all():
         warn(
             "A part of the system in which nobody ever lives would grow faster than the rest. It "
-            "is left out: its reproductive values are missing, and sensitivities ignore it."
+            "is left out: its reproductive values are missing, and sensitivities ignore it.",
+            code="empty-subsystem",
         )
     if not system.plan.ageless and not found.share.reshape(system.shape)[:, 0].any():
         warn(
             "Births dwindle faster than the open age group does, so the stable population is that "
-            "group alone. Check fertility, and the group's death rate."
+            "group alone. Check fertility, and the group's death rate.",
+            code="open-age-dominates",
         )

@@ -176,7 +176,8 @@ class System:
                 f"{sources}: counts of arrivals do not grow with the population, so they are left "
                 "out of its long-run growth, while rates of leaving still apply. For the "
                 "population that they sustain, use stationary_population or mrjax stable "
-                "--stationary."
+                "--stationary.",
+                code="left-out",
             )
 
     def label(self, cells: Any, without: tuple[str, ...] = ()) -> xr.DataArray:
@@ -240,7 +241,8 @@ def held(
     if year is None and period.changing:
         warn(
             f"The rates change by year; those of {period.year} are held. "
-            "Set `year` to choose others."
+            "Set `year` to choose others.",
+            code="rates-held",
         )
     runtime = Runtime.choose("float64", device)
     size = model.space.cells * 8 * (_REVERSE_ARRAYS + BASIS)

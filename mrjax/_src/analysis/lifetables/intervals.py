@@ -86,7 +86,8 @@ def _open(hazards: Hazards, mortality: Any, model: Model) -> Hazards:
         if (mortality == 1).any():
             warn(
                 f"{sources(model)}: everyone in the open age group dies within a step, which does "
-                f"not say when. They are given {plan.step / 2:g} years. Give death rates instead."
+                f"not say when. They are given {plan.step / 2:g} years. Give death rates instead.",
+                code="open-age-assumed",
             )
             death = np.where(mortality == 1, 2, death).astype(death.dtype)
     chances = _by_input(hazards, lambda name, field: _times(field, float(name in given)))
@@ -123,7 +124,9 @@ def _check_ratios(model: Model, hazards: Hazards) -> None:
         )
     warn(
         f"{table.source} holds ratios between age groups. Each probability between exact ages is "
-        "taken as the mean of two of them, which leaves out deaths in early infancy."
+        "taken as the mean of two of them, which leaves out deaths in early infancy.",
+        code="ratios-averaged",
+        table=table.name,
     )
 
 

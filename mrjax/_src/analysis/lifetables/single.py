@@ -29,7 +29,10 @@ def _pooled(model: Model, rates: Rates, pooled: Sequence[str]) -> Rates:
     empty = model.base.sum(axes, keepdims=True) == 0
     if any(rates.mortality.shape[axis] > 1 for axis in axes) and empty.any():
         cell = model.space.cell(np.argwhere(empty)[0], empty.shape)
-        warn(f"The base population has nobody at {cell}, so the pooled rate is a plain mean there.")
+        warn(
+            f"The base population has nobody at {cell}, so the pooled rate is a plain mean there.",
+            code="empty-cells",
+        )
     weights = model.base + empty
 
     def mean(rate: Any, weights: np.ndarray) -> Any:

@@ -53,7 +53,8 @@ def _dependency(people: xr.DataArray, working: tuple[int, int] | None) -> dict[s
         if ages[0] < low and ages[-1] >= high:
             warn(
                 f"No age groups start at both {low} and {high}, so there are no dependency "
-                "ratios. Choose working ages at which groups start."
+                "ratios. Choose working ages at which groups start.",
+                code="no-dependency-ratio",
             )
         return {}
     young, old = people["age"] < low, people["age"] >= high

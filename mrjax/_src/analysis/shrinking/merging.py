@@ -119,7 +119,8 @@ def _warn_of_empty(model: Model, merger: Merger) -> None:
         cell = merger.new.cell(np.argwhere(empty)[0], empty.shape)
         warn(
             f"{empty.sum()} merged cell(s) have nobody in the base population, such as {cell}. "
-            "Their rates are weighted by the people of other birthplaces, ages or statuses there."
+            "Their rates are weighted by the people of other birthplaces, ages or statuses there.",
+            code="empty-cells",
         )
 
 

@@ -64,7 +64,8 @@ def _warn_of_lost(model: Model, arriving: np.ndarray, people: np.ndarray) -> Non
         warn(
             f"{np.count_nonzero(lost)} cell(s) have arrivals but nobody in the base population, "
             f"such as {cell}. No net rate can bring them, so {lost.sum():.4g} arrivals are left "
-            'out. Merge those cells, or choose hold = "count".'
+            'out. Merge those cells, or choose hold = "count".',
+            code="arrivals-lost",
         )
 
 
@@ -74,7 +75,8 @@ def _warn_of_runaway(model: Model, rates: np.ndarray) -> None:
         warn(
             f"{high.sum()} cell(s) receive more people in a step than they hold, most of all "
             f"{cell}, at a net rate of {rates.max():.3g} a year. Cohorts multiply as they pass "
-            'through them. Merge those cells, as with `last_age`, or choose hold = "count".'
+            'through them. Merge those cells, as with `last_age`, or choose hold = "count".',
+            code="high-net-rate",
         )
 
 

@@ -50,7 +50,8 @@ def carried_settings(model: Model) -> dict[str, Any]:
     if lost := [name for name in _VARIATIONS if keys.pop(name, None)]:
         warn(
             f"The smaller model has the baseline's rates, without the {listing(lost)}, which "
-            "refer to the full model. Add them to it if they should apply."
+            "refer to the full model. Add them to it if they should apply.",
+            code="left-out",
         )
     return {name: value for name, value in keys.items() if name not in ("tables", "schedules")}
 

@@ -36,7 +36,10 @@ def _check(model: Model) -> None:
         if "year" in t.keys and t.frame["year"].nunique() > 1
     ]
     if changing:
-        warn(f"{listing(changing)}: only the rates of {model.settings.start} become crude rates.")
+        warn(
+            f"{listing(changing)}: only the rates of {model.settings.start} become crude rates.",
+            code="rates-held",
+        )
     counts = [
         name
         for name in ("immigration", "entrants", "net_migrants")
@@ -44,14 +47,18 @@ def _check(model: Model) -> None:
     ]
     if counts:
         warn(
-            f"The model's {listing(counts)} enter the crude rate of increase, and so grow with it."
+            f"The model's {listing(counts)} enter the crude rate of increase, and so grow with it.",
+            code="counts-as-rates",
         )
 
 
 def _deaths(rates: Rates, model: Model) -> np.ndarray:
     deaths = rates.mortality * model.base
     if rates.infancy is not None and rates.infancy.child_mortality is not None:
-        warn("The crude death rate takes the first age group to be spread evenly over its years.")
+        warn(
+            "The crude death rate takes the first age group to be spread evenly over its years.",
+            code="infancy-assumed",
+        )
         children, step = rates.infancy.child_mortality * model.base[:, :1], model.space.step
         deaths[:, :1] = (deaths[:, :1] + (step - 1) * children) / step
     return deaths

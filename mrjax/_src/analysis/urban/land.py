@@ -196,7 +196,8 @@ class LandChange:
         if self.distances is None or "region" not in areas.dims:
             warn(
                 "Without `distances` and a `rural_area` by region, no region can be placed inside "
-                "a city: every rural region loses the same share."
+                "a city: every rural region loses the same share.",
+                code="no-distances",
             )
             return self.share(start=start, until=until)
         distances = given.array(self.distances, "distances", "region")

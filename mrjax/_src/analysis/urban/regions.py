@@ -180,7 +180,10 @@ class Regions:
         if rule is not None:
             given.choice(rule, "rule", "gravity", "sheppard")
             if (self.population == 0).any():
-                warn("Regions with no base population to measure growth from keep a constant pull.")
+                warn(
+                    "Regions with no base population to measure growth from keep a constant pull.",
+                    code="constant-pull",
+                )
         return self.within if rule == "sheppard" else weight
 
     def advance(

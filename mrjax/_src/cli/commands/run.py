@@ -99,8 +99,8 @@ def run(
             files = export(result, output)
         if checkpoint is not None:
             checkpoint.unlink(missing_ok=True)
-    for doubt in impossible_rates(loaded.tables):
-        warn(doubt)
+    for name, doubt in impossible_rates(loaded.tables).items():
+        warn(doubt, code="implausible", table=name)
     print(overview(model, result))
     if output is not None:
         print(f"\nWritten to {', '.join(map(str, files))}")

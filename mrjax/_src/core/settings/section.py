@@ -1,11 +1,11 @@
 """What every table of keys in model.toml has in common."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError, closest, suggest
 
 
 def listed(given: Any) -> Any:
@@ -21,6 +21,14 @@ Labels = Annotated[list[str], BeforeValidator(lambda given: [str(x) for x in lis
 TableSource = Any
 
 
+class UnknownKey(ValueError):
+    """A key that a section does not have: `key`, and the nearest that it has, `meant`."""
+
+    def __init__(self, key: str, known: Collection[str]) -> None:
+        super().__init__(f"unknown key {key!r}. {suggest(str(key), known)}")
+        self.key, self.meant = key, closest(str(key), known)
+
+
 class Section(BaseModel):
     """A table of keys that refuses any it does not know."""
 
@@ -33,7 +41,7 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+                raise UnknownKey(key, cls.model_fields)
         return given
 
     @classmethod
@@ -43,11 +51,13 @@ class Section(BaseModel):
             return cls.model_validate(given)
         except ValidationError as error:
             problem = error.errors()[0]
-            key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
-            if problem["type"] == "missing":
-                raise InputError(f"{source}: the key {key!r} is missing. Add it.") from None
-            if problem["type"] == "value_error":
-                text = problem["msg"].removeprefix("Value error, ")
-            else:
-                text = f"{problem['input']!r} will not do. {problem['msg']}."
-            raise InputError(f"{source}{f', {key}' if key else ''}: {text}") from None
+        key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
+        if problem["type"] == "missing":
+            message = f"{source}: the key {key!r} is missing. Add it."
+            raise InputError(message, code="missing-key", key=key)
+        cause = problem.get("ctx", {}).get("error")
+        text = cause or f"{problem['input']!r} will not do. {problem['msg']}."
+        message = f"{source}{f', {key}' if key else ''}: {text}"
+        if isinstance(cause, UnknownKey):
+            raise InputError(message, code="unknown-key", key=f"{key}.{cause.key}".lstrip("."))
+        raise InputError(message, code="bad-setting", key=key)

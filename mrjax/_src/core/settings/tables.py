@@ -64,6 +64,6 @@ class TableOptions(Section):
         return delimiter
 
 
-def lasting(options: Mapping[str, Any]) -> dict[str, Any]:
+def without_layout(options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a table's options that say what it means, and not how its file is laid out."""
     return {key: options[key] for key in ("cohort", "hold", "totals") if key in options}

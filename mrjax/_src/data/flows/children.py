@@ -32,7 +32,8 @@ def _child_rates(children: Tidy) -> Tidy:
         outside = born.frame["origin"][~inside].unique()
         warn(
             f"{children.source}: those born in {listing(outside)} are left out, since no such "
-            "region is listed. They are immigrants."
+            "region is listed. They are immigrants.",
+            code="left-out",
         )
     born = born.only(inside)
     moved = born.only((born.frame["origin"] != born.frame["destination"]) & (born.values > 0))

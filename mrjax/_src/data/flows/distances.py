@@ -211,7 +211,10 @@ def gravity(
     memory.require(len(regions) ** 2 * 8 * 8, "A gravity model", ["use a pool", "merge regions"])
     lengths, source = distance_matrix(distances, regions, positive=form == "power")
     if missing := int(np.isnan(lengths).sum()) - len(regions):
-        warn(f"{source} has no distance for {missing:,} ordered pair(s), so they get no flow.")
+        warn(
+            f"{source} has no distance for {missing:,} ordered pair(s), so they get no flow.",
+            code="no-distances",
+        )
     cost = np.log(lengths) if form == "power" else lengths
     system, how = _Gravity(cost, regions, out, into), "given"
     if observed is not None:

@@ -190,7 +190,7 @@ def convert_interval(
             f"No constant rates give {(~found['exact']).sum()} of its {len(found)} matrices "
             f"exactly; those used miss a probability by at most {max(errors):.2g}."
         )
-        warn(f"{table.source}: {problem}")
+        warn(f"{table.source}: {problem}", code="interval-inexact")
         method += f" {problem}"
     return Estimate({"migration": pd.concat(frames)}, method, interval=found)
 

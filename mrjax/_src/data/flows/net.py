@@ -198,7 +198,8 @@ def match_net(
         warn(
             f"{targets.source}: no flows between these pairs can give {len(unmet):,} of the net "
             f"totals. At worst, {cell(unmet[targets.keys], worst)} gets {row['after']:,.1f} in "
-            f"place of {row['target']:,.1f}, since {row['reason']}. See the finding net_unmet."
+            f"place of {row['target']:,.1f}, since {row['reason']}. See the finding net_unmet.",
+            code="totals-unmet",
         )
     method = _method(targets.source, report, len(unmet))
     return Estimate(flows.tilted(k), method, net=report.drop(columns="reason"), net_unmet=unmet)

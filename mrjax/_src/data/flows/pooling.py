@@ -78,7 +78,8 @@ def _pooled(out: Tidy, into: Tidy) -> dict[str, pd.DataFrame]:
     if (hubs := weights > _LOPSIDED * coming.sum(1, keepdims=True)).any():
         warn(
             f"{out.source}: nearly every pooled move is to or from {regions[hubs.any(0)][0]}, so "
-            "the pool's weights are too far apart for float32. Project in float64, or rake."
+            "the pool's weights are too far apart for float32. Project in float64, or rake.",
+            code="low-precision",
         )
     weights = weights[layer, place]
     return {"pool_departures": out.frame, "pool_arrivals": into.holding(weights, "weight").frame}

@@ -57,8 +57,8 @@ class Log:
     def note(self, sentence: str) -> None:
         self.notes.append(f"{self.source}: {sentence}")
 
-    def warn(self, sentence: str) -> None:
-        warn(f"{self.source}: {sentence}")
+    def warn(self, sentence: str, code: str = "left-out") -> None:
+        warn(f"{self.source}: {sentence}", code=code)
 
     def fail(self, problem: str) -> NoReturn:
         raise InputError(f"{self.source}: {problem}")

@@ -56,12 +56,14 @@ class Folder:
         if "migration" in tables and "net_migration" in earlier:
             warn(
                 f"{earlier['net_migration']} may count the same moves as the new flows. If it is "
-                "the Census Bureau's, import it again with --overwrite to keep only those abroad."
+                "the Census Bureau's, import it again with --overwrite to keep only those abroad.",
+                code="counted-twice",
             )
         if "population" in tables and earlier:
             warn(
                 f"The tables in {self.path} came before this population, and may not fit its "
-                "regions and ages. If `mrjax check` says so, import them again with --overwrite."
+                "regions and ages. If `mrjax check` says so, import them again with --overwrite.",
+                code="stale-files",
             )
 
     def paths(self, names: list[str]) -> list[Path]:

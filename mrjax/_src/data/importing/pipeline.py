@@ -63,7 +63,10 @@ def _opened(path: Path, format: str | None, request: Request) -> tuple[str, pd.D
             f"{listing(_FORMATS)}. A table of your own needs no import: a model reads it."
         )
     for guess in guesses if found in ("eurostat", "pxweb") else ():  # the others' names are unused
-        warn(str(guess.message).replace("`encoding` under [tables.NAME]", "--encoding"))
+        warn(
+            str(guess.message).replace("`encoding` under [tables.NAME]", "--encoding"),
+            code="encoding-guessed",
+        )
     return found, cells
 
 

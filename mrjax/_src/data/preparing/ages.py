@@ -262,7 +262,9 @@ def split_ages(draft: Draft, keys: SplitAges) -> None:
         if _hides_infants(table, given):
             warn(
                 f"{table.source} has no age 0 of its own, so its first group's deaths are spread "
-                "smoothly, and too few fall on infants. Give the ages 0 and 1-4 apart."
+                "smoothly, and too few fall on infants. Give the ages 0 and 1-4 apart.",
+                code="infancy-assumed",
+                table=table.name,
             )
         draft.put(name, _split(draft, table, given), STEP)
     if "mortality" in names:

@@ -285,7 +285,8 @@ def crosswalk(draft: Draft, keys: Crosswalk) -> None:
     if len(split) and "migration" in names:
         warn(
             f"Moves between the parts of {listing(split)} were no moves on the old boundaries, so "
-            "the flows have none. Add them, if they matter."
+            "the flows have none. Add them, if they matter.",
+            code="no-inner-moves",
         )
     internal = pd.concat(found, ignore_index=True)
     moves = (

@@ -78,7 +78,9 @@ def _own_exposure(full: pd.DataFrame, table: Table, population: Table | None) ->
         warn(
             f"{table.source}: {gaps.sum()} row(s) are left out, such as that for "
             f"{describe(full.loc[gaps, table.keys].iloc[0].to_dict())}. They count as no events "
-            f"on the mean exposure of the cell's other years. Add them, or set {STEP}.population."
+            f"on the mean exposure of the cell's other years. Add them, or set {STEP}.population.",
+            code="gaps",
+            table=table.name,
         )
         cell = [full[key] for key in risk if key != "year"]
         exposure = exposure.fillna(exposure.groupby(cell).transform("mean"))

@@ -40,7 +40,8 @@ def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
         if (astride := ((within > 1e-9) & (within < 1 - 1e-9)).any(0)).any():
             warn(
                 f"The new region(s) {listing(labels[astride])} lie across groups of "
-                f"groups.{grouping}. Each joins the group, if any, with over half of its people."
+                f"groups.{grouping}. Each joins the group, if any, with over half of its people.",
+                code="across-groups",
             )
         kept = zip(names, within > 0.5 + 1e-9, strict=True)
         groupings[grouping] = {name: list(labels[row]) for name, row in kept if row.any()}
@@ -73,7 +74,9 @@ def carriable(table: Table, pieces: pd.DataFrame, settings: Settings, old_groups
         if len(astride := set(pieces["new"][inside]) & set(pieces["new"][~inside])):
             warn(
                 f"{table.source}: the new region(s) {listing(sorted(astride))} lie across groups, "
-                f"so the totals of {group!r} now hold for other people. Check them."
+                f"so the totals of {group!r} now hold for other people. Check them.",
+                code="across-groups",
+                table=table.name,
             )
         touched &= (own != group) | redrawn[inside].any()
     if (moves := touched & np.isin(components_of(table), ("in_migrants", "out_migrants"))).any():

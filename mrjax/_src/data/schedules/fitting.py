@@ -111,14 +111,16 @@ def _check_data(data: Observations, asked: Constraints) -> None:
     if asked.loss == "log" and zeros.any():
         warn(
             f"{data.source}: {zeros.sum():,} rate(s) of zero have no logarithm, and are not fitted "
-            "to. Give counts and exposures to use them."
+            "to. Give counts and exposures to use them.",
+            code="not-fitted",
         )
     elif asked.family.name == "rogers-castro" and data.exposed:
         crude = (data.rates * data.exposure).sum(1) / np.maximum(data.exposure.sum(1), 1e-300)
         if (odd := zeros[:, 0] & (crude * data.exposure[:, 0] > 100)).any():
             warn(
                 f"{data.source}: {data.name(int(odd.argmax()))} has no events at the first age, "
-                "among many people. If they were not counted there, leave those out with `ages`."
+                "among many people. If they were not counted there, leave those out with `ages`.",
+                code="no-first-events",
             )
 
 
@@ -126,13 +128,15 @@ def _warn_of_failures(data: Observations, report: pd.DataFrame, fitted: np.ndarr
     if (beyond := ((fitted == 0) & (data.rates > 0)).any(0)).any():
         warn(
             f"{data.source} has events at ages where the curve is zero: "
-            f"{listing(data.groups[k] for k in np.flatnonzero(beyond))}. Narrow `ages`."
+            f"{listing(data.groups[k] for k in np.flatnonzero(beyond))}. Narrow `ages`.",
+            code="outside-curve",
         )
     if (failed := (report["convergence"] != "converged").to_numpy()).any():
         first = int(failed.argmax())
         warn(
             f"{data.source}: {failed.sum():,} of {len(failed):,} fit(s) failed, such as "
-            f"{data.name(first)} ({report['convergence'][first]}). See `convergence`."
+            f"{data.name(first)} ({report['convergence'][first]}). See `convergence`.",
+            code="not-converged",
         )
 
 

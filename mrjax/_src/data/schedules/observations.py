@@ -160,7 +160,10 @@ def _rates(table: Table, family: Family, widths: np.ndarray) -> tuple[np.ndarray
         values = -np.log1p(-values)
     if (blank := np.isnan(values + exposure)).any():
         first = describe({key: table.frame[key][blank].iloc[0] for key in table.keys})
-        warn(f"{table.source}: {blank.sum():,} blank row(s), such as {first}, are not fitted to.")
+        warn(
+            f"{table.source}: {blank.sum():,} blank row(s), such as {first}, are not fitted to.",
+            code="not-fitted",
+        )
     exposure = np.where(blank, 0, exposure)
     return np.divide(values, exposure, out=np.zeros(len(widths)), where=exposure > 0), exposure
 

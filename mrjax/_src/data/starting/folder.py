@@ -31,7 +31,10 @@ def _readable(files: dict[str, Path]) -> dict[str, Table]:
         try:
             tables[name] = check(name, read_file(file, SCHEMAS[name]), TableOptions())
         except InputError as error:
-            warn(f"{error} model.toml is written without regard to this table.")
+            warn(
+                f"{error} model.toml is written without regard to this table.",
+                code="table-passed-over",
+            )
     return tables
 
 
@@ -49,7 +52,7 @@ def _start(tables: dict[str, Table]) -> int:
     reason = "The population does not give its year"
     if "population" not in tables:
         reason = "There is no population to take the year from"
-    warn(f"{reason}, so start = {start} is a guess. Correct it.")
+    warn(f"{reason}, so start = {start} is a guess. Correct it.", code="start-guessed")
     return start
 
 
@@ -80,7 +83,8 @@ def _settings_text(
     if assumed := _lacking_age(files, tables):
         warn(
             f"The counts in {listing(assumed)} have no age, so model.toml spreads them by model "
-            "schedules. Replace those with profiles of your own, if you have any."
+            "schedules. Replace those with profiles of your own, if you have any.",
+            code="profile-assumed",
         )
     given = {
         *files,
@@ -140,7 +144,8 @@ def init(folder: str | Path, *, start: int | None = None, until: int | None = No
     if made_up and others:
         warn(
             f"{folder} has {listing(others)}, but none is named as a table, like population.csv. "
-            "The model will run on made-up tables until you put yours in their place."
+            "The model will run on made-up tables until you put yours in their place.",
+            code="made-up-tables",
         )
     text = _settings_text(files, start, until, totals)
     folder.mkdir(exist_ok=True)

@@ -42,7 +42,11 @@ class Cells:
 
     def fail(self, position: int, problem: str) -> NoReturn:
         """Refuse the file for a row."""
-        raise InputError(f"{self.source}, row {position + 1}: {problem}")
+        raise InputError(
+            f"{self.source}, row {position + 1}: {problem}",
+            code="unreadable-file",
+            rows=[position + 1],
+        )
 
 
 def quoted(text: str) -> str:

@@ -30,16 +30,16 @@ def _refuse_unknown(name: str, allowed: list[str], schema: Schema, source: str) 
     if name in VALUES:
         remedy = f"Its values must be {' or '.join(map(repr, schema.values))}."
         raise InputError(f"{source}: this table cannot hold a {name!r}. {remedy}")
-    if plain(name) in ("value", "obs_value"):
-        raise InputError(
-            f"{source}: unknown column {name!r}. Name it for what it holds, "
-            f"{' or '.join(schema.values)}, in the file or with `columns` under [tables.NAME]."
-        )
     across = "" if closest(name[:100], allowed) else ", `across` says what labels head the columns,"
-    raise InputError(
-        f"{source}: unknown column {quoted(name)}. {suggest(name[:100], allowed)} "
-        f"Under [tables.NAME], `columns` renames a column{across} and `ignore` leaves one out."
+    remedy = (
+        f"Name it for what it holds, {' or '.join(schema.values)}, in the file or with `columns` "
+        "under [tables.NAME]."
+        if plain(name) in ("value", "obs_value")
+        else f"{suggest(name[:100], allowed)} Under [tables.NAME], `columns` renames a column"
+        f"{across} and `ignore` leaves one out."
     )
+    message = f"{source}: unknown column {quoted(name)}. {remedy}"
+    raise InputError(message, code="unknown-column", column=name)
 
 
 def named_columns(rows: Rows, table: str, schema: Schema, options: TableOptions) -> pd.DataFrame:
@@ -60,7 +60,10 @@ def named_columns(rows: Rows, table: str, schema: Schema, options: TableOptions)
         if (meant := synonym(name, table, schema)) in allowed and meant not in names.values():
             names[k] = meant or name
         elif is_remark(name):
-            warn(f"{rows.source}: the column {given[k]!r} was not read. List it under `ignore`.")
+            warn(
+                f"{rows.source}: the column {given[k]!r} was not read. List it under `ignore`.",
+                code="column-unread",
+            )
             del names[k]
         else:
             _refuse_unknown(name, allowed, schema, rows.source)

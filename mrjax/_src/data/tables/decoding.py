@@ -35,7 +35,8 @@ def _strictly(data: bytes, encoding: str, source: str) -> str:
     except UnicodeDecodeError as error:
         row = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(
-            f"{source}, row {row}: the text is not {encoding.upper()}. {_REMEDY}"
+            f"{source}, row {row}: the text is not {encoding.upper()}. {_REMEDY}",
+            code="unknown-encoding",
         ) from None
 
 
@@ -47,13 +48,16 @@ def _western(data: bytes, first: int, source: str) -> str:
     mostly_utf8 = accents >= len(data) - len(valid.encode())
     other_script = re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
     if mostly_utf8 or other_script:
-        raise InputError(f"{source}, row {row}: the text is not UTF-8. {_REMEDY}")
+        raise InputError(
+            f"{source}, row {row}: the text is not UTF-8. {_REMEDY}", code="unknown-encoding"
+        )
     text = data.decode("cp1252")
     before = re.split(r'[,;\t\r\n"]', text[max(first - 30, 0) : first])[-1]
     cell = before + re.split(r'[,;\t\r\n"]', text[first : first + 30])[0]
     warn(
         f"{source} is not UTF-8, and was read as Windows-1252: row {row} has {quoted(cell)}. "
-        "If that is wrong, name its `encoding` under [tables.NAME]."
+        "If that is wrong, name its `encoding` under [tables.NAME].",
+        code="encoding-guessed",
     )
     return text
 
@@ -64,7 +68,10 @@ def _without_padding(text: str, source: str) -> str:
         text = re.sub(r'(?<!\0)\0++(?=[,;|\t\r\n"]|\Z)', "", text)
     if (position := text.find("\0")) >= 0:
         row = text.count("\n", 0, position) + 1
-        raise InputError(f"{source}, row {row}: this is not text, as it has a NUL byte. {_REMEDY}")
+        raise InputError(
+            f"{source}, row {row}: this is not text, as it has a NUL byte. {_REMEDY}",
+            code="unknown-encoding",
+        )
     return text.removesuffix("\x1a")
 
 

@@ -65,7 +65,8 @@ def _starts_notes(cells: Cells, position: int, seen: dict[int, set[str]], apart:
     if apart or _is_prose(row):
         warn(
             f"{cells.source}, row {position + 1}: {quoted(lead)} has no value, and was taken for a "
-            "footnote. If it is data, complete it; if not, start it with 'Note:'."
+            "footnote. If it is data, complete it; if not, start it with 'Note:'.",
+            code="footnote-guessed",
         )
         return True
     return False

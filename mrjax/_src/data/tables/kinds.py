@@ -65,7 +65,8 @@ def infer_kind(values: np.ndarray, notes: list[str], names: Names, source: str) 
         )
     warn(
         f"{source} does not say what its values are. They were read as {kind}s, since {reason}. "
-        f"Say what they are with `values` under {section(names.schema)}."
+        f"Say what they are with `values` under {section(names.schema)}.",
+        code="values-guessed",
     )
     return kind
 
@@ -77,6 +78,7 @@ def warn_of_units(notes: list[str], names: Names, source: str) -> None:
             warn(
                 f"{source} says {quoted(unit[0])}, but its values were read as they stand. Give "
                 f"their factor under {section(names.schema)}: scale = 1000 for thousands, 0.001 "
-                "for rates per thousand, or 1."
+                "for rates per thousand, or 1.",
+                code="units-stated",
             )
             return

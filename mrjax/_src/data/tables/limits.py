@@ -38,7 +38,8 @@ def require_size(size: float, source: str, verb: str = "unpacks to") -> None:
         raise InputError(
             f"{source} is too large: it {verb} more than the limit of {most_bytes() // 10**6:,} "
             "MB. Check that it is the right file, and keep only the rows and columns needed, or "
-            "raise the limit with MRJAX_FILE_MB."
+            "raise the limit with MRJAX_FILE_MB.",
+            code="too-large",
         )
 
 
@@ -49,7 +50,8 @@ def require_cells(rows: int, columns: int, source: str, most: int | None = None)
         raise InputError(
             f"{source} is too large: it spans {rows:,} rows by {columns:,} columns, and the limit "
             f"is {most:,} cells in {MOST_COLUMNS:,} columns. Delete any stray cell far from the "
-            "table, and keep only the rows and columns needed."
+            "table, and keep only the rows and columns needed.",
+            code="too-large",
         )
     remedies = ["keep only the rows and columns needed", "give counts and a profile"]
     if rows * columns * _CELL_BYTES > _CHUNK:
@@ -60,7 +62,7 @@ def read_bytes(path: Path) -> bytes:
     """A file's contents, if it is an ordinary file within the limit."""
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path} is not a file. Name the table's file.")
+        raise InputError(f"{path} is not a file. Name the table's file.", code="missing-file")
     require_size(status.st_size, str(path), "holds")
     return path.read_bytes()
 

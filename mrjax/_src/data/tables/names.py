@@ -66,19 +66,24 @@ def synonym(name: str, table: str, schema: Schema) -> str | None:
     return "count" if name in _COUNTS.get(table, ()) else _SYNONYMS.get(name)
 
 
+def table_name(schema: Schema) -> str:
+    """The table that has this schema, if it is one of a model's."""
+    return next((name for name, known in SCHEMAS.items() if known is schema), "")
+
+
 def section(schema: Schema) -> str:
     """The heading in model.toml under which a table's options go."""
-    name = next((name for name, known in SCHEMAS.items() if known is schema), "NAME")
-    return f"[tables.{name}]"
+    return f"[tables.{table_name(schema) or 'NAME'}]"
 
 
 @contextmanager
 def naming_section(schema: Schema) -> Iterator[None]:
-    """Put the table's own heading in place of ``[tables.NAME]`` in a refusal."""
+    """Put the table's own heading in place of ``[tables.NAME]`` in a refusal, and its name."""
     try:
         yield
     except InputError as error:
         error.args = (str(error).replace("[tables.NAME]", section(schema)),)
+        error.table = error.table or table_name(schema)
         raise
 
 

@@ -51,13 +51,17 @@ def _reading(path: Path) -> Iterator[None]:
     """Word whatever goes wrong with a file for its user."""
     try:
         yield
-    except InputError:
+    except InputError as error:
+        if error.code == "bad-input":
+            error.code = "unreadable-file"
         raise
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check its path under [tables].") from None
+        message = f"{path} does not exist. Check its path under [tables]."
+        raise InputError(message, code="missing-file") from None
     except (OSError, ValueError, EOFError, zlib.error) as error:
         reason = " ".join(str(error).split()).removeprefix("Error tokenizing data. C error: ")
-        raise InputError(f"{path} cannot be read: {reason}. Mend it or save it again.") from None
+        message = f"{path} cannot be read: {reason}. Mend it or save it again."
+        raise InputError(message, code="unreadable-file") from None
 
 
 def _cells(data: bytes, path: Path, names: Names) -> Cells:

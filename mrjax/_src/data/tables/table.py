@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -111,13 +112,13 @@ def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[Age
         return pd.Categorical.from_codes(merged[codes], categories), {}
     if (codes < 0).any() or "" in texts:
         blank = codes == (texts.index("") if "" in texts else -1)
-        table.fail(f"the {key} is blank. Fill it in.", blank)
+        table.fail(f"the {key} is blank. Fill it in.", blank, code="bad-label", column=key)
     labels = []
     for code, text in enumerate(texts):
         try:
             labels.append(_PARSERS.get(key, str)(text))
         except ValueError as error:
-            table.fail(f"{quoted(text)} {error}", codes == code)
+            table.fail(f"{quoted(text)} {error}", codes == code, code="bad-label", column=key)
     typed = {}
     if key == "age":
         firsts = table.frame.index[np.searchsorted(np.maximum.accumulate(codes), range(len(texts)))]
@@ -141,21 +142,21 @@ def _no_number(text: str, table: Table) -> str:
 
 
 def _numbers(table: Table, name: str, signed: bool) -> np.ndarray:
-    column = table.frame[name]
+    column, fail = table.frame[name], partial(table.fail, code="bad-number", column=name)
     try:
         numbers = column.to_numpy(dtype=float)
     except (ValueError, TypeError):
         numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
     if (bad := ~np.isfinite(numbers)).any():
         text = str(column[bad].iloc[0]).strip()
-        table.fail(f"the {name} {_no_number(text, table)}", bad)
+        fail(f"the {name} {_no_number(text, table)}", bad)
     if not signed and (bad := numbers < 0).any():
         hint = " Net flows belong in net_migration." if "migration" in table.name else ""
         if re.fullmatch(r"-(1|9+)", text := f"{numbers[bad][0]:.15g}") and table.rows.digest:
             hint += f" If it marks a suppressed value, {_marks_remedy(text)}"
-        table.fail(f"the {name} {numbers[bad][0]:g} is negative. Correct it.{hint}", bad)
+        fail(f"the {name} {numbers[bad][0]:g} is negative. Correct it.{hint}", bad)
     if name == "probability" and table.name != "survivorship" and (bad := numbers > 1).any():
-        table.fail(f"the probability {numbers[bad][0]:g} is above 1. Give it as a share.", bad)
+        fail(f"the probability {numbers[bad][0]:g} is above 1. Give it as a share.", bad)
     return numbers
 
 
@@ -172,7 +173,10 @@ def _overlap(table: Table, again: np.ndarray) -> str | None:
 def _warn_of_idle_options(rows: Rows, options: TableOptions) -> None:
     idle = [key for key in ("scale", "marks", "labels") if getattr(options, key)]
     if idle and rows.digest is None:
-        warn(f"{rows.source} is not a file, so its option `{idle[0]}` was not applied to it.")
+        warn(
+            f"{rows.source} is not a file, so its option `{idle[0]}` was not applied to it.",
+            code="option-unused",
+        )
 
 
 def _refuse_repeats(table: Table) -> None:
@@ -184,7 +188,7 @@ def _refuse_repeats(table: Table) -> None:
         first = table.frame.index[np.argmax(cell == cell[again][0])]
         earlier = f"row {first}" if table.rows.numbered else "another entry"
         remedy = _overlap(table, again) or "Keep one, or add the two together."
-        table.fail(f"these labels repeat {earlier}. {remedy}", again)
+        table.fail(f"these labels repeat {earlier}. {remedy}", again, code="repeated-rows")
 
 
 def _refuse_two_spellings(table: Table) -> None:
@@ -208,7 +212,9 @@ def as_rows(given: Any, schema: Schema, name: str, options: TableOptions | None 
         return given
     if isinstance(given, str | Path):
         if not (path := Path(given).expanduser()).exists():
-            raise InputError(f"{name}: {given} does not exist. Check the path.")
+            raise InputError(
+                f"{name}: {given} does not exist. Check the path.", code="missing-file"
+            )
         return read_file(path, schema, options)
     if isinstance(given, pd.DataFrame | pd.Series):
         return from_frame(given, name)

@@ -104,7 +104,11 @@ def _check(table: "Table", values: np.ndarray, summed: dict[str, np.ndarray]) ->
             what = f"sum to {total[k]:,.10g}" if counted else f"run from {low[k]:g} to {high[k]:g}"
             problem = f"its {size[k]:,.0f} parts {what}" if size[k] else "no row is a part of it"
             totals[totals] = ~agrees
-            table.fail(f"this total is {given[k]:,.10g}, but {problem}. {_REMEDY}", totals)
+            table.fail(
+                f"this total is {given[k]:,.10g}, but {problem}. {_REMEDY}",
+                totals,
+                code="total-mismatch",
+            )
 
 
 def _with(table: "Table", frame: pd.DataFrame) -> "Table":
@@ -164,5 +168,7 @@ def warn_of_unnamed_total(table: "Table") -> None:
     if np.allclose(sums, table.values[whole], rtol=1e-3, atol=2):
         warn(
             f"{table.source}: the region {table.labels('region')[largest]!r} equals the sum of all "
-            "the others. If it is their total, its people count twice: label it Total."
+            "the others. If it is their total, its people count twice: label it Total.",
+            code="counted-twice",
+            table=table.name,
         )

@@ -80,7 +80,8 @@ def _unmarked(body: Body, k: int, cells: Cells, names: Names) -> Body:
                 f"{cells.source} has {blank.sum():,} empty cells, the first in row "
                 f"{body.rows[blank][0] + 1}, which were read as rows left out. If they are "
                 f"withheld values, say what they stand for under {section(names.schema)}: "
-                'marks = { "" = 0 }.'
+                'marks = { "" = 0 }.',
+                code="gaps",
             )
         omitted |= blank
     column = body.columns[k].copy()

@@ -102,7 +102,8 @@ def _chosen(book: Any, source: str, names: Names) -> Any:
     if len(filled) > 1:
         warn(
             f"{source} has the sheets {listing(filled)}, of which {tables[0]!r} was read, as the "
-            f"only one with a table's header. Name it with `sheet` under {section(names.schema)}."
+            f"only one with a table's header. Name it with `sheet` under {section(names.schema)}.",
+            code="sheet-guessed",
         )
     if not titles:
         raise ValueError("it has no sheet of cells")

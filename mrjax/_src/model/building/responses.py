@@ -45,7 +45,8 @@ def _shares(keys: Response, inputs: Inputs) -> np.ndarray:
         cell = space.cell(np.argwhere(sizes == 0)[0].tolist(), sizes.shape)
         warn(
             f"response: {empty} destination(s), such as {cell}, have no base population to "
-            "measure growth from. Their pull is held constant."
+            "measure growth from. Their pull is held constant.",
+            code="constant-pull",
         )
     return ratio(sizes, sizes.sum(-1, keepdims=True))
 
@@ -101,7 +102,10 @@ def response(keys: Response, rates: Rates, inputs: Inputs) -> Rule:
             "none. Add a table named migration, or remove [response]."
         )
     if (blocks := inputs.tables.get("birth_blocks")) and "destination" in blocks.keys:
-        warn(f"response: the moves of newborns in {blocks.source} do not follow the rule.")
+        warn(
+            f"response: the moves of newborns in {blocks.source} do not follow the rule.",
+            code="rule-unused",
+        )
     shares, exponent = _shares(keys, inputs), np.full((1,) * 5, keys.exponent, float)
     if keys.rule == "gravity":
         return Gravity(shares, exponent, _by_region(keys.weight, space, "response.weight"))
@@ -109,7 +113,8 @@ def response(keys: Response, rates: Rates, inputs: Inputs) -> Rule:
     if space.size("region") == 2 and not within.any():
         warn(
             "response: with two regions and no moves within them, movers have no choice and the "
-            "sheppard rule changes nothing. Set `within`, or take the gravity rule."
+            "sheppard rule changes nothing. Set `within`, or take the gravity rule.",
+            code="rule-unused",
         )
     return Sheppard(shares, exponent, within if within.any() else None)
 
@@ -135,7 +140,8 @@ def _check_years(table: Table, inputs: Inputs) -> None:
     if until is not None and until > last + step and table.values[years == last].any():
         warn(
             f"{table.source} ends with the year {last}, whose reclassification is repeated in "
-            f"every step until {until}. Add a later year with 0 if it should stop."
+            f"every step until {until}. Add a later year with 0 if it should stop.",
+            code="rates-held",
         )
 
 

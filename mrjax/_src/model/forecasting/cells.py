@@ -91,7 +91,8 @@ def _positions(history: History, key: str, model: Model, groups: Mapping[str, st
     if lacking and (history.component, key) != ("fertility", "sex"):
         warn(
             f"{history.source} has no history for the {dimension} {listing(lacking)}, whose "
-            f"{history.component} stays as the model has it. Add rows to forecast it too."
+            f"{history.component} stays as the model has it. Add rows to forecast it too.",
+            code="no-history",
         )
     return np.where(positions < 0, len(given), positions)
 

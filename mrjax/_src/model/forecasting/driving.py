@@ -105,7 +105,8 @@ def _trend(model: Model, forecast: Forecast, component: str, where: str) -> bool
     warn(
         f"{where}: the model's {component} changes by year already, so it stays the central path "
         "and the forecast only spreads draws around it. Set trend = false to confirm that, or "
-        "trend = true to add the forecast's trend to it."
+        "trend = true to add the forecast's trend to it.",
+        code="trend-unused",
     )
     return False
 
@@ -121,7 +122,8 @@ def _base_year(model: Model, fit: Fit, where: str) -> int:
     if given is None and last + fit.interval < start:
         warn(
             f"{where}: the history ends in {last}, and the model starts in {start}. Its rates are "
-            f"taken as those of {last}, and moved on from there. Set `base_year` to their year."
+            f"taken as those of {last}, and moved on from there. Set `base_year` to their year.",
+            code="history-ends-early",
         )
     return min(start, last) if given is None else given
 
@@ -152,7 +154,7 @@ def _check_range(driver: ForecastDriver, where: str) -> None:
     if highest[component] > _RUNAWAY:
         raise InputError(text)
     if highest[component] > _DOUBTFUL:
-        warn(text)
+        warn(text, code="wide-forecast")
 
 
 def _driver(model: Model, forecast: Forecast, where: str) -> ForecastDriver:

@@ -224,7 +224,8 @@ def estimate(
     if root > 1 + 1e-9:
         warn(
             f"{where}: the estimate for {which} is explosive, with a root of {root:.3f}, so its "
-            "forecast runs away. Use a longer history, or an `order` with one more difference."
+            "forecast runs away. Use a longer history, or an `order` with one more difference.",
+            code="explosive-forecast",
         )
     noise = _noise(equations)
     process = Process(

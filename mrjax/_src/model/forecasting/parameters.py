@@ -152,7 +152,8 @@ class _Fits:
             warn(
                 f"{self.history.source}: in {len(also)} schedule(s) a term is zero in some years, "
                 f"so it is held at its value for all years together: for {name}, "
-                f"{listing(unasked)}. Add those to `hold` to confirm that."
+                f"{listing(unasked)}. Add those to `hold` to confirm that.",
+                code="term-held",
             )
         return found
 

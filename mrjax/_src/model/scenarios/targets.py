@@ -116,7 +116,8 @@ def multipliers(
         people = 1 + model.settings.sex_ratio_at_birth
         warn(
             f"{source}: the model has no sex, so its fertility is per person. Total fertility is "
-            f"taken as {people:g} times the sum of those rates, from the sex ratio at birth."
+            f"taken as {people:g} times the sum of those rates, from the sex ratio at birth.",
+            code="fertility-per-person",
         )
         numbers = numbers / people
     chosen = cells * np.ones((1, space.size("age"), 1, 1, 1))

@@ -67,7 +67,7 @@ def check_sheets(tables: dict[str, Tidy], path: Path) -> None:
         if (sheets := ceil(prod(table.sizes.values()) / _SHEET_ROWS)) > _MOST_SHEETS:
             raise InputError(f"{size}, and a sheet holds {_SHEET_ROWS:,}. {remedy}")
         if sheets > 1:
-            warn(f"{size}, so it goes on in the sheet '{name} 2'. {remedy}")
+            warn(f"{size}, so it goes on in the sheet '{name} 2'. {remedy}", code="sheet-continued")
 
 
 def write_excel(tables: dict[str, Tidy], path: Path, about: dict[str, Any]) -> None:

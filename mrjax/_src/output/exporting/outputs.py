@@ -47,7 +47,10 @@ def _warn_of_leftovers(paths: list[Path], suffix: str) -> None:
     ours = re.compile(rf"{re.escape(paths[0].name[: -len(suffix)])}\.\w+{re.escape(suffix)}")
     left = sorted(p for p in paths[0].parent.iterdir() if ours.fullmatch(p.name) and p not in paths)
     if left and paths[0].exists():
-        warn(f"This export does not replace {listing(left)}. Remove what is of an earlier one.")
+        warn(
+            f"This export does not replace {listing(left)}. Remove what is of an earlier one.",
+            code="stale-files",
+        )
 
 
 def _about(result: xr.Dataset, tables: dict[str, Tidy], summed: list[str]) -> dict[str, Any]:

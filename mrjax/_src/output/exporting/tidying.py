@@ -96,7 +96,10 @@ def chosen_variables(
         problem = f"{listing(others)} cannot be summed over {listing(summed)}"
         if variables or len(others) == len(names):
             raise InputError(f"by: {problem}, as only people add up. Leave out `by`.")
-        warn(f"{problem}, and will be left out. `mrjax run --by` gives spreads of sums.")
+        warn(
+            f"{problem}, and will be left out. `mrjax run --by` gives spreads of sums.",
+            code="left-out",
+        )
     if not names:
         raise InputError("The result has no variables. Export one that has.")
     return [name for name in names if name not in others]

@@ -38,7 +38,8 @@ def _chosen(fit: xr.Dataset, labels: Mapping[str, Labels]) -> list[xr.Dataset]:
     if len(places) > len(style.LINES):
         warn(
             f"Only the first {len(style.LINES)} of {len(places):,} schedules are drawn. "
-            f"Choose some with {keys[0]}=."
+            f"Choose some with {keys[0]}=.",
+            code="not-drawn",
         )
     return [fit.isel(dict(zip(wanted.dims, at, strict=True))) for at in places[: len(style.LINES)]]
 

@@ -149,7 +149,8 @@ def map(
     if missing := [regions[k] for k in np.setdiff1d(range(len(regions)), places)]:
         warn(
             f"{source} has no shape for {len(missing):,} of {len(regions):,} regions, which the "
-            f"map leaves out: {listing(missing)}."
+            f"map leaves out: {listing(missing)}.",
+            code="not-drawn",
         )
     framed = [x for area, k in zip(areas, places, strict=True) if k >= 0 for x in area.polygons]
     framed = framed if extent is None else [_box(extent)]

@@ -149,7 +149,7 @@ def breakdowns(result: xr.Dataset) -> Iterator[Table]:
             try:
                 sums = [regions.isel(region=positions(plain, "region", x)) for x in groups.values()]
             except InputError as error:
-                warn(f"The report leaves out the grouping {name!r}. {error}")
+                warn(f"The report leaves out the grouping {name!r}. {error}", code="left-out")
                 continue
             if sums:
                 paths = xr.concat([x.sum("region") for x in sums], "group")

@@ -64,7 +64,10 @@ def region_names(regions: Sequence[str], given: Any, columns: Sequence[str] | No
             f"{listing(names, 3)}. Put the labels, as text, in the first column or in `region`."
         )
     if missing:
-        warn(f"{source} has no name for {listing(missing)}. Their labels are shown instead.")
+        warn(
+            f"{source} has no name for {listing(missing)}. Their labels are shown instead.",
+            code="no-name",
+        )
     return [names.get(region) or region for region in regions]
 
 

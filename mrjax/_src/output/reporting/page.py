@@ -164,5 +164,5 @@ def _slopes(given: Source, result: xr.Dataset) -> xr.Dataset:
     if "summary" not in slopes.attrs:
         raise InputError(f"{source} is not a sensitivity. Give a result of `mrjax sensitivity`.")
     if slopes.attrs.get("input_sha256") != result.attrs.get("input_sha256"):
-        warn(f"{source} was made from other input files than the projection.")
+        warn(f"{source} was made from other input files than the projection.", code="other-inputs")
     return slopes

@@ -46,11 +46,17 @@ class Checkpoint:
         """Fill the tally if the run goes on; returns the batch sizes that it was cut by."""
         if not self.path.exists():
             if resume:
-                warn(f"There is no checkpoint {self.path}, so the run starts at its first draw.")
+                warn(
+                    f"There is no checkpoint {self.path}, so the run starts at its first draw.",
+                    code="run-restarted",
+                )
             return None
         header, arrays = self._read()
         if not resume:
-            warn(f"The run starts again and replaces {self.path}. To go on from one, use resume.")
+            warn(
+                f"The run starts again and replaces {self.path}. To go on from one, use resume.",
+                code="run-restarted",
+            )
             return None
         if header["format_version"] > FORMAT_VERSION:
             raise InputError(f"{self.path} was written by a later mrjax. Upgrade to go on from it.")

@@ -168,7 +168,10 @@ def run(
     _check_memory(job, tally, shape, slots)
     drivers = randomness.drivers(job, forecasts, draws)
     if not drivers and not whole:
-        warn("Nothing in the model is random, so all draws are alike. Add an [uncertainty] entry.")
+        warn(
+            "Nothing in the model is random, so all draws are alike. Add an [uncertainty] entry.",
+            code="nothing-random",
+        )
     with job.runtime.active():
         plan = job.plan(shape.batch)
     measures = {name: summary.measure for name, summary in kept.items()}
