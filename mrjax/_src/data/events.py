@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Settings
@@ -16,11 +17,6 @@ from mrjax._src.data.tables.table import Table
 
 #: A higher annual rate is a slip, and would keep a step running for hours.
 HIGHEST_RATE = 1e4
-
-
-def ratio(top: Any, bottom: Any) -> np.ndarray:
-    """``top / bottom``, and zero where there is nothing to divide by."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
 
 
 def _axes(dimensions: Sequence[str]) -> tuple[int, ...]:

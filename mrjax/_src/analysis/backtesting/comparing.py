@@ -21,6 +21,7 @@ from mrjax._src.analysis.backtesting.counts import (
 from mrjax._src.analysis.backtesting.projections import SIMPLE, in_years
 from mrjax._src.analysis.shrinking.rewriting import baseline
 from mrjax._src.core import memory
+from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.results import recorded_settings
 from mrjax._src.core.runtime import Device
@@ -162,13 +163,13 @@ def _note_base(counts: Counts, base: xr.DataArray, start: int, notes: Notes) -> 
 
 
 def _intervals(
-    ensemble: xr.Dataset, counts: Counts, years: np.ndarray, levels: Sequence[float], notes: Notes
+    ensemble: xr.Dataset, counts: Counts, years: np.ndarray, levels: Any, notes: Notes
 ) -> dict[str, xr.DataArray]:
     """The bounds of each central interval, by the name of their column."""
     tails = {
-        f"{side}_{100 * level:g}": (1 + sign * level) / 2
-        for level in levels
-        for side, sign in (("lower", -1), ("upper", 1))
+        f"{side}_{100 * level:g}": tail
+        for level, ends in interval_ends(levels).items()
+        for side, tail in zip(("lower", "upper"), ends, strict=True)
     }
     draws = ensemble.sizes["draw"]
     if set(counts.sums) <= {"region"}:
@@ -190,9 +191,7 @@ def _intervals(
     return {name: mean + NormalDist().inv_cdf(tail) * sd for name, tail in tails.items()}
 
 
-def _errors(
-    counts: Counts, runs: _Runs, levels: Sequence[float], sizes: Any, notes: Notes
-) -> pd.DataFrame:
+def _errors(counts: Counts, runs: _Runs, levels: Any, sizes: Any, notes: Notes) -> pd.DataFrame:
     people = _scenarios(runs.people)
     first, steps = people.isel(scenario=0, drop=True), people["year"].values
     rows, base = _scored_rows(counts, steps, notes), first.isel(year=0, drop=True)
@@ -231,7 +230,7 @@ def backtest(
     sizes: Sequence[float] | None = None,
     draws: int | None = None,
     seed: int = 0,
-    levels: Sequence[float] = (0.8, 0.95),
+    levels: float | Sequence[float] = (0.8, 0.95),
     keep_controls: bool = False,
     method: Method | None = None,
     device: Device | None = None,
@@ -252,8 +251,7 @@ def backtest(
         levels: The shares of the draws that the intervals hold.
         keep_controls: Keep the model's `controls` and `observed`, if they were known at the start.
     """
-    if not all(0 < level < 1 for level in levels):
-        raise InputError(f"levels = {list(levels)} will not do. Give shares, like 0.8 and 0.95.")
+    interval_ends(levels)
     scoring.size_classes(np.zeros(0), sizes)
     table, notes = read_counts(observed), Notes()
     if isinstance(model, Model):

@@ -26,6 +26,7 @@ from mrjax._src.analysis.gradients.unknowns import (
 from mrjax._src.analysis.gradients.updating import updated
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError, listing, suggest, warn
+from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
@@ -164,13 +165,14 @@ def _uncertainty(
     return covariance, dispersion
 
 
+@renamed(interval="levels")
 def calibrate(
     model: Model,
     observed: Any,
     unknowns: Mapping[str, Mapping[str, Any]] | Sequence[str],
     *,
     error: float | Mapping[str, float] = 0.01,
-    interval: float = 0.95,
+    levels: float | Sequence[float] = 0.95,
     iterations: int = 100,
     method: Method | None = None,
     device: Device | None = None,
@@ -187,15 +189,16 @@ def calibrate(
             groupings), `sd` (a prior on the logarithm, or on a signed parameter itself) and
             `fixed` (labels to hold).
         error: The relative error of the counts, beyond Poisson's; or one for each table.
-        interval: The probability that each interval covers.
+        levels: The probability that each interval covers: one number.
         iterations: The most steps that the search may take.
         method: The method, in place of the model's.
         device: Where to run; by default a GPU, if JAX finds one.
     """
     if not isinstance(model, Model):
         raise InputError("calibrate takes a Model. Read a folder with mrjax.load first.")
-    if not 0 < interval < 1 or iterations < 1:
-        raise InputError("Give an interval between 0 and 1, like 0.95, and an iteration or more.")
+    interval, *others = np.ravel(levels).tolist() or [0]
+    if others or not 0 < interval < 1 or iterations < 1:
+        raise InputError("Give one level between 0 and 1, like 0.95, and an iteration or more.")
     if model.settings.forecasts:
         raise InputError(
             "Forecasts would be fitted again to the calibrated rates. Remove them first."

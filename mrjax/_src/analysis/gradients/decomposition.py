@@ -17,6 +17,7 @@ from mrjax._src.analysis.gradients.blending import BY_CELL, blend, differing
 from mrjax._src.analysis.gradients.derivatives import Labels
 from mrjax._src.analysis.gradients.summary import Given, resolve
 from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Method
@@ -83,13 +84,14 @@ def _labelled(model: Model, parts: Mapping[str, np.ndarray], by_year: bool) -> x
     return xr.Dataset(arrays)
 
 
+@renamed(year="until")
 def decompose(
     model: Model,
     scenario: str | Model,
     summary: Given = "population",
     *,
     against: str | Model = BASELINE,
-    year: int | None = None,
+    until: int | None = None,
     region: Labels = None,
     sex: Labels = None,
     age: Labels = None,
@@ -110,7 +112,7 @@ def decompose(
         attributes hold the summary's `value` in the scenario, its `difference` from `against`,
         and the `residual` that the parts leave.
     """
-    model = planning.cut(model, year, method, "decompose")
+    model = planning.cut(model, until, method, "decompose")
     runtime, starts = Runtime.choose(precision, device), model.years()[:-1]
     cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
     chosen = resolve(model, summary, cells)

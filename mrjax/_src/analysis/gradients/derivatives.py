@@ -12,6 +12,7 @@ from mrjax._src.analysis.gradients import planning
 from mrjax._src.analysis.gradients.function import Arrays, Projector
 from mrjax._src.analysis.gradients.summary import Given, Summary, resolve
 from mrjax._src.core import memory
+from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
@@ -80,11 +81,12 @@ def _labelled(
     return xr.Dataset({array.name: array for array in xr.align(*arrays, join="outer", copy=False)})
 
 
+@renamed(year="until")
 def sensitivity(
     model: Model,
     summary: Given = "population",
     *,
-    year: int | None = None,
+    until: int | None = None,
     region: Labels = None,
     sex: Labels = None,
     age: Labels = None,
@@ -100,11 +102,11 @@ def sensitivity(
 
     Args:
         model: The model.
-        summary: A measure of the population in `year`: ``population``, ``share``, ``dependency``,
+        summary: A measure of the population in `until`: ``population``, ``share``, ``dependency``,
             ``old_age_dependency``, ``youth_dependency``, ``mean_age`` or an entry of
-            `[summaries]`. Or an event such as ``births``, summed up to `year`. Or a JAX function
+            `[summaries]`. Or an event such as ``births``, summed up to `until`. Or a JAX function
             that takes the projection's arrays by name and returns one number.
-        year: The year of the summary; by default the model's last.
+        until: The year of the summary; by default the model's last.
         region: The regions or groups of regions that it covers; by default all.
         sex: The same for sexes.
         age: The same for age groups, or bands like ``65+``.
@@ -122,7 +124,7 @@ def sensitivity(
         ``<table>_by_count``. The attribute `value` is the summary itself.
     """
     model, runtime = (
-        planning.cut(model, year, method, "sensitivity"),
+        planning.cut(model, until, method, "sensitivity"),
         Runtime.choose(precision, device),
     )
     cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}

@@ -56,9 +56,9 @@ def starts(regime: Regime, birthplaces: Sequence[str] | None, rates_of: str | No
     chosen = np.arange(space.size(dimension))
     if birthplaces is not None:
         named = [birthplaces] if isinstance(birthplaces, str) else dict.fromkeys(birthplaces)
-        chosen = np.array([space.index(dimension, name, "birthplaces") for name in named], int)
+        chosen = np.array([space.index(dimension, name, "birthplace") for name in named], int)
         if not len(chosen):
-            raise InputError("`birthplaces` is empty. Name one, or leave it out.")
+            raise InputError("`birthplace` is empty. Name one, or leave it out.")
     groups = np.zeros_like(chosen)
     if rates_of is not None:
         groups += space.index("birthplace", rates_of, "rates_of") * (regime.birthplaces > 1)

@@ -13,6 +13,7 @@ from mrjax._src.analysis.lifetables.states import state_columns, state_size
 from mrjax._src.analysis.omissions import LIFE_TABLE, screened
 from mrjax._src.analysis.periods import Period
 from mrjax._src.core import memory
+from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
@@ -37,7 +38,7 @@ def _check_memory(regime: Regime, places: int, ages: int, columns: int, by_state
     first = min(regime.intervals)
     remedies = {
         f"ask for the first age alone (--ages {first}, or ages=[{first}])": ages > 1,
-        "ask for some cohorts (--birthplaces, or birthplaces=[...])": places > 1,
+        "ask for some cohorts (--birthplace, or birthplace=[...])": places > 1,
         "leave out the columns by state (--no-by-state)": by_state > 0,
         "choose one birthplace's rates (--rates-of)": by_state > 1,
         "use --precision float32": regime.runtime.dtype == np.float64,
@@ -82,6 +83,7 @@ def _cohort_columns(
     return columns
 
 
+@renamed(birthplaces="birthplace")
 def life_table(
     model: Model,
     *,
@@ -90,7 +92,7 @@ def life_table(
     scenario: str | None = None,
     ages: Sequence[int] | None = None,
     start_age: int | None = None,
-    birthplaces: Sequence[str] | None = None,
+    birthplace: Sequence[str] | None = None,
     rates_of: str | None = None,
     by_state: bool | None = None,
     events: bool = False,
@@ -107,11 +109,11 @@ def life_table(
         scenario: The scenario whose rates to take; by default the baseline.
         ages: Abridge the table to the groups that start at these ages; the last is open.
         start_age: The age at which the cohorts start; by default the model's first.
-        birthplaces: The regions whose cohorts to follow; by default all.
+        birthplace: The regions whose cohorts to follow; by default all.
         rates_of: Where rates depend on birthplace, the one whose rates all cohorts live by. By
             default each has those of the people born in its region.
         by_state: Whether to add the columns that go by the state at each age. By default they are
-            added unless `birthplaces` is given or `ages` holds the first age alone.
+            added unless `birthplace` is given or `ages` holds the first age alone.
         events: Whether to add each cohort's moves, changes of status and emigration.
         emigration: Whether emigrants leave the table, so that only years lived within the system
             count. Otherwise nobody emigrates.
@@ -133,9 +135,9 @@ def life_table(
     with runtime.active():
         regime = Regime.of(model, rates, runtime)
         bounds = regime.bounds(start_age, ages)
-        places = cohorts.starts(regime, birthplaces, rates_of)
+        places = cohorts.starts(regime, birthplace, rates_of)
         if by_state is None:
-            by_state = birthplaces is None and len(bounds) > 1
+            by_state = birthplace is None and len(bounds) > 1
         groups = list(range(regime.birthplaces)) if rates_of is None else [places.rates_of[0]]
         _check_memory(regime, len(places.region), len(bounds), len(names), by_state * len(groups))
         columns = _cohort_columns(regime, places, bounds, names)

@@ -12,12 +12,12 @@ import xarray as xr
 from mrjax._src.analysis.omissions import RECONSTRUCTION, screened
 from mrjax._src.analysis.outcomes.sources import ALL_SIGNS
 from mrjax._src.analysis.shrinking.rewriting import baseline
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.schema import DIMENSIONS, SCHEMAS, Schema
 from mrjax._src.core.settings import Method, TableOptions
 from mrjax._src.core.space import describe
-from mrjax._src.data.events import ratio
 from mrjax._src.data.grids import grid
 from mrjax._src.data.tables.reading import Rows
 from mrjax._src.data.tables.table import Table, as_rows, check

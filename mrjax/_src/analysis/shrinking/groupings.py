@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.space import Space
-from mrjax._src.data.events import ratio
 from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, STATUS
 
 #: The axis of each dimension, counted from the end so that others may lead.

@@ -14,8 +14,8 @@ from mrjax._src.analysis.shrinking.rewriting import (
     cohort_of,
     shrinkable,
 )
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.data.events import ratio
 from mrjax._src.model.model import Model
 from mrjax_kernels import at
 

@@ -9,9 +9,9 @@ import xarray as xr
 from mrjax._src.analysis.omissions import CRUDE_RATES, screened
 from mrjax._src.analysis.periods import without_totals
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.runtime import Runtime
-from mrjax._src.data.events import ratio
 from mrjax._src.model.model import Model
 from mrjax_kernels import Events, Flow, Rates, at, compiled
 from mrjax_kernels.hazards import Hazards, Passage, Route

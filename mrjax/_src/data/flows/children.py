@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.schedules import Scheduled
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.tidy import FLOWS, PAIR, Tidy, crossed, distinct, read, read_moves
 

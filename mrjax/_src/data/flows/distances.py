@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import optimize
 
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.core.settings.flows import Deterrence, ScaleTo
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.places import distance_matrix
 from mrjax._src.data.flows.pooling import pool

@@ -8,8 +8,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import expm_multiply
 
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.tidy import (
     FLOWS,

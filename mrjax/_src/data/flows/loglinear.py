@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.flows import ScaleTo
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.tidy import (
     FLOWS,

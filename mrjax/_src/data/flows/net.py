@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import SCHEMAS, Schema
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.network import Network, attainable, attraction, others
 from mrjax._src.data.flows.tidy import (

@@ -7,7 +7,7 @@ from scipy import optimize, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
-from mrjax._src.data.events import ratio
+from mrjax._src.core.division import ratio
 
 #: A net total is met within this share of the region's gross flows and its target.
 _TOLERANCE = 1e-10

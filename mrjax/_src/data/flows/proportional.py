@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.tidy import ROUNDING, Tidy, cell
 from mrjax._src.data.keyed import locate
 

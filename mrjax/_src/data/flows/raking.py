@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import VALUES
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.proportional import fit
 from mrjax._src.data.flows.tidy import Tidy, crossed, distinct
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, closest, listing
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import describe
-from mrjax._src.data.events import ratio
 from mrjax._src.data.keyed import locate, numbered
 from mrjax._src.data.tables.table import check
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.settings.flows import ScaleTo
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.proportional import fit, require_agreement, side_by_side
 from mrjax._src.data.flows.tidy import (

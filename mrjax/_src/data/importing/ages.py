@@ -99,7 +99,7 @@ def regrouped(frame: pd.DataFrame, lows: Sequence[int], table: str, log: Log) ->
         if index < 0 or stop > stops[index]:
             log.warn(
                 f"The age group {label} is not within one of the population's, so {table} keeps "
-                "its own ages. Import the population with a lower --open-age, or regroup one."
+                "its own ages. Import the population with a lower --last-age, or regroup one."
             )
             return frame
         labels[label] = _label(lows[index], stops[index])

@@ -10,6 +10,7 @@ from typing import Literal
 import pandas as pd
 
 from mrjax._src.core.errors import InputError, ModelWarning, listing, suggest, warn
+from mrjax._src.core.released import renamed
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.section import listed
@@ -152,6 +153,7 @@ def _tables(
     return tables
 
 
+@renamed(open_age="last_age")
 def import_files(
     files: str | Path | Sequence[str | Path],
     output: str | Path | None = None,
@@ -161,7 +163,7 @@ def import_files(
     year: int | str | None = None,
     region: str | Sequence[str] = (),
     level: str | int | None = None,
-    open_age: int | None = None,
+    last_age: int | None = None,
     vintage: int | None = None,
     holds: Literal["count", "rate"] | None = None,
     select: Mapping[str, str] | None = None,
@@ -184,7 +186,7 @@ def import_files(
             gets the latest population and the nearest events by default, and a file all years.
         region: The regions to keep, where ``35*`` stands for all that start so.
         level: county or state; a NUTS level; or the digits in PxWeb's codes. By default the finest.
-        open_age: Join the population's ages from this one on.
+        last_age: Join the population's ages from this one on.
         vintage: The vintage of a Census file that has lost its name.
         holds: What the figures of Eurostat or PxWeb are, if not plainly counts.
         select: The one label to take of a column, as in ``{"marital status": "single"}``.
@@ -205,7 +207,7 @@ def import_files(
     folder = Folder(place if place is not None and is_folder(place) else None)
     every = year == "all" or (year is None and folder.path is None)
     years = None if year is None or every else parse_years(year)
-    target = Target(years, every, [str(x) for x in listed(region)], open_age)
+    target = Target(years, every, [str(x) for x in listed(region)], last_age)
 
     notes: list[str] = []
     extracts, records = _read(paths, format, request, folder, notes)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings import Settings
@@ -13,7 +14,7 @@ from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.preparation import SplitAges
 from mrjax._src.core.space import describe
 from mrjax._src.data.control_labels import bare_ages
-from mrjax._src.data.events import ratio, row_values
+from mrjax._src.data.events import row_values
 from mrjax._src.data.keyed import numbered
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import (

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import Schema
-from mrjax._src.data.events import ratio
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.tidy import Tidy, as_counts, crossed, distinct, read, same_years
 from mrjax._src.data.grids import positions

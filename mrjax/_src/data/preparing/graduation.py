@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrjax._src.data.events import ratio
+from mrjax._src.core.division import ratio
 
 
 def graduate(amounts: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrjax._src.data.events import ratio
+from mrjax._src.core.division import ratio
 
 #: The strengths that are searched. At the highest, places differ by 0.03%: that is, not at all.
 _STRENGTHS = np.geomspace(1e-2, 1e7, 19)

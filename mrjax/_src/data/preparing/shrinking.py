@@ -5,9 +5,10 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.settings.preparation import ShrinkRates
-from mrjax._src.data.events import ratio, row_values
+from mrjax._src.data.events import row_values
 from mrjax._src.data.keyed import added, looked_up
 from mrjax._src.data.preparing import priors
 from mrjax._src.data.preparing.draft import Draft

@@ -31,7 +31,7 @@ class Part(NamedTuple):
     columns: np.ndarray
 
 
-def _shares(given: Sequence[float], what: str) -> np.ndarray:
+def _shares(given: float | Sequence[float], what: str) -> np.ndarray:
     shares = np.atleast_1d(np.asarray(given, float))
     if not (len(shares) and ((shares >= 0) & (shares <= 1)).all()):
         raise InputError(f"The {what} {given} are not all shares. Give numbers from 0 to 1.")
@@ -140,7 +140,7 @@ class Fit:
 
     def score(
         self,
-        levels: Sequence[float] = (0.8, 0.95),
+        levels: float | Sequence[float] = (0.8, 0.95),
         *,
         draws: int = 2000,
         seed: int = 0,

@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.errors import InputError
-from mrjax._src.core.settings.section import listed
+from mrjax._src.core.released import renamed
 from mrjax._src.output.plot import style
 from mrjax._src.output.plot.choosing import (
     Labels,
@@ -23,17 +24,10 @@ from mrjax._src.output.plot.choosing import (
 )
 
 #: The central intervals of a fan.
-INTERVALS = (0.8, 0.95)
+LEVELS = (0.8, 0.95)
 
 #: Beyond this many scenarios, their bands would hide one another.
 _MOST_BANDS = 4
-
-
-def ends(interval: float) -> tuple[float, float]:
-    """The levels of the quantiles that bound a central interval."""
-    if not 0 < interval < 1:
-        raise InputError(f"An interval of {interval} will not do. Give a share, such as 0.8.")
-    return (1 - interval) / 2, (1 + interval) / 2
 
 
 def _line(ax: Axes, values: xr.DataArray, **look: Any) -> Any:
@@ -41,9 +35,13 @@ def _line(ax: Axes, values: xr.DataArray, **look: Any) -> Any:
     return ax.plot(values["year"], quantiles(values, 0.5)[0], **look)[0]
 
 
-def _band(ax: Axes, values: xr.DataArray, interval: float, colour: str, alpha: float) -> None:
-    low, high = quantiles(values, *ends(interval))
-    ax.fill_between(values["year"], low, high, color=colour, alpha=alpha, linewidth=0)
+def _bands(ax: Axes, values: xr.DataArray, levels: Any, colour: str, alpha: float) -> list[float]:
+    """Shade the central intervals of the draws. Returns their levels, the widest first."""
+    ends = dict(sorted(interval_ends(levels).items(), reverse=True))
+    for pair in ends.values():
+        low, high = quantiles(values, *pair)
+        ax.fill_between(values["year"], low, high, color=colour, alpha=alpha, linewidth=0)
+    return list(ends)
 
 
 def _over_years(result: xr.Dataset) -> None:
@@ -51,12 +49,13 @@ def _over_years(result: xr.Dataset) -> None:
         raise InputError("The result is of a single year. Plot it before choosing one.")
 
 
+@renamed(intervals="levels")
 def fan(
     result: xr.Dataset,
     variable: str = "population",
     *,
     scenario: str | None = None,
-    intervals: float | Sequence[float] = INTERVALS,
+    levels: float | Sequence[float] = LEVELS,
     ax: Axes | None = None,
     **cells: Labels,
 ) -> Axes:
@@ -66,7 +65,7 @@ def fan(
         result: A projection, or the differences from `mrjax.compare`.
         variable: ``population``, an entry of `[summaries]`, or an event such as ``births``.
         scenario: By default the first.
-        intervals: The shares of the draws that the bands hold.
+        levels: The shares of the draws that the bands hold.
         ax: The axes to draw on; by default those of a new figure.
         cells: Labels to add up, as in ``region=["A", "B"]``; by default all. Each draw is added up
             before any quantile is taken.
@@ -74,14 +73,12 @@ def fan(
     _over_years(result)
     result = one(result, "scenario", scenario, 0)
     values, (name, unit) = series(result, variable, cells), name_of(result, variable)
-    widths = sorted(listed(intervals), reverse=True)
     ax = style.axes(ax, titled(name, result, cells))
     ax.set_ylabel(unit)
     line = _line(ax, values, color=style.BLUE)
     if "draw" in values.dims:
         bands = []
-        for layers, width in enumerate(widths, 1):
-            _band(ax, values, width, style.BLUE, 0.18)
+        for layers, width in enumerate(_bands(ax, values, levels, style.BLUE, 0.18), 1):
             shade = Patch(color=style.BLUE, alpha=1 - 0.82**layers, linewidth=0)
             bands.append((shade, f"{100 * width:g}% of draws"))
         style.legend(ax, [(line, f"Median of {values.sizes['draw']:,}"), *reversed(bands)])
@@ -97,13 +94,14 @@ def prominent(last: np.ndarray, most: int) -> list[int]:
     return list(dict.fromkeys([0, int(order[-1]), int(order[0])]))
 
 
+@renamed(interval="levels")
 def scenarios(
     result: xr.Dataset,
     variable: str = "population",
     *,
     scenario: Labels = None,
     against: str | None = None,
-    interval: float = 0.8,
+    levels: float | Sequence[float] = 0.8,
     ax: Axes | None = None,
     **cells: Labels,
 ) -> Axes:
@@ -114,7 +112,7 @@ def scenarios(
         variable: ``population``, an entry of `[summaries]`, or an event such as ``births``.
         scenario: The scenarios to show; by default all.
         against: A scenario to subtract from each, within each draw.
-        interval: The share of the draws in each band. Up to four scenarios have bands.
+        levels: The shares of the draws that the bands hold. Up to four scenarios have bands.
         ax: The axes to draw on; by default those of a new figure.
         cells: Labels to add up, as in ``region="A", age="65+"``; by default all.
     """
@@ -138,12 +136,13 @@ def scenarios(
     for place, look in zip(named, style.LINES, strict=False):
         entries.append((_line(ax, values.isel(scenario=place), zorder=3, **look), labels[place]))
         if banded:
-            _band(ax, values.isel(scenario=place), interval, look["color"], 0.14)
+            _bands(ax, values.isel(scenario=place), levels, look["color"], 0.14)
     if len(others := np.delete(medians, named, 0)):
         lines = ax.plot(values["year"], others.T, color=style.GREY, linewidth=0.6, alpha=0.5)
         entries.append((lines[0], f"{len(others):,} other scenarios"))
     if banded:
-        entries.append((Patch(color=style.GREY, alpha=0.3, lw=0), f"{100 * interval:g}% of draws"))
+        shares = " and ".join(f"{100 * level:g}%" for level in interval_ends(levels))
+        entries.append((Patch(color=style.GREY, alpha=0.3, lw=0), f"{shares} of draws"))
     if "draw" in values.dims:
         ax.set_ylabel(f"{unit}, median of {values.sizes['draw']:,} draws")
     style.legend(ax, entries)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.outcomes.summaries import summarise
+from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.results import recorded_settings
 from mrjax._src.output.plot.choosing import (
@@ -21,7 +22,6 @@ from mrjax._src.output.plot.choosing import (
     summary_names,
 )
 from mrjax._src.output.plot.events import changes, has_components
-from mrjax._src.output.plot.paths import ends
 from mrjax._src.output.plot.style import compact
 from mrjax._src.output.reporting.wording import (
     MISSING,
@@ -34,8 +34,8 @@ from mrjax._src.output.reporting.wording import (
 )
 
 #: The central interval that tables and headlines give.
-INTERVAL = 0.8
-RANGE = f"{INTERVAL:.0%} of draws"
+LEVEL = 0.8
+RANGE = f"{LEVEL:.0%} of draws"
 
 OLD = 65
 
@@ -55,7 +55,7 @@ def median(values: xr.DataArray) -> np.ndarray:
 
 def intervals(values: xr.DataArray, form: Callable[[float], str] = people) -> list[str]:
     """The central interval of the draws for each value, in words."""
-    low, high = quantiles(values, *ends(INTERVAL)).reshape(2, -1)
+    low, high = quantiles(values, *interval_ends(LEVEL)[LEVEL]).reshape(2, -1)
     return [f"{form(a)} to {form(b)}" if a < b else MISSING for a, b in zip(low, high, strict=True)]
 
 

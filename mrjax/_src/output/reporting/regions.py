@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core.arguments import interval_ends
 from mrjax._src.output.plot import style
 from mrjax._src.output.plot.ages import SIDES
 from mrjax._src.output.plot.choosing import added, cells_of, growth, quantiles, series, step_of
 from mrjax._src.output.plot.events import PARTS, changes, has_components
-from mrjax._src.output.plot.paths import INTERVALS, ends, prominent
+from mrjax._src.output.plot.paths import LEVELS, prominent
 from mrjax._src.output.reporting.headlines import (
     OLD,
     RANGE,
@@ -107,8 +108,8 @@ def _in_full(result: xr.Dataset, whole: xr.Dataset) -> dict[str, list[dict[str, 
     found: dict[str, list[dict[str, Any]]] = {"path": [{"values": median(paths)}]}
     if "draw" in paths.dims:
         found["bands"] = [
-            {"label": f"{x:.0%} of draws", "values": quantiles(paths, *ends(x)).swapaxes(0, 1)}
-            for x in INTERVALS
+            {"label": f"{x:.0%} of draws", "values": quantiles(paths, *ends).swapaxes(0, 1)}
+            for x, ends in interval_ends(LEVELS).items()
         ]
     if whole.sizes.get("scenario", 1) > 1:
         found["scenarios"] = _scenarios(whole)

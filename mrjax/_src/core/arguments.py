@@ -1,0 +1,30 @@
+"""Checks of the arguments that many functions share."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mrjax._src.core.errors import InputError
+
+
+def check_choice(name: str, given: Any, *choices: str) -> None:
+    """Refuse an argument that is none of a few words."""
+    if given not in choices:
+        words = f"{', '.join(choices[:-1])} or {choices[-1]}"
+        raise InputError(f"{name} = {given!r} is unknown. Choose {words}.")
+
+
+def check_whole(name: str, given: Any, least: int) -> None:
+    """Refuse an argument that is not a whole number from `least`."""
+    if not (isinstance(given, Integral) and least <= int(given) < 2**63):
+        raise InputError(f"The {name} is {given!r}. Give a whole number, {least} or more.")
+
+
+def interval_ends(levels: float | Sequence[float]) -> dict[float, tuple[float, float]]:
+    """For each level, the quantiles ``(1 -+ level) / 2`` that bound its central interval."""
+    shares = np.ravel(levels).tolist()
+    if not all(0 < level < 1 for level in shares):
+        raise InputError(f"levels = {levels} will not do. Give shares, like 0.8 and 0.95.")
+    return {level: ((1 - level) / 2, (1 + level) / 2) for level in shares}
