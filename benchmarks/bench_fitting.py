@@ -20,7 +20,7 @@ from mrjax._src.data.schedules.constraints import read_constraints
 from mrjax._src.data.schedules.families import FAMILIES
 from mrjax._src.data.schedules.starts import Starter
 from mrjax.schedules import Schedule
-from mrjax_kernels.fitting import Problem, coordinates
+from mrjax_kernels.fitting import FitData, coordinates
 
 AGES = np.arange(86)
 
@@ -75,7 +75,7 @@ def scipy_loop(rates):
     asked = read_constraints(FAMILIES["rogers-castro"], 7, "squares", {}, {}, {}, False)
     form, groups = asked.form(frozenset()), [Group(age, 1) for age in AGES]
     rates = rates / (scale := rates.max(1, keepdims=True))  # SciPy's gradient test is absolute
-    starter = Starter(asked, Problem(rates, np.ones_like(rates), None, None, None), groups)
+    starter = Starter(asked, FitData(rates, np.ones_like(rates), None, None, None), groups)
     box = asked.box(form)
     starts = np.clip(np.transpose(coordinates(form, starter.cold(frozenset())[0], np)), *box)
     begun = time.perf_counter()

@@ -5,7 +5,7 @@ model lacks has length one, and so has any axis along which a rate does not vary
 last so that elementwise loops run over long contiguous rows and a batch adds a leading axis.
 
 A sparse product wants regions first. Inside a step with sparse flows every array is therefore
-*turned* to ``(region, sex, age, birthplace, status, 1)``. Axes are counted from the end, so the
+laid out as ``(region, sex, age, birthplace, status, 1)``. Axes are counted from the end, so the
 same code serves both layouts.
 """
 
@@ -62,26 +62,26 @@ def moved_up(people: Leaf) -> jax.Array:
     return older.at[..., -1, :, :, :].add(people[..., -1, :, :, :])
 
 
-def is_turned(x: Leaf) -> bool:
+def has_regions_first(x: Leaf) -> bool:
     """Whether an array has its regions first."""
     return x.ndim > -SEX
 
 
-def turn(x: Leaf) -> Leaf:
+def regions_first(x: Leaf) -> Leaf:
     """Put the regions first."""
-    return x if is_turned(x) else x.transpose(4, 0, 1, 2, 3)[..., None]
+    return x if has_regions_first(x) else x.transpose(4, 0, 1, 2, 3)[..., None]
 
 
-def unturn(x: Leaf) -> Leaf:
+def regions_last(x: Leaf) -> Leaf:
     """Put the regions last."""
-    return jnp.moveaxis(x[..., 0], 0, REGION) if is_turned(x) else x
+    return jnp.moveaxis(x[..., 0], 0, REGION) if has_regions_first(x) else x
 
 
-def like(x: Leaf, model: Leaf) -> Leaf:
+def layout_like(x: Leaf, model: Leaf) -> Leaf:
     """`x` in the layout of `model`."""
-    return turn(x) if is_turned(model) else unturn(x)
+    return regions_first(x) if has_regions_first(model) else regions_last(x)
 
 
 def region_axis(x: Leaf) -> int:
     """Where an array has its regions."""
-    return 0 if is_turned(x) else REGION
+    return 0 if has_regions_first(x) else REGION

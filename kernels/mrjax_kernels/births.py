@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, Leaf, span, unturn
+from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, Leaf, regions_last, span
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.rates import Rates
 
@@ -11,13 +11,13 @@ from mrjax_kernels.rates import Rates
 def to_mothers(rate: Leaf, people: Leaf) -> jax.Array:
     """A rate applied to the first sex and summed over its ages, with regions last."""
     births = span(rate, SEX, 0, 1) * span(people, SEX, 0, 1)
-    return unturn(births.sum(AGE, keepdims=True))
+    return regions_last(births.sum(AGE, keepdims=True))
 
 
 def from_blocks(blocks: Flow, people: Leaf) -> jax.Array:
     """The children that given birth blocks put in each state, with regions last."""
     children = blocks.matrix.spread(blocks.scale * span(people, SEX, 0, 1))
-    return unturn(children.sum(AGE, keepdims=True))
+    return regions_last(children.sum(AGE, keepdims=True))
 
 
 def children(by_mother: Leaf, rates: Rates) -> jax.Array:

@@ -25,7 +25,7 @@ def take(ages: Sequence[int], x: Leaf, axis: int = AGE) -> Leaf:
     return jnp.concatenate([span(x, axis, age, age + 1) for age in ages], axis)
 
 
-def among(cohorts: Sequence[int], chosen: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def age_mask(cohorts: Sequence[int], chosen: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """A mask along the age axis."""
     return chosen(np.asarray(cohorts)).reshape(-1, 1, 1, 1)
 
@@ -79,7 +79,7 @@ class Cohorts:
         self.rates, self.plan, self.ages = rates, plan, shape[AGE]
         self.hazards = hazards_by_age(rates, plan)
         self.infant_deaths = None
-        self._levers: dict[tuple[int, ...], Events | None] = {}
+        self._control_factors: dict[tuple[int, ...], Events | None] = {}
         if rates.infancy is not None:
             first = take([0], rates.mortality)
             self.infant_deaths = infants.equivalents(
@@ -98,12 +98,12 @@ class Cohorts:
             side = 0
         return partial(take, [cohort + side for cohort in cohorts])
 
-    def levers(self, cohorts: Sequence[int]) -> Events | None:
-        """The cohorts' levers. Both sides get the very same arrays, and so can share a product."""
-        if (key := tuple(cohorts)) not in self._levers:
+    def control_factors(self, cohorts: Sequence[int]) -> Events | None:
+        """The cohorts' factors. Both sides get the very same arrays, so they share a product."""
+        if (key := tuple(cohorts)) not in self._control_factors:
             at_end = partial(take, [cohort + 1 for cohort in cohorts])
-            self._levers[key] = jax.tree.map(at_end, self.rates.levers)
-        return self._levers[key]
+            self._control_factors[key] = jax.tree.map(at_end, self.rates.control_factors)
+        return self._control_factors[key]
 
     def side(self, side: int, cohorts: Sequence[int]) -> Hazards:
         """The hazards at the step's start (0) or end (1)."""
@@ -111,7 +111,7 @@ class Cohorts:
         hazards = self.hazards
         death = read("mortality")(hazards.death)
         if self.infant_deaths is not None and (cohorts[0], side) in ((NEWBORN, 0), (0, 0)):
-            first = among(cohorts, lambda age: age == cohorts[0])
+            first = age_mask(cohorts, lambda age: age == cohorts[0])
             death = jnp.where(first, self.infant_deaths[cohorts[0] - NEWBORN], death)
         return Hazards(
             death,
@@ -119,7 +119,7 @@ class Cohorts:
             read("net_migration")(hazards.net),
             tuple(route.ages(read("migration")) for route in hazards.moves),
             tuple(route.ages(read("transitions")) for route in hazards.changes),
-        ).steered(self.levers(cohorts))
+        ).controlled(self.control_factors(cohorts))
 
     def sides(self, cohorts: Sequence[int]) -> tuple[Hazards, Hazards]:
         """The hazards at the step's start and at its end."""
@@ -133,9 +133,9 @@ class Cohorts:
             return None
         own, above = take(cohorts, counts), take([cohort + 1 for cohort in cohorts], counts)
         if cohorts[0] == NEWBORN:
-            own = jnp.where(among(cohorts, lambda age: age > NEWBORN), own, 0)
+            own = jnp.where(age_mask(cohorts, lambda age: age > NEWBORN), own, 0)
         if cohorts[-1] == self.ages - 1:
-            above = jnp.where(among(cohorts, lambda age: age < self.ages - 1), above, 0)
+            above = jnp.where(age_mask(cohorts, lambda age: age < self.ages - 1), above, 0)
         if name in self.plan.by_end_age:
             return step * above
         return step * own if name in self.plan.by_start_age else step / 2 * (own + above)

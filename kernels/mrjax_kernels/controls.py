@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels.arrays import Leaf, divide, like, total
+from mrjax_kernels.arrays import Leaf, divide, layout_like, total
 from mrjax_kernels.fixed_point import fixed_point
 from mrjax_kernels.margins import Margin, summed
 from mrjax_kernels.rates import Events, Rates
@@ -31,7 +31,7 @@ LARGEST_FACTOR = 100
 _ARRIVALS = (POPULATION, "births", "entrants", "immigrants")
 
 #: The two ends of the same moves. Where both have totals, each takes half of a correction.
-_TWINS = ({"in_migrants", "out_migrants"}, {"status_entries", "status_exits"})
+_BOTH_ENDS = ({"in_migrants", "out_migrants"}, {"status_entries", "status_exits"})
 
 
 def _split(x: jax.Array, margins: Sequence[Margin]) -> list[jax.Array]:
@@ -50,7 +50,7 @@ def _limited(x: jax.Array, component: str) -> jax.Array:
     return jnp.clip(x, -40, 40 if component in _ARRIVALS else log(LARGEST_FACTOR))
 
 
-def _levers(x: jax.Array, margins: Sequence[Margin], model: Leaf) -> dict[str, jax.Array]:
+def _control_factors(x: jax.Array, margins: Sequence[Margin], model: Leaf) -> dict[str, jax.Array]:
     """For each component, its factor by cell; for net migrants, the shift."""
     logs: dict[str, Leaf] = {}
     kept: dict[str, Leaf] = {}
@@ -78,7 +78,7 @@ def _sweep(
             usable = (margin.bound > 0) & (margin.targets > 0) & (sums > 0)
             change = jnp.log(jnp.where(usable, margin.targets, 1) / jnp.where(usable, sums, 1))
             found[name] = cells * margin.spread(jnp.exp(change), cells)
-        shared = any(name in twins and twins <= names for twins in _TWINS)
+        shared = any(name in twins and twins <= names for twins in _BOTH_ENDS)
         parts.append(_limited(margin.bound * (part + change / (1 + shared)), name).ravel())
     return jnp.concatenate(parts)
 
@@ -87,7 +87,7 @@ def _in_empty_cells(people: jax.Array, margin: Margin) -> jax.Array:
     """Give an empty cell its total, where that is the total of this one cell."""
     if margin.targets.size != people.size or any(m is not None for m in margin.members):
         return people
-    return jnp.where(people == 0, like(margin.bound * margin.targets, people), people)
+    return jnp.where(people == 0, layout_like(margin.bound * margin.targets, people), people)
 
 
 def rake(people: jax.Array, held: Leaf, margins: Sequence[Margin], tolerance: float) -> jax.Array:
@@ -102,14 +102,16 @@ def rake(people: jax.Array, held: Leaf, margins: Sequence[Margin], tolerance: fl
 
     def update(x: jax.Array, operands: Any) -> jax.Array:
         coarse, margins = operands
-        return _sweep(x, margins, {POPULATION: coarse * _levers(x, margins, coarse)[POPULATION]})
+        return _sweep(
+            x, margins, {POPULATION: coarse * _control_factors(x, margins, coarse)[POPULATION]}
+        )
 
     coarse = summed(people, np.broadcast_shapes(*(margin.reach for margin in margins)))
     x = fixed_point(update, _start(margins), (coarse, margins), tolerance)
-    return people * _levers(x, margins, people)[POPULATION]
+    return people * _control_factors(x, margins, people)[POPULATION]
 
 
-def steered(
+def with_control_factors(
     advance: Callable[[jax.Array, Rates], tuple[Events, Leaf]],
     people: jax.Array,
     rates: Rates,
@@ -117,19 +119,19 @@ def steered(
     tolerance: float,
     reversible: bool,
 ) -> Rates:
-    """The rates, with the `levers` under which a step's events meet every margin.
+    """The rates, with the `control_factors` under which a step's events meet every margin.
 
     `advance` takes a step, and returns its events and roughly the people exposed to them.
     """
 
     def update(x: jax.Array, operands: Any) -> jax.Array:
         people, rates, margins = operands
-        levers = Events(**_levers(x, margins, people))
-        events, exposed = advance(people, replace(rates, levers=levers))
+        factors = Events(**_control_factors(x, margins, people))
+        events, exposed = advance(people, replace(rates, levers=factors))
         return _sweep(x, margins, counts(events, margins, people), exposed)
 
     x = fixed_point(update, _start(margins), (people, rates, margins), tolerance, reversible)
-    return replace(rates, levers=Events(**_levers(x, margins, people)))
+    return replace(rates, levers=Events(**_control_factors(x, margins, people)))
 
 
 def counts(events: Events, margins: Sequence[Margin], people: Leaf) -> dict[str, Leaf]:

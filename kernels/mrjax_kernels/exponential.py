@@ -19,7 +19,7 @@ import numpy as np
 
 from mrjax_kernels.arrays import Leaf, total
 from mrjax_kernels.hazards import Hazards, Passage, midway
-from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest, term, unrolled
+from mrjax_kernels.iteration import SINGLE_ERROR, Iterations, iterate, largest, term, unrolled
 
 #: Up to this norm of `C` the shift is the one that makes `X` least. No diagonal entry of `X` is
 #: then below -7/8, which keeps every entry of the truncated series non-negative. Above it, the
@@ -48,7 +48,7 @@ _WEIGHTS = np.array(
 _LOG_FACTORIALS = np.log([float(factorial(k + 1)) for k in _ORDERS])
 
 
-class _Spread(NamedTuple):
+class _Bounds(NamedTuple):
     """In each cohort, the least hazard of loss, and the largest of leaving and of moving."""
 
     low: jax.Array
@@ -56,8 +56,8 @@ class _Spread(NamedTuple):
     moving: jax.Array
 
     @staticmethod
-    def of(hazards: Hazards) -> "_Spread":
-        return _Spread(
+    def of(hazards: Hazards) -> "_Bounds":
+        return _Bounds(
             -largest(-hazards.loss()), *map(largest, (hazards.leaving(), hazards.moving()))
         )
 
@@ -83,7 +83,9 @@ class _Spread(NamedTuple):
         return jnp.where(self.norm <= _CENTRED * parts, centre, self.leaving)
 
 
-def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
+def iterations(
+    start: Hazards, end: Hazards, tolerance: float, parts: int | None = None
+) -> Iterations:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
     With `f` the largest hazard of moving, the error of K terms is ``|C| |X|^(K-1) f / (K + 1)!``
@@ -91,7 +93,7 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
     as well, at about 100 K times the tolerance.
     """
     hazards = midway(start, end)
-    spread = _Spread.of(hazards)
+    spread = _Bounds.of(hazards)
     norm, cuts = spread.norm, spread.parts(tolerance) if parts is None else parts
     divisor = jnp.asarray(cuts, norm.dtype)
     size, moving = (spread.shift(divisor) - spread.low) / divisor, spread.moving / divisor
@@ -106,7 +108,7 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
 
     factorials = _LOG_FACTORIALS[2 : 2 + len(powers)].astype(norm.dtype)
     products = 2 + too_large(norm * jnp.maximum(moving, least) * size, size, factorials)
-    return Need(products, cuts, too_large(SINGLE_ERROR * norm * moving / 2, size / 2, 0))
+    return Iterations(products, cuts, too_large(SINGLE_ERROR * norm * moving / 2, size / 2, 0))
 
 
 def _weights(shift: jax.Array) -> jax.Array:
@@ -120,12 +122,12 @@ def _weights(shift: jax.Array) -> jax.Array:
     return sums.T.reshape(2, _MOST_TERMS, *shift.shape)
 
 
-def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need) -> Passage:
+def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iterations) -> Passage:
     """Take cohorts through a step: ``exp(-C) people + phi(C) inflow``."""
     hazards = midway(start, end)
     parts = jnp.asarray(work.parts, people.dtype)
     part = 1 / parts
-    shift = _Spread.of(hazards).shift(parts) * part
+    shift = _Bounds.of(hazards).shift(parts) * part
     a, b = _weights(shift)
     diagonal = shift - hazards.leaving() * part
     routes = [route.times(part) for route in hazards.routes]

@@ -42,7 +42,7 @@ class Form(NamedTuple):
     loss: Loss
 
 
-class Problem(NamedTuple):
+class FitData(NamedTuple):
     """Each schedule's data as (schedule, group), and its bounds as (schedule, coordinate).
 
     A loss below `exact` is rounding error.
@@ -55,7 +55,7 @@ class Problem(NamedTuple):
     exact: Leaf
 
 
-class Search(NamedTuple):
+class FitState(NamedTuple):
     """Where each search stands. The gradient and the curvature are those of half the loss."""
 
     place: Leaf
@@ -67,7 +67,7 @@ class Search(NamedTuple):
     converged: Leaf
 
 
-def _repeak(form: Form, p: dict[str, Any], sign: int, xp: Any) -> dict[str, Any]:
+def _convert_peaks(form: Form, p: dict[str, Any], sign: int, xp: Any) -> dict[str, Any]:
     for n in form.peaked:
         if n == "4":
             p["a4"] = p["a4"] * xp.exp(-sign * PIVOT * p["lambda4"])
@@ -81,12 +81,12 @@ def _repeak(form: Form, p: dict[str, Any], sign: int, xp: Any) -> dict[str, Any]
 def parameters(form: Form, place: Iterable[Leaf], xp: Any = jnp) -> dict[str, Any]:
     """The parameters at some coordinates. `xp` is NumPy or JAX's NumPy."""
     p = {n: xp.exp(x) if n in form.logs else x for n, x in zip(form.names, place, strict=True)}
-    return _repeak(form, p, 1, xp)
+    return _convert_peaks(form, p, 1, xp)
 
 
 def coordinates(form: Form, given: Mapping[str, Leaf], xp: Any = jnp) -> list[Any]:
     """The inverse of `parameters`."""
-    p = _repeak(form, dict(given), -1, xp)
+    p = _convert_peaks(form, dict(given), -1, xp)
     return [xp.log(p[name]) if name in form.logs else p[name] for name in form.names]
 
 
@@ -107,7 +107,7 @@ def _linearised(form: Form, place: jax.Array, ages: Ages) -> tuple[jax.Array, li
     return values, list(jax.vmap(average)(jnp.stack(slopes)))
 
 
-def _residuals(loss: Loss, fitted: jax.Array, problem: Problem) -> tuple[jax.Array, ...]:
+def _residuals(loss: Loss, fitted: jax.Array, problem: FitData) -> tuple[jax.Array, ...]:
     """Each group's loss, its standardised residual, and the factor that standardises a change."""
     observed, root = problem.observed, jnp.sqrt(problem.weights)
     if loss == "squares":
@@ -123,7 +123,7 @@ def _residuals(loss: Loss, fitted: jax.Array, problem: Problem) -> tuple[jax.Arr
     return 2 * problem.weights * deviance, factor * (fitted - observed), factor
 
 
-def measure(form: Form, place: jax.Array, problem: Problem, ages: Ages) -> tuple[jax.Array, ...]:
+def measure(form: Form, place: jax.Array, problem: FitData, ages: Ages) -> tuple[jax.Array, ...]:
     """The loss, and the gradient and Gauss-Newton curvature of half of it."""
     fitted, slopes = _linearised(form, place, ages)
     losses, residual, factor = _residuals(form.loss, fitted, problem)
@@ -132,7 +132,7 @@ def measure(form: Form, place: jax.Array, problem: Problem, ages: Ages) -> tuple
     return losses.sum(-1), products[:, :-1, -1], products[:, :-1, :-1]
 
 
-def _free(search: Search, problem: Problem) -> jax.Array:
+def _free(search: FitState, problem: FitData) -> jax.Array:
     """The coordinates that have an effect and that no bound holds back."""
     pressed = jnp.where(
         search.gradient > 0, search.place <= problem.low, search.place >= problem.high
@@ -140,7 +140,7 @@ def _free(search: Search, problem: Problem) -> jax.Array:
     return ~pressed & (jnp.diagonal(search.curvature, 0, 1, 2) > 0)
 
 
-def _step(search: Search, gradient: jax.Array, free: jax.Array) -> jax.Array:
+def _step(search: FitState, gradient: jax.Array, free: jax.Array) -> jax.Array:
     """The damped Gauss-Newton step in the free coordinates."""
     unit = jnp.where(free, jax.lax.rsqrt(jnp.where(free, search.scale, 1)), 0)
     matrix = search.curvature * unit[:, :, None] * unit[:, None, :]
@@ -150,7 +150,7 @@ def _step(search: Search, gradient: jax.Array, free: jax.Array) -> jax.Array:
     return -step[..., 0] * unit
 
 
-def _trial(search: Search, problem: Problem, free: jax.Array) -> jax.Array:
+def _trial(search: FitState, problem: FitData, free: jax.Array) -> jax.Array:
     """Where a step leads. Coordinates that meet a bound stop there, and the others make up."""
     wanted = search.place + _step(search, search.gradient, free)
     stopped = (wanted < problem.low) | (wanted > problem.high)
@@ -159,7 +159,7 @@ def _trial(search: Search, problem: Problem, free: jax.Array) -> jax.Array:
     return jnp.clip(place + _step(search, gradient, free & ~stopped), problem.low, problem.high)
 
 
-def _iterate(form: Form, search: Search, problem: Problem, ages: Ages) -> Search:
+def _iterate(form: Form, search: FitState, problem: FitData, ages: Ages) -> FitState:
     free = _free(search, problem)
     place = _trial(search, problem, free)
     step = place - search.place
@@ -182,17 +182,17 @@ def _iterate(form: Form, search: Search, problem: Problem, ages: Ages) -> Search
         for new, old in zip(moved, search, strict=False)
     ]
     damping = jnp.clip(search.damping * change, 1e-12, 1e12)
-    return Search._make([*kept, damping, search.converged | (begun & level & still)])
+    return FitState._make([*kept, damping, search.converged | (begun & level & still)])
 
 
-def begin(place: Leaf, xp: Any = jnp) -> Search:
+def begin(place: Leaf, xp: Any = jnp) -> FitState:
     """Searches that start from `place`. Their first iteration measures it."""
     zeros, ones = xp.zeros_like(place), xp.ones_like(place[:, 0])
     curvature = zeros[:, :, None] * zeros[:, None, :]
-    return Search(place, ones * xp.inf, zeros, curvature, zeros + 0, ones * 1e-3, ones < 0)
+    return FitState(place, ones * xp.inf, zeros, curvature, zeros + 0, ones * 1e-3, ones < 0)
 
 
-def advance(form: Form, search: Search, problem: Problem, ages: Ages, most: Leaf) -> Search:
+def advance(form: Form, search: FitState, problem: FitData, ages: Ages, most: Leaf) -> FitState:
     """Iterate `most` times, or until all have converged."""
     return jax.lax.while_loop(
         lambda state: (state[0] < most) & ~state[1].converged.all(),

@@ -16,12 +16,12 @@ _MEMORY = 4
 _MOST, _PATIENCE = 500, 25
 
 
-class _Search(NamedTuple):
+class _Anderson(NamedTuple):
     x: Leaf
     updated: Leaf
     change: Leaf
     steps: Leaf
-    turns: Leaf
+    differences: Leaf
     best: Leaf
     least: Leaf
     count: Leaf
@@ -32,31 +32,31 @@ def _search(update: Callable[[jax.Array], jax.Array], start: Leaf, tolerance: Le
     """The vector that `update` changes least, by Anderson's method."""
     eps = jnp.finfo(start.dtype).eps
 
-    def unsettled(s: _Search) -> jax.Array:
+    def unsettled(s: _Anderson) -> jax.Array:
         return (s.least > tolerance) & (s.count < _MOST) & (s.idle < _PATIENCE)
 
-    def improve(s: _Search) -> _Search:
+    def improve(s: _Anderson) -> _Anderson:
         updated = update(s.x)
         change = updated - s.x
         size = abs(change).max()
         # What a step that went astray has learnt is forgotten, so that the next is a plain one.
         trusted = (s.count > 0) & (size < 2 * abs(s.change).max())
-        steps, turns = (
+        steps, differences = (
             jnp.where(trusted, jnp.concatenate([new[None], old[:-1]]), 0)
-            for new, old in ((updated - s.updated, s.steps), (change - s.change, s.turns))
+            for new, old in ((updated - s.updated, s.steps), (change - s.change, s.differences))
         )
         unit = jnp.where(size > 0, size, 1)
-        scaled = turns / unit
+        scaled = differences / unit
         gram = (scaled[:, None] * scaled[None]).sum(-1)
         ridge = jnp.diag(100 * eps * jnp.diag(gram) + 1e-6)
         weights = jnp.linalg.solve(gram + ridge, (scaled * change[None] / unit).sum(-1))
         closer = size < s.least
-        return _Search(
+        return _Anderson(
             updated - (weights[:, None] * steps).sum(0),
             updated,
             change,
             steps,
-            turns,
+            differences,
             jnp.where(closer, updated, s.best),
             jnp.where(closer, size, s.least),
             s.count + 1,
@@ -64,7 +64,7 @@ def _search(update: Callable[[jax.Array], jax.Array], start: Leaf, tolerance: Le
         )
 
     past, far = jnp.zeros((_MEMORY, len(start)), start.dtype), jnp.asarray(np.inf, start.dtype)
-    first = _Search(start, start, start, past, past, start, far, 0, 0)
+    first = _Anderson(start, start, start, past, past, start, far, 0, 0)
     return jax.lax.while_loop(unsettled, improve, first).best
 
 

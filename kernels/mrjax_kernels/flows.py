@@ -19,12 +19,12 @@ from mrjax_kernels.arrays import (
     REGION,
     SEX,
     Leaf,
-    is_turned,
-    like,
+    has_regions_first,
+    layout_like,
     pytree,
     region_axis,
-    turn,
-    unturn,
+    regions_first,
+    regions_last,
 )
 
 #: Up to this many matrices are multiplied one by one, which beats XLA's batched product on a CPU.
@@ -37,17 +37,17 @@ _LEADING = 4
 def _in_groups(values: Leaf, x: Leaf, product: Callable[[Leaf, Leaf], Leaf]) -> jax.Array:
     """Call `product` on the distinct matrices and on `x` grouped to match.
 
-    `x` comes as (matrix, column, region), or if it is turned as (matrix, region, column).
+    `x` comes as (matrix, column, region), or with regions first as (matrix, region, column).
     """
-    turned, regions = is_turned(x), x.shape[region_axis(x)]
+    first, regions = has_regions_first(x), x.shape[region_axis(x)]
     others = jnp.broadcast_shapes(values.shape[:_LEADING], x.shape[SEX:REGION])
-    x = jnp.broadcast_to(x, (regions, *others, 1) if turned else (*others, regions))
+    x = jnp.broadcast_to(x, (regions, *others, 1) if first else (*others, regions))
     varying = [SEX + axis for axis in range(_LEADING) if values.shape[axis] > 1]
     front, count = range(len(varying)), prod(values.shape[:_LEADING])
     grouped = jnp.moveaxis(x, varying, front)
     result = product(
         values.reshape(count, *values.shape[_LEADING:]),
-        grouped.reshape((count, regions, -1) if turned else (count, -1, regions)),
+        grouped.reshape((count, regions, -1) if first else (count, -1, regions)),
     )
     return jnp.moveaxis(result.reshape(grouped.shape), front, varying)
 
@@ -69,13 +69,13 @@ class Dense:
 
     def spread(self, x: Leaf) -> jax.Array:
         """What arrives in each state when `x` is applied to the matrix."""
-        return like(_in_groups(self.values, unturn(x), _dense_product), x)
+        return layout_like(_in_groups(self.values, regions_last(x), _dense_product), x)
 
     def reach(self, pull: Leaf = None) -> jax.Array:
         """Each origin's sum over its destinations, weighted by `pull`."""
         if pull is None:
             return self.values.sum(-1)
-        return _in_groups(self.values.swapaxes(-1, -2), unturn(pull), _dense_product)
+        return _in_groups(self.values.swapaxes(-1, -2), regions_last(pull), _dense_product)
 
 
 @pytree
@@ -99,7 +99,7 @@ class Sparse:
 
     def _carry(self, x: Leaf, backward: bool) -> jax.Array:
         product = partial(sparse.multiply, self.pattern, backward=backward)
-        return like(_in_groups(self.values, turn(x), product), x)
+        return layout_like(_in_groups(self.values, regions_first(x), product), x)
 
 
 @pytree
@@ -110,11 +110,11 @@ class Pool:
 
     def spread(self, x: Leaf) -> jax.Array:
         """What arrives in each state when `x` is applied to the matrix."""
-        return like(self.values, x) * _others(x)
+        return layout_like(self.values, x) * _others(x)
 
     def reach(self, pull: Leaf = None) -> jax.Array:
         """Each origin's sum over its destinations, weighted by `pull`."""
-        return _others(self.values if pull is None else like(self.values, pull) * pull)
+        return _others(self.values if pull is None else layout_like(self.values, pull) * pull)
 
 
 def _others(x: Leaf) -> jax.Array:
@@ -131,7 +131,7 @@ class StatusMatrix:
 
     def spread(self, x: Leaf) -> jax.Array:
         """What arrives in each state when `x` is applied to the matrix."""
-        return like((unturn(x)[..., None, :] * self.values).sum(-3), x)
+        return layout_like((regions_last(x)[..., None, :] * self.values).sum(-3), x)
 
     def reach(self, pull: Leaf = None) -> jax.Array:
         """Each status's sum over the statuses it leads to. Regions' pull has no say in it."""
@@ -150,4 +150,4 @@ class Flow:
 
     def exit_rate(self, pull: Leaf = None) -> jax.Array:
         """The rate of leaving each state by this flow, with destinations weighted by `pull`."""
-        return self.scale * like(self.matrix.reach(pull), self.scale)
+        return self.scale * layout_like(self.matrix.reach(pull), self.scale)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, Leaf, like, region_axis, times, total, unturn
+from mrjax_kernels.arrays import AGE, Leaf, layout_like, region_axis, regions_last, times, total
 from mrjax_kernels.flows import Flow, Matrix, StatusMatrix
 from mrjax_kernels.rates import Events
 
@@ -47,16 +47,16 @@ class Route(NamedTuple):
         """The same route at `factor` times the rate."""
         return self._replace(scale=self.scale * factor, exits=self.exits * factor)
 
-    def drawn(self, factor: Leaf) -> "Route":
+    def times_into(self, factor: Leaf) -> "Route":
         """The same route at `factor` times the rate into each state, so that more or fewer move."""
         pull = factor if self.pull is None else self.pull * factor
         if isinstance(self.matrix, StatusMatrix):
-            reach = (self.matrix.values * unturn(pull)[..., None, :, :]).sum(-2)
+            reach = (self.matrix.values * regions_last(pull)[..., None, :, :]).sum(-2)
         elif factor.shape[region_axis(factor)] == 1:
             return self.times(factor)
         else:
             reach = self.matrix.reach(pull)
-        return self._replace(pull=pull, exits=self.scale * like(reach, self.scale))
+        return self._replace(pull=pull, exits=self.scale * layout_like(reach, self.scale))
 
     def ages(self, pick: Callable[[Leaf, int], Leaf]) -> "Route":
         """The route at the ages that `pick` takes from an axis of an array."""
@@ -80,21 +80,21 @@ class Hazards(NamedTuple):
         """Moves between regions, then changes of status."""
         return self.moves + self.changes
 
-    def steered(self, levers: Events | None) -> "Hazards":
-        """The hazards under `Rates.levers`."""
-        if levers is None:
+    def controlled(self, factors: Events | None) -> "Hazards":
+        """The hazards under `Rates.control_factors`."""
+        if factors is None:
             return self
 
         def both(routes: tuple[Route, ...], into: Leaf, out: Leaf) -> tuple[Route, ...]:
-            routes = routes if into is None else tuple(route.drawn(into) for route in routes)
+            routes = routes if into is None else tuple(route.times_into(into) for route in routes)
             return routes if out is None else tuple(route.times(out) for route in routes)
 
         return Hazards(
-            times(self.death, levers.deaths),
-            times(self.emigration, levers.emigrants),
-            total([self.net, levers.net_migrants]),
-            both(self.moves, levers.in_migrants, levers.out_migrants),
-            both(self.changes, levers.status_entries, levers.status_exits),
+            times(self.death, factors.deaths),
+            times(self.emigration, factors.emigrants),
+            total([self.net, factors.net_migrants]),
+            both(self.moves, factors.in_migrants, factors.out_migrants),
+            both(self.changes, factors.status_entries, factors.status_exits),
         )
 
     def loss(self) -> jax.Array:
@@ -182,7 +182,7 @@ class Passage(NamedTuple):
         return events
 
 
-def settle(people: Leaf, losses: Leaf) -> jax.Array:
+def remaining(people: Leaf, losses: Leaf) -> jax.Array:
     """Those who are left. A cell emptied exactly ends at zero, not a rounding error below."""
     left = people - losses
     dust = (left < 0) & (left >= -16 * jnp.finfo(left.dtype).eps * people)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 
-from mrjax_kernels.arrays import STATUS, Leaf, is_turned, region_axis
+from mrjax_kernels.arrays import STATUS, Leaf, has_regions_first, region_axis
 from mrjax_kernels.flows import Dense
 from mrjax_kernels.hazards import Route
 
@@ -24,7 +24,7 @@ TERM = "term"
 _UNROLL_PRODUCTS, _UNROLL_CELLS = 12, 4000
 
 
-class Need(NamedTuple):
+class Iterations(NamedTuple):
     """How much work a run of cohorts takes. Python integers make the loops differentiable.
 
     Attributes:
@@ -49,13 +49,13 @@ def term(x: jax.Array) -> jax.Array:
     return checkpoint_name(x, TERM)
 
 
-def unrolled(need: Need, people: Leaf) -> bool:
+def unrolled(work: Iterations, people: Leaf) -> bool:
     """Whether the loop of products is written out."""
-    short = isinstance(need.products, int) and need.products <= _UNROLL_PRODUCTS
+    short = isinstance(work.products, int) and work.products <= _UNROLL_PRODUCTS
     return short and people.size >= _UNROLL_CELLS
 
 
-def gains_from_single(route: Route) -> bool:
+def gains_from_float32(route: Route) -> bool:
     """Whether a route's product is bound by arithmetic, which float32 halves.
 
     A sparse product, or one by age, gains nothing from it on a CPU.
@@ -64,8 +64,8 @@ def gains_from_single(route: Route) -> bool:
     return isinstance(matrix, Dense) and not route.by_age and matrix.values.shape[-1] > 64
 
 
-def _single(route: Route) -> Route:
-    if not gains_from_single(route):
+def _in_float32(route: Route) -> Route:
+    if not gains_from_float32(route):
         return route
     values = route.matrix.values.astype(np.float32)
     return route._replace(matrix=replace(route.matrix, values=values))
@@ -76,7 +76,7 @@ def iterate(
     leave: Callable[[jax.Array], list[jax.Array]],
     improve: Callable[[Leaf, jax.Array, list[jax.Array]], jax.Array],
     routes: Sequence[Route],
-    need: Need,
+    work: Iterations,
 ) -> tuple[jax.Array, list[jax.Array]]:
     """Refine an exposure `x`, and return it with the arrivals that it leads to on each route.
 
@@ -86,22 +86,22 @@ def iterate(
         improve: The next estimate, from the number of passes still to come after this one, the
             estimate, and its arrivals.
         routes: The routes.
-        need: The number of products.
+        work: The number of products.
     """
-    count = need.products - 1
+    count = work.products - 1
 
     def deliver(routes: Sequence[Route], leaving: list[jax.Array]) -> list[jax.Array]:
         return [route.deliver(people) for route, people in zip(routes, leaving, strict=True)]
 
-    if unrolled(need, x):
-        single = [_single(route) for route in routes]
+    if unrolled(work, x):
+        single = [_in_float32(route) for route in routes]
         for later in reversed(range(count)):
-            rough = need.exact is not None and later >= need.exact
+            rough = work.exact is not None and later >= work.exact
             x = improve(later, x, deliver(single if rough else routes, leave(x)))
             x = jax.lax.optimization_barrier(x)  # or XLA computes it anew for each use
         return x, deliver(routes, leave(x))
 
-    if is_turned(x):
+    if has_regions_first(x):
         # Carrying the leavers keeps their reshape for the product out of the loop that computes
         # them, which XLA would not vectorise.
         def ahead(k: Leaf, state: tuple[Leaf, Leaf]) -> tuple[Leaf, Leaf]:
@@ -118,8 +118,8 @@ def iterate(
         return jax.lax.fori_loop(first, last, one, x)
 
     switch: Leaf = 0
-    if need.exact is not None:
-        switch = jnp.maximum(count - need.exact, 0)
-        x = loop(0, switch, [_single(route) for route in routes], x)
+    if work.exact is not None:
+        switch = jnp.maximum(count - work.exact, 0)
+        x = loop(0, switch, [_in_float32(route) for route in routes], x)
     x = loop(switch, count, routes, x)
     return x, deliver(routes, leave(x))

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import jax
 
-from mrjax_kernels.arrays import Leaf, turn
+from mrjax_kernels.arrays import Leaf, regions_first
 from mrjax_kernels.flows import Flow, Sparse
 from mrjax_kernels.rates import Rates
 from mrjax_kernels.timeline import Series, at
 
 
-def wants_turning(rates: Rates) -> bool:
+def runs_regions_first(rates: Rates) -> bool:
     """Whether the step runs with regions first."""
     return any(isinstance(flow.matrix, Sparse) for flow in rates.migration)
 
@@ -48,18 +48,18 @@ def _on_cells(rates: Rates, cells: Callable[[Leaf], Leaf], rest: Callable[[Leaf]
 
 def rates_of_step(rates: Rates, year: Leaf) -> Rates:
     """The arrays of the step that starts in `year`, in the step's layout."""
-    if not wants_turning(rates):
+    if not runs_regions_first(rates):
         return at(rates, year)
-    return _on_cells(rates, lambda tree: at(tree, year, turn), lambda tree: at(tree, year))
+    return _on_cells(rates, lambda tree: at(tree, year, regions_first), lambda tree: at(tree, year))
 
 
 def arrange(rates: Rates) -> Rates:
     """Lay out once what every step would otherwise lay out again. Results do not change."""
 
     def one(node: Leaf) -> Leaf:
-        return node if isinstance(node, Series) else turn(node)
+        return node if isinstance(node, Series) else regions_first(node)
 
     def cells(tree: Leaf) -> Leaf:
         return jax.tree.map(one, tree, is_leaf=lambda node: isinstance(node, Series))
 
-    return _on_cells(rates, cells, lambda tree: tree) if wants_turning(rates) else rates
+    return _on_cells(rates, cells, lambda tree: tree) if runs_regions_first(rates) else rates

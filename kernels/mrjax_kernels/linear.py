@@ -10,14 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels.arrays import Leaf, total
-from mrjax_kernels.hazards import Hazards, Passage, settle
-from mrjax_kernels.iteration import SINGLE_ERROR, Need, iterate, largest, term
+from mrjax_kernels.hazards import Hazards, Passage, remaining
+from mrjax_kernels.iteration import SINGLE_ERROR, Iterations, iterate, largest, term
 
 #: Rates that the method can carry contract by 1/2 or better; this only bounds the work on others.
 _SLOWEST = 0.9
 
 
-def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = None) -> Need:
+def iterations(
+    start: Hazards, end: Hazards, tolerance: float, parts: int | None = None
+) -> Iterations:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
     Each sweep multiplies the residual's 1-norm by at most `ratio`. Floors on it and on the first
@@ -33,10 +35,12 @@ def need(start: Hazards, end: Hazards, tolerance: float, parts: int | None = Non
         count = jnp.ceil(jnp.log(tolerance / error) / jnp.log(ratio)).max()
         return jnp.where(count > least, jnp.minimum(count, 500), least).astype(np.int32)
 
-    return Need(1 + sweeps(2 * norm * residual, 1), 1, sweeps(norm * residual * SINGLE_ERROR, 0))
+    return Iterations(
+        1 + sweeps(2 * norm * residual, 1), 1, sweeps(norm * residual * SINGLE_ERROR, 0)
+    )
 
 
-def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need) -> Passage:
+def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iterations) -> Passage:
     """Take cohorts through a step: ``(1 + B/2)^-1 ((1 - A/2) people + inflow)``."""
     # Those who move in the first half share each sweep's product, where the matrix is the same.
     early, arrived_early = [], []
@@ -44,7 +48,7 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Need
         leaving, shared = first.scale * people / 2, first.shares_product(second)
         early.append(leaving if shared else None)
         arrived_early.append(None if shared else first.deliver(leaving))
-    known = total([settle(people, start.leaving() * people / 2), inflow, *arrived_early])
+    known = total([remaining(people, start.leaving() * people / 2), inflow, *arrived_early])
     keep = 2 / (2 + end.leaving())
     routes = [route.times(0.5) for route in end.routes]
 

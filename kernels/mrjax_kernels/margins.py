@@ -5,14 +5,22 @@ from dataclasses import field
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import REGION, SEX, Leaf, is_turned, like, pytree, unturn
+from mrjax_kernels.arrays import (
+    REGION,
+    SEX,
+    Leaf,
+    has_regions_first,
+    layout_like,
+    pytree,
+    regions_last,
+)
 
 
 def summed(x: Leaf, shape: tuple[int, ...]) -> jax.Array:
     """An array in either layout, with regions last and summed wherever `shape` has length one."""
     axes = [axis for axis in range(SEX, 0) if shape[axis] == 1]
-    places = tuple(0 if axis == REGION and is_turned(x) else axis for axis in axes)
-    return unturn(x.sum(places, keepdims=True))
+    places = tuple(0 if axis == REGION and has_regions_first(x) else axis for axis in axes)
+    return regions_last(x.sum(places, keepdims=True))
 
 
 @pytree
@@ -57,7 +65,7 @@ class Margin:
         for axis, members in enumerate(self.members):
             if members is not None:
                 values = jnp.take(values, members, axis, mode="clip")
-        return like(values, model)
+        return layout_like(values, model)
 
     def miss(self, x: Leaf) -> jax.Array:
         """How far each group is from its total, as a share of that or of one person."""

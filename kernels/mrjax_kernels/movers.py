@@ -3,16 +3,18 @@
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import REGION, Leaf, total, unturn
+from mrjax_kernels.arrays import REGION, Leaf, regions_last, total
 from mrjax_kernels.flows import Dense, Pool, Sparse
 from mrjax_kernels.hazards import Passage, Route
 
 
 def _by_pair(route: Route, exposure: Leaf, as_matrix: bool) -> jax.Array:
-    matrix, leaving = route.matrix, unturn(route.scale * exposure)
+    matrix, leaving = route.matrix, regions_last(route.scale * exposure)
     regions = leaving.shape[REGION]
     pull = (
-        jnp.ones((1, 1, 1, 1, regions), leaving.dtype) if route.pull is None else unturn(route.pull)
+        jnp.ones((1, 1, 1, 1, regions), leaving.dtype)
+        if route.pull is None
+        else regions_last(route.pull)
     )
     others = (1, 2, 3)  # age, birthplace and status
     alike = tuple(a for a in others if matrix.values.shape[a] == pull.shape[a] == 1)

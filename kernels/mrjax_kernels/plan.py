@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from mrjax_kernels.arrays import STATUS, Leaf, region_axis
-from mrjax_kernels.iteration import Need
+from mrjax_kernels.iteration import Iterations
 
 Method = Literal["exponential", "linear", "transition"]
 OpenAge = Literal["accumulate", "stationary"]
@@ -26,7 +26,7 @@ class Band(NamedTuple):
     """
 
     stop: int
-    work: Need | None = None
+    work: Iterations | None = None
 
 
 @jax.tree_util.register_static
@@ -63,7 +63,7 @@ class Plan:
     tolerance: float | None = None
     movers: bool = False
     bands: tuple[Band, ...] = ()
-    ends_work: Need | None = None
+    ends_work: Iterations | None = None
     rounds: int = 1
     trial: bool = False
 

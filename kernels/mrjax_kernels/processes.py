@@ -37,7 +37,7 @@ class Process:
     intercept_error: Leaf
 
 
-class Chance(NamedTuple):
+class Innovations(NamedTuple):
     """All that is random in a path. Zeros give the central one.
 
     Attributes:
@@ -49,11 +49,11 @@ class Chance(NamedTuple):
     normals: Leaf
 
 
-def chance(key: jax.Array, sets: int, shape: tuple[int, int], dtype: Any) -> Chance:
+def innovations(key: jax.Array, sets: int, shape: tuple[int, int], dtype: Any) -> Innovations:
     """A key's random numbers. The first rows of the normals are the same however many there are."""
     for_set, for_noise = jax.random.split(key)
     chosen = jax.random.randint(for_set, (), min(1, sets - 1), sets)
-    return Chance(chosen, jax.random.normal(for_noise, shape, dtype))
+    return Innovations(chosen, jax.random.normal(for_noise, shape, dtype))
 
 
 def _shocks(process: Process, normals: Leaf, horizon: int) -> jax.Array:
@@ -64,10 +64,10 @@ def _shocks(process: Process, normals: Leaf, horizon: int) -> jax.Array:
     return shocks
 
 
-def path(process: Process, key: jax.Array | Chance | None, horizon: int) -> jax.Array:
+def path(process: Process, key: jax.Array | Innovations | None, horizon: int) -> jax.Array:
     """The past and `horizon` more periods, as (period, series); with no key, the central path.
 
-    A key's path is the same whatever the horizon. Its `Chance` may stand in for it.
+    A key's path is the same whatever the horizon. Its `Innovations` may stand in for it.
     """
     process = jax.tree.map(jnp.asarray, process)
     past, known = process.past, process.pending[:horizon]
@@ -75,7 +75,9 @@ def path(process: Process, key: jax.Array | Chance | None, horizon: int) -> jax.
     chosen: Leaf = 0
     if key is not None:
         shape, sets = (1 + horizon, len(process.noise)), len(process.intercept)
-        chosen, normals = key if isinstance(key, Chance) else chance(key, sets, shape, past.dtype)
+        chosen, normals = (
+            key if isinstance(key, Innovations) else innovations(key, sets, shape, past.dtype)
+        )
         inputs += _shocks(process, normals, horizon)
     lags = process.lags[chosen]
 

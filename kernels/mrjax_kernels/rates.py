@@ -57,7 +57,7 @@ class Rates:
         reclassification: The shares of people who change region at the step's end without moving.
         special: People who are held out of the step.
         controls: Totals that the step meets.
-        levers: The step's own means of meeting them: for each kind of event a factor on its rate,
+        levers: The control factors, which the step finds: one on the rate of each kind of event,
             by cohort as events are. That of `net_migrants` is added to the hazard.
     """
 
@@ -80,6 +80,11 @@ class Rates:
     special: Special | None = None
     controls: tuple[Margin, ...] = ()
     levers: "Events | None" = None
+
+    @property
+    def control_factors(self) -> "Events | None":
+        """The factors by which a step meets its totals; the field's name is `levers`."""
+        return self.levers
 
 
 class Events(NamedTuple):

@@ -12,16 +12,25 @@ import jax
 import jax.numpy as jnp
 
 from mrjax_kernels import births, stationary, transition
-from mrjax_kernels.arrays import AGE, SEX, Leaf, like, span, total, turn, unturn
+from mrjax_kernels.arrays import (
+    AGE,
+    SEX,
+    Leaf,
+    layout_like,
+    regions_first,
+    regions_last,
+    span,
+    total,
+)
 from mrjax_kernels.cohorts import Cohorts, hazards_by_age
 from mrjax_kernels.flows import Dense, Flow, Sparse, StatusMatrix
 from mrjax_kernels.hazards import Hazards, Passage
-from mrjax_kernels.iteration import Need
-from mrjax_kernels.layout import rates_of_step, wants_turning
+from mrjax_kernels.iteration import Iterations
+from mrjax_kernels.layout import rates_of_step, runs_regions_first
 from mrjax_kernels.plan import NEWBORN, Plan
 from mrjax_kernels.rates import Rates
 from mrjax_kernels.responses import reclassify
-from mrjax_kernels.stepping import carry, spare_newborns, step
+from mrjax_kernels.stepping import carry, newborn_hazards, step
 
 #: An open group that has not settled by now holds people whom it all but never loses.
 _MOST_STEPS = 50_000
@@ -150,7 +159,7 @@ def _exits(passage: Passage) -> jax.Array:
     return jnp.stack([total([nobody, events.out_migrants]), total([nobody, events.status_exits])])
 
 
-def _handed(people: jax.Array, rates: Rates) -> jax.Array:
+def _reclassified(people: jax.Array, rates: Rates) -> jax.Array:
     """People after the reclassification that ends a step, if there is one."""
     shares = rates.reclassification
     return people if shares is None else reclassify(people, shares)[0]
@@ -164,12 +173,17 @@ def _closed_groups(
     if not count:
         return first, span(first, AGE, 0, 0), None
     works = [band.work for band in plan.bands if band.work]
-    work = Need(max(w.products for w in works), max(w.parts for w in works)) if works else None
+    work = (
+        Iterations(max(w.products for w in works), max(w.parts for w in works)) if works else None
+    )
     start, end = cohorts.sides(range(count))
 
     def older(people: jax.Array, age: jax.Array) -> tuple[Leaf, Leaf]:
         passage = carry(people / ratio, None, (_at_age(start, age), _at_age(end, age)), plan, work)
-        return _handed(passage.population, cohorts.rates), (passage.population, _exits(passage))
+        return _reclassified(passage.population, cohorts.rates), (
+            passage.population,
+            _exits(passage),
+        )
 
     oldest, (survivors, exits) = jax.lax.scan(older, first, jnp.arange(count))
     return oldest, jnp.moveaxis(survivors.squeeze(AGE), 0, AGE), exits.sum(0)
@@ -188,9 +202,9 @@ def _ageing(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf
         passage = stationary.advance(oldest / ratio, 0 * oldest, None, *sides)
         survivors, stayers = jnp.concatenate([survivors, passage.population], AGE), 0 * oldest
     else:
-        passage = stay(_accumulated(oldest, lambda x: _handed(stay(x).population, rates)))
+        passage = stay(_accumulated(oldest, lambda x: _reclassified(stay(x).population, rates)))
         stayers = passage.population
-    older = _handed(survivors.at[..., -1:, :, :, :].add(stayers), rates)
+    older = _reclassified(survivors.at[..., -1:, :, :, :].add(stayers), rates)
     people, survivors = (jnp.concatenate(x, AGE) for x in ([first, older], [survivors, stayers]))
     return people, survivors, total([exits, _exits(passage)])
 
@@ -199,19 +213,19 @@ def _youth(first: jax.Array, cohorts: Cohorts, count: int) -> tuple[Leaf, Leaf, 
     """The same for the first `count` cohorts alone, with nobody in the others."""
     _, survivors, exits = _closed_groups(first, cohorts, 1, count)
     survivors = jnp.concatenate([survivors, (0 * first).repeat(cohorts.ages - count, AGE)], AGE)
-    older = _handed(span(survivors, AGE, 0, -1), cohorts.rates)
+    older = _reclassified(span(survivors, AGE, 0, -1), cohorts.rates)
     return jnp.concatenate([first, older], AGE), survivors, exits
 
 
 def _laid_out(x: jax.Array, rates: Rates) -> tuple[jax.Array, Rates]:
-    return turn(x) if wants_turning(rates) else x, rates_of_step(rates, 0)
+    return regions_first(x) if runs_regions_first(rates) else x, rates_of_step(rates, 0)
 
 
 def all_ages(first: jax.Array, rates: Rates, plan: Plan, ages: int, ratio: Leaf) -> jax.Array:
     """The population whose first age group is `first`, and has always grown by `ratio` a step."""
     first, rates = _laid_out(first, rates)
     cohorts = Cohorts(rates, plan, (first.shape[SEX], ages, 1, 1, 1))
-    return unturn(_ageing(first, cohorts, ratio)[0])
+    return regions_last(_ageing(first, cohorts, ratio)[0])
 
 
 class Lifetime(NamedTuple):
@@ -228,7 +242,7 @@ def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:
     sides = cohorts.sides(ends)
     entering = jnp.concatenate([born, *[0 * born] * (len(ends) - 1)], AGE)
     if plan.method == "transition":
-        spared = spare_newborns(sides[0], cohorts)
+        spared = newborn_hazards(sides[0], cohorts)
         return carry(entering, None, (spared, spared), plan, None)
     return carry(0 * entering, entering, sides, plan, plan.ends_work)
 
@@ -239,7 +253,7 @@ def _aged_life(
     cohorts = Cohorts(rates, plan, (born.shape[SEX], ages, 1, 1, 1))
     infancy = _first_step(born, cohorts)
     infants = span(infancy.population, AGE, 0, 1)
-    first = _handed(infants, rates)
+    first = _reclassified(infants, rates)
     people, survivors, exits = (
         _youth(first, cohorts, until) if until else _ageing(first, cohorts, 1)
     )
@@ -257,9 +271,9 @@ def _ageless_life(born: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf
     hazards = hazards_by_age(rates, plan)
 
     def survive(people: jax.Array) -> jax.Array:
-        return _handed(transition.at_once(people, None, hazards).population, rates)
+        return _reclassified(transition.at_once(people, None, hazards).population, rates)
 
-    people = _accumulated(_handed(born, rates), survive)
+    people = _accumulated(_reclassified(born, rates), survive)
     exits = _exits(transition.at_once(people, None, hazards))
     if rates.fertility is None:
         return None, exits
@@ -280,7 +294,7 @@ def lifetime(
     else:
         by_mother, exits = _aged_life(born, rates, plan, ages, until)
     children = nobody if by_mother is None else nobody + births.children(by_mother, rates)
-    return Lifetime(children, like(exits[0], nobody), like(exits[1], nobody))
+    return Lifetime(children, layout_like(exits[0], nobody), layout_like(exits[1], nobody))
 
 
 def per_birth(weights: Lifetime, rates: Rates, plan: Plan, ages: int) -> jax.Array:

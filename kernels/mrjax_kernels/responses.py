@@ -17,14 +17,14 @@ from mrjax_kernels.arrays import (
     SEX,
     Leaf,
     divide,
-    like,
+    layout_like,
     pytree,
+    regions_last,
     span,
     total,
-    unturn,
 )
 from mrjax_kernels.flows import Flow
-from mrjax_kernels.hazards import settle
+from mrjax_kernels.hazards import remaining
 from mrjax_kernels.rates import Events, Rates
 
 #: The fields of `Rates` that a rule can multiply.
@@ -42,7 +42,7 @@ FACTORS = (
 def _growth(people: jax.Array, shares: Leaf, exponent: Leaf) -> jax.Array:
     """Each region's share over its reference share, to a power; one where it has no reference."""
     summed = tuple(axis for axis in range(SEX, REGION) if shares.shape[axis] == 1)
-    sizes = unturn(people.sum(summed, keepdims=True))
+    sizes = regions_last(people.sum(summed, keepdims=True))
     ratio = divide(sizes, shares * sizes.sum(REGION, keepdims=True), 1.0)
     empty = ratio == 0
     return jnp.where(empty & (exponent > 0), 0, jnp.where(empty, 1, ratio) ** exponent)
@@ -54,7 +54,7 @@ def _mean_pull(rates: Rates, pull: jax.Array) -> jax.Array:
     after = pull if before is None else before * pull
     if len(rates.migration) == 1:  # the scale cancels, and is far larger than the rest
         reach = rates.migration[0].matrix.reach
-        return divide(like(reach(after), pull), like(reach(before), pull), 1.0)
+        return divide(layout_like(reach(after), pull), layout_like(reach(before), pull), 1.0)
     exits = (total(flow.exit_rate(x) for flow in rates.migration) for x in (after, before))
     return divide(next(exits), next(exits), 1.0)
 
@@ -77,7 +77,7 @@ class Gravity:
     def factors(self, rates: Rates, people: jax.Array, year: Leaf) -> dict[str, Leaf]:
         """What to multiply the rates by."""
         growth = _growth(people, self.shares, self.exponent)
-        pull = like(1 - self.weight + self.weight * growth, people)
+        pull = layout_like(1 - self.weight + self.weight * growth, people)
         return {"pull": pull, "migration": _mean_pull(rates, pull)}
 
 
@@ -98,10 +98,10 @@ class Sheppard:
 
     def factors(self, rates: Rates, people: jax.Array, year: Leaf) -> dict[str, Leaf]:
         """What to multiply the rates by."""
-        pull = like(_growth(people, self.shares, self.exponent), people)
+        pull = layout_like(_growth(people, self.shares, self.exponent), people)
         if self.within is None:
             return {"pull": pull}
-        away, within = _mean_pull(rates, pull), like(self.within, people)
+        away, within = _mean_pull(rates, pull), layout_like(self.within, people)
         return {"pull": pull, "migration": divide(away, (1 - within) * away + within * pull)}
 
 
@@ -123,9 +123,9 @@ class OwnRule:
 
         def laid_out(factor: Leaf) -> jax.Array:
             factor = jnp.array(factor, people.dtype, ndmin=-SEX)
-            return like(jnp.where(factor < 0, jnp.nan, factor), people)
+            return layout_like(jnp.where(factor < 0, jnp.nan, factor), people)
 
-        given = self.function(unturn(people), self.base, year, **self.parameters)
+        given = self.function(regions_last(people), self.base, year, **self.parameters)
         return {name: laid_out(factor) for name, factor in given.items()}
 
 
@@ -165,4 +165,4 @@ def keeps_totals(rule: Rule | None) -> bool:
 def reclassify(people: jax.Array, shares: Flow) -> tuple[jax.Array, Events]:
     """Hand shares of each region's people to other regions."""
     lost, gained = shares.exit_rate() * people, shares.matrix.spread(shares.scale * people)
-    return settle(people, lost) + gained, Events(reclassified_in=gained, reclassified_out=lost)
+    return remaining(people, lost) + gained, Events(reclassified_in=gained, reclassified_out=lost)

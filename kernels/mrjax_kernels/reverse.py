@@ -14,10 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels.arrays import Leaf, like, pytree, turn, unturn
+from mrjax_kernels.arrays import Leaf, layout_like, pytree, regions_first, regions_last
 from mrjax_kernels.compiling import options
 from mrjax_kernels.iteration import TERM
-from mrjax_kernels.layout import arrange, wants_turning
+from mrjax_kernels.layout import arrange, runs_regions_first
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Outcome, Rates
 from mrjax_kernels.stepping import step
@@ -74,7 +74,7 @@ def with_gradient(function: Callable[..., Any], on_cpu: bool) -> Callable[..., A
     return jax.jit(jax.value_and_grad(function), compiler_options=chosen)
 
 
-def with_single_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequence[int]) -> Plan:
+def with_float32_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequence[int]) -> Plan:
     """A fixed plan that takes its smallest terms in float32, as a plan that is not fixed does."""
     tolerance = plan.tolerance_for(population)
     if not plan.bands or population.dtype != np.float64 or tolerance < 1e-10:
@@ -91,13 +91,13 @@ def with_single_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequenc
 
 
 def stored_terms(plan: Plan) -> float:
-    """How many arrays the size of the population `retraceable` can store for each step."""
+    """How many arrays the size of the population are stored for each step, with `store`."""
     stops = [0, *(band.stop for band in plan.bands)]
     terms = [work.products * work.parts if work else 0 for _, work in plan.bands]
     return float(np.diff(stops) @ terms / max(stops[-1], 1))
 
 
-def retraceable(
+def reversible_trajectory(
     population: Leaf,
     rates: Rates,
     plan: Plan,
@@ -134,13 +134,13 @@ def retraceable(
         if rates.net_migrants is not None:
             overdrawn |= outcome.population.min() < 0
         spoilt = jnp.where(overdrawn, jnp.nan, 0).astype(people.dtype)
-        people = like(outcome.population, people) + spoilt
-        return people, keep(outcome._replace(population=unturn(people)), position)
+        people = layout_like(outcome.population, people) + spoilt
+        return people, keep(outcome._replace(population=regions_last(people)), position)
 
     policy = jax.checkpoint_policies.save_only_these_names(TERM) if store else None
     last, kept = jax.lax.scan(
         jax.checkpoint(one, prevent_cse=False, policy=policy),
-        turn(population) if wants_turning(rates) else population,
+        regions_first(population) if runs_regions_first(rates) else population,
         (np.arange(len(years)), years, scanned),
     )
-    return unturn(last), kept
+    return regions_last(last), kept

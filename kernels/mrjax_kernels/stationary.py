@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from mrjax_kernels.arrays import STATUS, Leaf, region_axis, total
-from mrjax_kernels.hazards import Hazards, Passage, settle
+from mrjax_kernels.hazards import Hazards, Passage, remaining
 from mrjax_kernels.rates import Events
 
 #: A system that has not converged by now has a state that nobody ever leaves.
@@ -56,7 +56,7 @@ def advance(people: Leaf, forgotten: Leaf, inflow: Leaf, start: Hazards, end: Ha
     already, is an adjustment.
     """
     early = start.arrivals(people / 2)
-    stayers = settle(people, start.leaving() * people / 2)
+    stayers = remaining(people, start.leaving() * people / 2)
     population = solve(end, total([stayers, inflow, early.in_migrants, early.status_entries]))
     arrivals = early.plus(end.arrivals(population)).plus(Events(adjustment=population - forgotten))
     exposures = (start, people / 2), (end, population)

@@ -10,11 +10,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels import births, controls, exponential, linear, stationary, transition
-from mrjax_kernels.arrays import AGE, Leaf, like, moved_up, span, times, total, turn, unturn
-from mrjax_kernels.cohorts import Cohorts, among, hazards_by_age, take
-from mrjax_kernels.hazards import Hazards, Passage, midway, settle
-from mrjax_kernels.iteration import Need, gains_from_single, term
-from mrjax_kernels.layout import arrange, rates_of_step, wants_turning
+from mrjax_kernels.arrays import (
+    AGE,
+    Leaf,
+    layout_like,
+    moved_up,
+    regions_first,
+    regions_last,
+    span,
+    times,
+    total,
+)
+from mrjax_kernels.cohorts import Cohorts, age_mask, hazards_by_age, take
+from mrjax_kernels.hazards import Hazards, Passage, midway, remaining
+from mrjax_kernels.iteration import Iterations, gains_from_float32, term
+from mrjax_kernels.layout import arrange, rates_of_step, runs_regions_first
 from mrjax_kernels.movers import movers
 from mrjax_kernels.plan import NEWBORN, Band, Plan
 from mrjax_kernels.rates import Events, Outcome, Rates
@@ -24,13 +34,21 @@ from mrjax_kernels.responses import keeps_totals, reclassify, respond
 _OVERRUN = 1000
 
 
-def need(start: Hazards, end: Hazards, plan: Plan, tolerance: float, parts: Leaf = None) -> Need:
+def iterations(
+    start: Hazards, end: Hazards, plan: Plan, tolerance: float, parts: Leaf = None
+) -> Iterations:
     """The work that the plan's method takes on these hazards."""
-    return (linear if plan.method == "linear" else exponential).need(start, end, tolerance, parts)
+    return (linear if plan.method == "linear" else exponential).iterations(
+        start, end, tolerance, parts
+    )
 
 
 def carry(
-    people: Leaf, inflow: Leaf, sides: tuple[Hazards, Hazards], plan: Plan, work: Need | None
+    people: Leaf,
+    inflow: Leaf,
+    sides: tuple[Hazards, Hazards],
+    plan: Plan,
+    work: Iterations | None,
 ) -> Passage:
     """Take a run of cohorts from the first of two sets of hazards to the second."""
     if plan.method == "transition":
@@ -39,20 +57,20 @@ def carry(
     advance = linear.advance if plan.method == "linear" else exponential.advance
     tolerance = plan.tolerance_for(people)
     if work is None:
-        work = need(*sides, plan, tolerance)
+        work = iterations(*sides, plan, tolerance)
         mixed = people.dtype == np.float64 and tolerance >= 1e-10
-        mixed = mixed and people.shape[AGE] > 2 and any(map(gains_from_single, sides[1].moves))
+        mixed = mixed and people.shape[AGE] > 2 and any(map(gains_from_float32, sides[1].moves))
         return advance(people, inflow, *sides, work if mixed else work._replace(exact=None))
     passage = advance(people, inflow, *sides, work)
-    least = need(*sides, plan, _OVERRUN * tolerance, work.parts).products
+    least = iterations(*sides, plan, _OVERRUN * tolerance, work.parts).products
     spoilt = jnp.where(least > work.products, jnp.nan, 0).astype(people.dtype)
     return passage._replace(population=passage.population + spoilt)
 
 
 def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
-    levers = cohorts.levers(which) or Events()
+    factors = cohorts.control_factors(which) or Events()
     return Events(
-        immigrants=times(cohorts.arriving("immigration", which), levers.immigrants),
+        immigrants=times(cohorts.arriving("immigration", which), factors.immigrants),
         net_migrants=cohorts.arriving("net_migrants", which),
     )
 
@@ -81,12 +99,12 @@ def _ageing(population: jax.Array, cohorts: Cohorts) -> list[tuple[range, Passag
     return passages
 
 
-def spare_newborns(hazards: Hazards, cohorts: Cohorts) -> Hazards:
+def newborn_hazards(hazards: Hazards, cohorts: Cohorts) -> Hazards:
     """The transition method adds newborns whole, but for inputs that have a row for them."""
     listed = set(cohorts.plan.by_end_age)
     if cohorts.infant_deaths is not None:
         listed.add("mortality")
-    older = among(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
+    older = age_mask(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
 
     def exposed(name: str) -> Leaf:
         return (older | (name in listed)).astype(hazards.death.dtype)
@@ -112,20 +130,24 @@ def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Pas
     """The passage of the newborn and the open cohort, and how many enter the first."""
     rates, plan = cohorts.rates, cohorts.plan
     ends = plan.ends(cohorts.ages)
-    newborn = among(ends, lambda age: age == NEWBORN)
+    newborn = age_mask(ends, lambda age: age == NEWBORN)
     people = jnp.where(newborn, 0, take(ends, population))
     nobody = jnp.zeros_like(take([0], population))
     outside, sides = _from_outside(cohorts, ends), cohorts.sides(ends)
-    levers = rates.levers or Events()
+    factors = rates.control_factors or Events()
     entrants = None if rates.entrants is None else nobody + plan.step * rates.entrants
-    entrants = times(entrants, levers.entrants)
+    entrants = times(entrants, factors.entrants)
 
     def bear(mothers: Leaf) -> tuple[Passage, Events]:
-        born = None if mothers is None else nobody + like(births.children(mothers, rates), nobody)
-        born = times(born, levers.births)
+        born = (
+            None
+            if mothers is None
+            else nobody + layout_like(births.children(mothers, rates), nobody)
+        )
+        born = times(born, factors.births)
         entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
         if plan.method == "transition":
-            spared = spare_newborns(sides[0], cohorts)
+            spared = newborn_hazards(sides[0], cohorts)
             passage = carry(people + entering, total(outside), (spared, spared), plan, None)
         else:
             passage = carry(people, total([entering, *outside]), sides, plan, plan.ends_work)
@@ -180,28 +202,28 @@ def _aged(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events
 
 def _ageless(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
     mothers = None if rates.fertility is None else births.to_mothers(rates.fertility, population)
-    born = None if mothers is None else like(births.children(mothers, rates), population)
-    levers = rates.levers or Events()
+    born = None if mothers is None else layout_like(births.children(mothers, rates), population)
+    factors = rates.control_factors or Events()
     annual = Events(
-        births=times(born, levers.births),
-        entrants=times(rates.entrants, levers.entrants),
-        immigrants=times(rates.immigration, levers.immigrants),
+        births=times(born, factors.births),
+        entrants=times(rates.entrants, factors.entrants),
+        immigrants=times(rates.immigration, factors.immigrants),
         net_migrants=rates.net_migrants,
     )
     entering = jax.tree.map(lambda x: jnp.broadcast_to(x * plan.step, population.shape), annual)
-    hazards = hazards_by_age(rates, plan).steered(rates.levers)
+    hazards = hazards_by_age(rates, plan).controlled(rates.control_factors)
     passage = transition.at_once(population, total(entering), hazards)
     return passage.population, passage.events().plus(entering), [passage]
 
 
 def _arranged(population: jax.Array, rates: Rates) -> jax.Array:
-    return turn(population) if wants_turning(rates) else population
+    return regions_first(population) if runs_regions_first(rates) else population
 
 
 def _with_headroom(plan: Plan) -> Plan:
     """Raise any fixed work, which was fitted before the rates respond to people or totals."""
 
-    def more(work: Need | None) -> Need | None:
+    def more(work: Iterations | None) -> Iterations | None:
         if work is None:
             return None
         if plan.method == "linear":
@@ -212,8 +234,8 @@ def _with_headroom(plan: Plan) -> Plan:
     return replace(plan, bands=bands, ends_work=more(plan.ends_work))
 
 
-def _natural(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
-    """A step's events and the people that they leave, with the rates steered to any totals."""
+def _with_events(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+    """A step's events and the people that they leave, with the rates fitted to any totals."""
     advance = partial(_ageless if plan.ageless else _aged, plan=plan)
 
     def trial(people: jax.Array, rates: Rates) -> tuple[Events, Leaf]:
@@ -223,7 +245,7 @@ def _natural(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events,
     if margins := [m for m in rates.controls if m.component != controls.POPULATION]:
         closely, _ = controls.accuracy(plan.tolerance_for(people))
         bare = replace(rates, controls=(), special=None, reclassification=None)
-        rates = controls.steered(trial, people, bare, margins, closely, plan.fixed)
+        rates = controls.with_control_factors(trial, people, bare, margins, closely, plan.fixed)
     return advance(people, rates)
 
 
@@ -239,19 +261,19 @@ def _adjusted(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf]:
     return people + special.end, total([change, special.end - moved_up(special.start)])
 
 
-def is_steady(rates: Rates) -> bool:
+def has_known_exits(rates: Rates) -> bool:
     """Whether every cell's rate of leaving is known before the step is taken."""
-    steered = any(margin.component != controls.POPULATION for margin in rates.controls)
-    return keeps_totals(rates.response) and not steered
+    controlled = any(margin.component != controls.POPULATION for margin in rates.controls)
+    return keeps_totals(rates.response) and not controlled
 
 
 def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[Leaf, Outcome]:
     """The next population in the layout of this one, and the outcome with regions last."""
-    plan = plan if is_steady(rates) else _with_headroom(plan)
+    plan = plan if has_known_exits(rates) else _with_headroom(plan)
     rates = respond(rates_of_step(rates, year), population, year)
     if rates.special is not None:
-        population = settle(population, rates.special.start)
-    people, events, passages = _natural(population, rates, plan)
+        population = remaining(population, rates.special.start)
+    people, events, passages = _with_events(population, rates, plan)
     if rates.reclassification is not None:
         people, handed = reclassify(people, rates.reclassification)
         events = events.plus(handed)
@@ -263,8 +285,8 @@ def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[
         missed = controls.largest_miss(events, rates.controls, people)
         overdraft = jnp.maximum(overdraft, missed / allowed - 1)
     return people, Outcome(
-        unturn(people),
-        jax.tree.map(unturn, events),
+        regions_last(people),
+        jax.tree.map(regions_last, events),
         jnp.asarray(overdraft, people.dtype),
         movers(passages, len(rates.migration)) if plan.movers else None,
     )
@@ -299,4 +321,4 @@ def trajectory(
 
     first, rates = _arranged(population, rates), arrange(rates)
     last, kept = jax.lax.scan(jax.checkpoint(one, prevent_cse=False), first, years)
-    return unturn(last), kept
+    return regions_last(last), kept

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from mrjax_kernels import stationary
-from mrjax_kernels.arrays import AGE, SEX, Leaf, like, span, total
+from mrjax_kernels.arrays import AGE, SEX, Leaf, layout_like, span, total
 from mrjax_kernels.hazards import Hazards, Route
 from mrjax_kernels.infants import first_group
 from mrjax_kernels.plan import Plan
@@ -23,7 +23,7 @@ from mrjax_kernels.transition import phi
 Tally = dict[str, jax.Array]
 
 
-class Interval(NamedTuple):
+class AgeInterval(NamedTuple):
     """The span between two exact ages.
 
     Attributes:
@@ -36,16 +36,16 @@ class Interval(NamedTuple):
     years: Leaf
 
 
-def _laid_out(interval: Interval, people: jax.Array) -> Interval:
+def _laid_out(interval: AgeInterval, people: jax.Array) -> AgeInterval:
     def cells(x: Leaf) -> Leaf:
-        return None if x is None else like(x, people)
+        return None if x is None else layout_like(x, people)
 
     def routes(given: tuple[Route, ...]) -> tuple[Route, ...]:
         return tuple(Route(cells(r.scale), r.matrix, cells(r.exits), cells(r.pull)) for r in given)
 
     death, emigration, net, moves, changes = interval.hazards
     hazards = Hazards(cells(death), cells(emigration), cells(net), routes(moves), routes(changes))
-    return Interval(hazards, cells(interval.years))
+    return AgeInterval(hazards, cells(interval.years))
 
 
 def _added(tally: Tally, person_years: jax.Array, events: Events) -> Tally:
@@ -54,7 +54,7 @@ def _added(tally: Tally, person_years: jax.Array, events: Events) -> Tally:
 
 
 def cross(
-    people: jax.Array, tally: Tally, interval: Interval, plan: Plan
+    people: jax.Array, tally: Tally, interval: AgeInterval, plan: Plan
 ) -> tuple[jax.Array, Tally, Leaf]:
     """The survivors of a closed interval, the tally with it added, and the overdraft."""
     hazards, years = _laid_out(interval, people)
@@ -66,7 +66,7 @@ def cross(
     return passage.population, _added(tally, years * exposure, passage.events()), passage.overdraft
 
 
-def close(people: jax.Array, tally: Tally, interval: Interval) -> Tally:
+def close(people: jax.Array, tally: Tally, interval: AgeInterval) -> Tally:
     """The tally with the open interval added, in which people live ``M^-1 people`` years."""
     hazards, years = _laid_out(interval, people)
     exposure = stationary.solve(hazards, people)
@@ -76,7 +76,7 @@ def close(people: jax.Array, tally: Tally, interval: Interval) -> Tally:
 
 
 def infancy(rates: Rates, plan: Plan, sexes: int) -> list[tuple[jax.Array, jax.Array]]:
-    """The death hazard and the `Interval.years` of each interval in the first age group.
+    """The death hazard and the `AgeInterval.years` of each interval in the first age group.
 
     With them the method gives a state that nobody leaves its survivors and its person-years.
     """

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from mrjax_kernels.arrays import Leaf, total
-from mrjax_kernels.hazards import Hazards, Passage, settle
+from mrjax_kernels.hazards import Hazards, Passage, remaining
 from mrjax_kernels.rates import Events
 
 
@@ -38,7 +38,7 @@ def as_probabilities(hazards: Hazards, given: Set[str]) -> Hazards:
 def at_once(people: Leaf, inflow: Leaf, hazards: Hazards) -> Passage:
     """Apply all the hazards to the people at the start: ``people - M people + inflow``."""
     arrivals = hazards.arrivals(people)
-    stayers = settle(people, hazards.leaving() * people)
+    stayers = remaining(people, hazards.leaving() * people)
     population = total([stayers, inflow, arrivals.in_migrants, arrivals.status_entries])
     return Passage(population, arrivals, ((hazards, people),), hazards.leaving().max() - 1)
 

@@ -13,10 +13,10 @@ from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.compiling import compiled
 from mrjax_kernels.flows import Sparse
 from mrjax_kernels.hazards import Hazards
-from mrjax_kernels.iteration import Need
+from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Rates
-from mrjax_kernels.stepping import need
+from mrjax_kernels.stepping import iterations
 from mrjax_kernels.timeline import at
 
 #: What starting a product costs, in cells multiplied, and what each pair of a sparse flow adds.
@@ -29,19 +29,19 @@ _WORTH_A_BAND, _MOST_BANDS = 0.06, 8
 @partial(compiled, static_argnames=("shape", "tolerance"))
 def work_by_age(
     rates: Rates, year: int, plan: Plan, shape: tuple[int, ...], tolerance: float
-) -> Need:
+) -> Iterations:
     """The work of each cohort, after that of the two ends."""
     cohorts, ages = Cohorts(at(rates, year), plan, shape), plan.banded(shape[AGE])
 
-    def one(age: jax.Array, sides: tuple[Hazards, Hazards]) -> Need:
+    def one(age: jax.Array, sides: tuple[Hazards, Hazards]) -> Iterations:
         def pick(x: Leaf) -> Leaf:
             by_age = x.ndim >= len(shape) and x.shape[1] > 1
             return jax.lax.dynamic_slice_in_dim(x, age, 1, axis=1) if by_age else x
 
         start, end = jax.tree.map(pick, sides)
-        return need(start, end, plan, tolerance)
+        return iterations(start, end, plan, tolerance)
 
-    ends = need(*cohorts.sides(plan.ends(shape[AGE])), plan, tolerance)
+    ends = iterations(*cohorts.sides(plan.ends(shape[AGE])), plan, tolerance)
     rest = jax.vmap(one, (0, None))(jax.numpy.arange(ages), cohorts.sides(range(max(ages, 1))))
     return jax.tree.map(lambda first, later: jax.numpy.append(first, later), ends, rest)
 
@@ -114,8 +114,8 @@ def tune(
     products = np.max([work.products for work in works], 0)
     parts = np.max([work.parts for work in works], 0)
 
-    def work(low: int, high: int) -> Need | None:
-        most = Need(int(products[low:high].max()), int(parts[low:high].max()))
+    def work(low: int, high: int) -> Iterations | None:
+        most = Iterations(int(products[low:high].max()), int(parts[low:high].max()))
         return most if fixed else None
 
     cells = population.size // population.shape[AGE] * batch

@@ -160,7 +160,7 @@ def test_too_large_a_table_is_refused_with_an_option_that_fits(system, monkeypat
 def test_the_kernels_keep_float32_and_lower_for_cuda():
     cell = np.full((1, 1, 1, 1, 2), 0.1, np.float32)
     route = Route(cell, Dense(1 - np.eye(2, dtype=np.float32)[None, None, None, None]), cell)
-    given = cell, {"person_years": cell}, survival.Interval(Hazards(cell, moves=(route,)), cell)
+    given = cell, {"person_years": cell}, survival.AgeInterval(Hazards(cell, moves=(route,)), cell)
     for function, more in ((survival.cross, (Plan(),)), (survival.close, ())):
         lowered = jax.jit(function).trace(*given, *more).lower(lowering_platforms=("cuda",))
         assert "f64" not in lowered.as_text()

@@ -207,7 +207,7 @@ def test_the_search_lowers_for_cuda(x64):
     family = FAMILIES["rogers-castro"]
     form = read_constraints(family, 7, "poisson", {}, {}, {}, True).form(frozenset())
     place, data = np.ones((2, 7)), np.ones((2, 9))
-    problem = fitting.Problem(data, data, place, place, place[:, 0])
+    problem = fitting.FitData(data, data, place, place, place[:, 0])
     ages = evaluation(family, [Group(5 * x, 5) for x in range(9)])
     step = jax.jit(fitting.advance, static_argnums=0)
     traced = step.trace(form, fitting.begin(place, np), problem, ages, 3)

@@ -26,7 +26,7 @@ from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
 from mrjax._src.model.scenarios.assembly import variants
 from mrjax_kernels import Rates
-from mrjax_kernels.reverse import retraceable, with_gradient
+from mrjax_kernels.reverse import reversible_trajectory, with_gradient
 
 #: Gauss's rule is tried with these numbers of points, until the parts add up.
 _POINTS = (3, 6, 12, 24, 48)
@@ -138,7 +138,9 @@ def decompose(
             base + ways["population"][0] * (other_base - base) if "population" in ways else base
         )
         rates = blend(first, second, {n: x for n, x in ways.items() if n != "population"}, starts)
-        return chosen.finish(people, *retraceable(people, rates, plan, starts, chosen.keep, store))
+        return chosen.finish(
+            people, *reversible_trajectory(people, rates, plan, starts, chosen.keep, store)
+        )
 
     both = with_gradient(value, runtime.on_cpu)
 

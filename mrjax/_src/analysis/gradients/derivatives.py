@@ -21,7 +21,7 @@ from mrjax._src.model.drivers import change_years
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
 from mrjax._src.run.recording import Flows
-from mrjax_kernels.reverse import with_gradient, with_single_terms
+from mrjax_kernels.reverse import with_float32_terms, with_gradient
 
 Labels = str | int | Sequence[str | int] | None
 
@@ -33,7 +33,7 @@ def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays],
     runtime = projector.runtime
     base, rates = runtime.cast((projector.model.base, projector.baseline))
     years = change_years(rates, projector.starts).tolist()
-    projector.plan = with_single_terms(projector.plan, base, rates, years)
+    projector.plan = with_float32_terms(projector.plan, base, rates, years)
     if projector.plan.rounds == 2:  # the spare round of `fixed_plan`, for fertility that is zero
         projector.plan = replace(projector.plan, rounds=1, trial=True)
 

@@ -22,7 +22,7 @@ from mrjax._src.model.model import Model
 from mrjax._src.model.scenarios.assembly import forecasts, variants
 from mrjax._src.run.recording import Flows
 from mrjax_kernels import Outcome, Rates, Series
-from mrjax_kernels.reverse import for_reverse_only, retraceable
+from mrjax_kernels.reverse import for_reverse_only, reversible_trajectory
 
 Arrays = Mapping[str, Any]
 
@@ -89,7 +89,7 @@ class Projector:
         """The first and the last population, and what `keep` takes from each step."""
         base, rates = arrays["population"][0], self.rates(arrays)
         rates = for_reverse_only(rates) if reverse_only else rates
-        return base, *retraceable(base, rates, self.plan, self.starts, keep, self.store)
+        return base, *reversible_trajectory(base, rates, self.plan, self.starts, keep, self.store)
 
 
 class ModelFunction:

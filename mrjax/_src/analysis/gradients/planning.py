@@ -17,10 +17,10 @@ from mrjax._src.run import deterministic
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Wanted
 from mrjax_kernels import Plan, Rates
-from mrjax_kernels.iteration import Need
+from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band
 from mrjax_kernels.reverse import stored_terms
-from mrjax_kernels.stepping import is_steady
+from mrjax_kernels.stepping import has_known_exits
 
 _LEAVING = ("mortality", "migration", "emigration", "net_migration", "transitions")
 
@@ -58,9 +58,13 @@ def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1
 def covering(plans: Sequence[Plan]) -> Plan:
     """A plan that does the work of any of these, and so of any rates between theirs."""
 
-    def most(works: Sequence[Need | None]) -> Need | None:
+    def most(works: Sequence[Iterations | None]) -> Iterations | None:
         given = [work for work in works if work is not None]
-        return Need(max(w.products for w in given), max(w.parts for w in given)) if given else None
+        return (
+            Iterations(max(w.products for w in given), max(w.parts for w in given))
+            if given
+            else None
+        )
 
     bands = [band for plan in plans for band in plan.bands]
     return replace(
@@ -74,7 +78,7 @@ def covering(plans: Sequence[Plan]) -> Plan:
 def room_for_terms(model: Model, plan: Plan, runtime: Runtime, results: float) -> bool:
     """Refuse a gradient that cannot fit, and say whether its series' terms can be stored."""
     array, steps = model.space.cells * runtime.dtype.itemsize, len(model.years()) - 1
-    terms = stored_terms(plan) * (1 if is_steady(model.rates) else 2)
+    terms = stored_terms(plan) * (1 if has_known_exits(model.rates) else 2)
     least = array * (steps + 2 * memory.STEP_ARRAYS + 2 * terms) + results
     remedies = [
         "leave out the split by year",

@@ -25,7 +25,7 @@ from mrjax._src.run import diagnosis
 from mrjax._src.run.job import Job
 from mrjax_kernels import Flow, Plan, Rates, compiled, renewal, tune
 from mrjax_kernels.arrays import total
-from mrjax_kernels.iteration import Need
+from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band
 
 #: Up to this many cells, compiling takes longer than computing, so one program does everything.
@@ -62,7 +62,7 @@ def _in_lots(plan: Plan) -> Plan:
         return plan
     works = [plan.ends_work, *(band.work for band in plan.bands if band.work)]
     products = _LOT * ceil(max(work.products for work in works) / _LOT)
-    most = Need(products, max(work.parts for work in works))
+    most = Iterations(products, max(work.parts for work in works))
     return replace(plan, bands=tuple(Band(b.stop, most) for b in plan.bands[-1:]), ends_work=most)
 
 

@@ -13,7 +13,7 @@ from mrjax_kernels import Plan, Rates, compiled, survival
 from mrjax_kernels.arrays import total
 from mrjax_kernels.cohorts import hazards_by_age
 from mrjax_kernels.hazards import Hazards, midway
-from mrjax_kernels.survival import Interval
+from mrjax_kernels.survival import AgeInterval
 
 T = TypeVar("T")
 
@@ -96,7 +96,7 @@ def _open(hazards: Hazards, mortality: Any, model: Model) -> Hazards:
     return moving._replace(death=death)
 
 
-def _infants(first: Hazards, rates: Rates, plan: Plan, sexes: int) -> list[Interval]:
+def _infants(first: Hazards, rates: Rates, plan: Plan, sexes: int) -> list[AgeInterval]:
     """The first group, as the ages 0 and 1-4 if mortality has them."""
     parts = _infancy(rates, plan, sexes=sexes)
     shares = [1.0] if len(parts) == 1 else [1 / plan.step, 1 - 1 / plan.step]
@@ -108,7 +108,7 @@ def _infants(first: Hazards, rates: Rates, plan: Plan, sexes: int) -> list[Inter
         )
 
     return [
-        Interval(part(share, index == len(parts) - 1)._replace(death=death), years)
+        AgeInterval(part(share, index == len(parts) - 1)._replace(death=death), years)
         for index, (share, (death, years)) in enumerate(zip(shares, parts, strict=True))
     ]
 
@@ -130,15 +130,15 @@ def _check_ratios(model: Model, hazards: Hazards) -> None:
     )
 
 
-def intervals(model: Model, rates: Rates) -> dict[int, Interval]:
+def intervals(model: Model, rates: Rates) -> dict[int, AgeInterval]:
     """The intervals by the age at which each starts. The last is open; without age it is alone."""
     plan, ages = model.plan, model.space.labels.get("age", (0,))
     hazards, last = _by_age(rates, plan), len(ages) - 1
     _check_ratios(model, hazards)
     width = np.full((1,) * 5, plan.step, hazards.death.dtype)
-    found = {age: Interval(_closed(hazards, k, model), width) for k, age in enumerate(ages[:-1])}
+    found = {age: AgeInterval(_closed(hazards, k, model), width) for k, age in enumerate(ages[:-1])}
     closing = _open(pick(hazards, AGE, last), pick(rates.mortality, AGE, last), model)
-    found[ages[-1]] = Interval(closing, width)
+    found[ages[-1]] = AgeInterval(closing, width)
     if rates.infancy is not None:
         found |= dict(enumerate(_infants(found[0].hazards, rates, plan, model.space.size("sex"))))
     # One shape for all the intervals lets them share one compiled program.
@@ -146,7 +146,7 @@ def intervals(model: Model, rates: Rates) -> dict[int, Interval]:
         *(x.shape for part in found.values() for x in (part.hazards.death, part.years))
     )
     return {
-        age: Interval(
+        age: AgeInterval(
             part.hazards._replace(death=np.broadcast_to(part.hazards.death, shape)),
             np.broadcast_to(part.years, shape),
         )

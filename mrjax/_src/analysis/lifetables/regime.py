@@ -14,8 +14,8 @@ from mrjax._src.model.model import Model
 from mrjax._src.run import diagnosis
 from mrjax._src.run.diagnosis import sources
 from mrjax_kernels import Rates, Sparse, compiled, survival
-from mrjax_kernels.arrays import turn
-from mrjax_kernels.survival import Interval
+from mrjax_kernels.arrays import regions_first
+from mrjax_kernels.survival import AgeInterval
 from mrjax_kernels.transition import as_probabilities
 
 _cross, _close = compiled(survival.cross), compiled(survival.close)
@@ -40,7 +40,7 @@ class Regime:
 
     model: Model
     runtime: Runtime
-    intervals: dict[int, Interval]
+    intervals: dict[int, AgeInterval]
 
     @staticmethod
     def of(model: Model, rates: Rates, runtime: Runtime) -> "Regime":
@@ -89,7 +89,7 @@ class Regime:
         """
         last = max(self.intervals)
         turned = any(isinstance(r.matrix, Sparse) for r in self.intervals[last].hazards.moves)
-        first = self.runtime.cast(turn(people) if turned else people)
+        first = self.runtime.cast(regions_first(people) if turned else people)
         first, nobody = jax.device_put((first, np.zeros_like(first)))
 
         def host(x: Any) -> np.ndarray:

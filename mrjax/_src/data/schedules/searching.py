@@ -10,7 +10,7 @@ from mrjax._src.data.schedules.constraints import Constraints, Variant
 from mrjax._src.data.schedules.starts import Starter, Values
 from mrjax_kernels import compiled, fitting
 from mrjax_kernels.curves import Ages
-from mrjax_kernels.fitting import Form, Problem, Search
+from mrjax_kernels.fitting import FitData, FitState, Form
 
 #: Searches that advance together: for a few schedules, for many, and on a GPU.
 _FEW, _MANY, _GPU = 4, 32, 4096
@@ -40,7 +40,7 @@ def _take(tree: Any, rows: Any) -> Any:
     return tree._make(None if array is None else array[rows] for array in tree)
 
 
-def _score(fit: Fit | Search) -> np.ndarray:
+def _score(fit: Fit | FitState) -> np.ndarray:
     """The loss, with a slight preference for searches that have converged."""
     return np.where(fit.converged, 1, 1 + 1e-4) * fit.loss
 
@@ -51,8 +51,8 @@ def data_size(loss: str, observed: np.ndarray, weights: np.ndarray) -> np.ndarra
 
 
 def minimise(
-    form: Form, start: np.ndarray, problem: Problem, ages: Ages, most: int, width: int
-) -> Search:
+    form: Form, start: np.ndarray, problem: FitData, ages: Ages, most: int, width: int
+) -> FitState:
     """Run every search to its end, `width` at a time. Between rounds, those that end make room."""
     search = fitting.begin(np.clip(start, problem.low, problem.high), np)
     done = 0
@@ -84,7 +84,7 @@ class Fitter:
         self.form = asked.form(asked.largest)
         self.size = data_size(asked.loss, observed, weights)
         self.points = (weights > 0).sum(1)
-        self.problem = Problem(observed, weights, None, None, 1e-20 * self.size)
+        self.problem = FitData(observed, weights, None, None, 1e-20 * self.size)
         self.groups, self.width = groups, _FEW if len(observed) <= 4 * _FEW else _MANY
         if next(iter(self.on_device.points.devices())).platform != "cpu":
             self.width = min(_GPU, _MANY * len(observed))
@@ -102,7 +102,7 @@ class Fitter:
         }
         return np.stack(fitting.coordinates(form, start, np), 1)
 
-    def _best(self, variant: Variant, starts: list[Values], data: Problem) -> Fit:
+    def _best(self, variant: Variant, starts: list[Values], data: FitData) -> Fit:
         """The best of the searches from each start."""
         own, count = self.asked.form(variant), len(data.exact)
         used = np.array([self.form.names.index(name) for name in own.names])

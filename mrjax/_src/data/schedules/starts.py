@@ -12,7 +12,7 @@ import numpy as np
 from mrjax._src.data.schedules.ages import Group
 from mrjax._src.data.schedules.constraints import Constraints, Variant
 from mrjax._src.data.schedules.families import Term
-from mrjax_kernels.fitting import PIVOT, Problem, coordinates, parameters
+from mrjax_kernels.fitting import PIVOT, FitData, coordinates, parameters
 
 Values = dict[str, np.ndarray]
 
@@ -47,7 +47,7 @@ def _shape(term: Term, p: Mapping[str, np.ndarray], x: np.ndarray) -> np.ndarray
 class Starter:
     """Makes starting values for a batch of schedules."""
 
-    def __init__(self, asked: Constraints, problem: Problem, groups: list[Group]) -> None:
+    def __init__(self, asked: Constraints, problem: FitData, groups: list[Group]) -> None:
         self.asked, self.terms = asked, asked.family.terms
         self.observed, self.seen = problem.observed, problem.weights > 0
         self.ages = np.array([g.low + (g.width - 1) / 2 for g in groups])

@@ -18,7 +18,7 @@ from mrjax._src.model.forecasting.indexes import Curve
 from mrjax._src.model.model import Model
 from mrjax_kernels import compiled
 from mrjax_kernels.arrays import Leaf, pytree
-from mrjax_kernels.processes import Chance, Process, path
+from mrjax_kernels.processes import Innovations, Process, path
 
 #: Trial draws, and the multipliers in them at which a forecast is doubted and refused.
 _TRIALS, _DOUBTFUL, _RUNAWAY = 100, 100, 10_000
@@ -54,7 +54,7 @@ class ForecastDriver:
     horizon: int = field(metadata={"static": True})
 
     @jax.jit
-    def multipliers(self, key: jax.Array | Chance | None, draw: Leaf) -> dict[str, jax.Array]:
+    def multipliers(self, key: jax.Array | Innovations | None, draw: Leaf) -> dict[str, jax.Array]:
         """Each step's mean rates over those of the base year, or without trend the central."""
 
         def rates(link: Link, indexes: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -129,10 +129,10 @@ def _base_year(model: Model, fit: Fit, where: str) -> int:
 
 
 @compiled
-def _highest(driver: ForecastDriver, trials: Chance) -> dict[str, jax.Array]:
+def _highest(driver: ForecastDriver, trials: Innovations) -> dict[str, jax.Array]:
     """Each component's highest multiplier in some trial draws."""
 
-    def one(trial: Chance) -> dict[str, jax.Array]:
+    def one(trial: Innovations) -> dict[str, jax.Array]:
         found = driver.multipliers(trial, 0)
         return {name: jnp.nan_to_num(x, nan=jnp.inf).max(initial=1) for name, x in found.items()}
 
@@ -142,7 +142,7 @@ def _highest(driver: ForecastDriver, trials: Chance) -> dict[str, jax.Array]:
 def _check_range(driver: ForecastDriver, where: str) -> None:
     rng, sets = np.random.default_rng(0), len(driver.process.intercept)
     normals = rng.standard_normal((_TRIALS, 1 + driver.horizon, len(driver.process.noise)))
-    trials = Chance(rng.integers(min(1, sets - 1), sets, _TRIALS), normals)
+    trials = Innovations(rng.integers(min(1, sets - 1), sets, _TRIALS), normals)
     with Runtime.choose().active():
         highest = jax.device_get(_highest(driver, trials))
     component = max(driver.links, key=lambda name: highest[name])

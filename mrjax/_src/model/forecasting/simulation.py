@@ -18,7 +18,7 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.model.forecasting.indexes import Curve
 from mrjax_kernels import compiled
-from mrjax_kernels.processes import Chance, Process, chance, path
+from mrjax_kernels.processes import Innovations, Process, innovations, path
 
 #: Each component's curve, and the columns of the process that it takes.
 Curves = Mapping[str, tuple[Curve, Any]]
@@ -28,16 +28,16 @@ _LOT = 4
 
 
 @partial(compiled, static_argnames=("draws", "sets", "shape"))
-def _chances(seed: int, draws: int, sets: int, shape: tuple[int, int]) -> Chance:
+def _chances(seed: int, draws: int, sets: int, shape: tuple[int, int]) -> Innovations:
     keys = jax.random.split(jax.random.key(seed), draws)
-    return jax.vmap(lambda key: chance(key, sets, shape, np.float64))(keys)
+    return jax.vmap(lambda key: innovations(key, sets, shape, np.float64))(keys)
 
 
 @compiled
-def _rates(process: Process, curves: Curves, chances: Chance) -> dict[str, jax.Array]:
+def _rates(process: Process, curves: Curves, chances: Innovations) -> dict[str, jax.Array]:
     horizon = chances.normals.shape[1] - 1
 
-    def one(own: Chance) -> dict[str, jax.Array]:
+    def one(own: Innovations) -> dict[str, jax.Array]:
         indexes = path(process, own, horizon)[-1 - horizon :]
         return {name: curve(indexes[:, columns]) for name, (curve, columns) in curves.items()}
 
@@ -61,6 +61,6 @@ def simulated(
     recent = replace(process, past=process.past[-lags:])  # histories of any length share a program
     with Runtime.choose().active():
         drawn = _chances(seed, int(draws), len(process.intercept), (periods, len(process.noise)))
-        chances = Chance(*(np.insert(np.asarray(numbers), 0, 0, axis=0) for numbers in drawn))
+        chances = Innovations(*(np.insert(np.asarray(numbers), 0, 0, axis=0) for numbers in drawn))
         paths = jax.device_get(_rates(recent, curves, chances))
     return {name: rates[:, : 1 + horizon] for name, rates in paths.items()}
