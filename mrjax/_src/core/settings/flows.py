@@ -32,7 +32,7 @@ class Birthplaces(Section):
     earlier_children: TableSource = None
 
 
-class Gravity(Section):
+class GravityKeys(Section):
     """A gravity model."""
 
     distances: TableSource
@@ -77,7 +77,7 @@ class FlowEstimates(Section):
     """The total to scale departures and arrivals to, if they differ."""
     margins: dict[str, TableSource] = {}
     """Further totals to rake to, under any names."""
-    gravity: Gravity | None = None
+    gravity: GravityKeys | None = None
     log_linear: LogLinear | None = None
     net: Net | None = None
 

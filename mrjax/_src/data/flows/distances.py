@@ -35,7 +35,7 @@ _SWEEPS = 20_000
 _STEEPEST = 256
 
 
-class _Gravity:
+class _GravityEquations:
     """The costs between regions, and totals by layer and region to spread over them."""
 
     def __init__(self, cost: np.ndarray, regions: pd.Index, out: Tidy, into: Tidy) -> None:
@@ -149,7 +149,7 @@ def _fitted_decay(observed: Tidy, cost: np.ndarray, regions: pd.Index) -> float:
         flows.fail("nobody moves, so there is no decay to fit. Give some flows.")
     if np.isnan(costs).any():
         flows.fail("this pair has no distance. Add it to the distances.", np.isnan(costs))
-    system = _Gravity(cost, regions, flows.sum(["origin"]), flows.sum(["destination"]))
+    system = _GravityEquations(cost, regions, flows.sum(["origin"]), flows.sum(["destination"]))
     return system.decay_for(
         float(np.average(costs, weights=flows.values)),
         cost,
@@ -216,7 +216,7 @@ def gravity(
             code="no-distances",
         )
     cost = np.log(lengths) if form == "power" else lengths
-    system, how = _Gravity(cost, regions, out, into), "given"
+    system, how = _GravityEquations(cost, regions, out, into), "given"
     if observed is not None:
         seen = as_counts(read_moves("observed", observed), read_population(population))
         for side in PAIR:

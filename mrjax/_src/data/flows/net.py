@@ -46,7 +46,7 @@ def _by(table: Tidy, labels: Mapping[str, pd.Index]) -> Tidy:
     return crossed(table, dict(labels))
 
 
-class _Pool:
+class _PooledMoves:
     """A pool's tables as arrays by its own layers and by region."""
 
     def __init__(self, out: Tidy, into: Tidy, regions: pd.Index, people: Tidy | None) -> None:
@@ -91,7 +91,7 @@ class _Flows:
             into = tables["pool_arrivals"]
             into = crossed(into.holding(into.values, "weight"), labels)
             out = _by(tables["pool_departures"], {k: distinct(everything, k) for k in into.layers})
-            self.pool = _Pool(out, into, self.regions, people)
+            self.pool = _PooledMoves(out, into, self.regions, people)
             self.pool_layer = locate(self.pool.layers, self.layers)
 
     def network(self, layer: int) -> Network:

@@ -6,7 +6,7 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.flows import (
     Birthplaces,
     FlowEstimates,
-    Gravity,
+    GravityKeys,
     Interval,
     LogLinear,
     Net,
@@ -73,7 +73,7 @@ def _birthplaces(held: Holdings, keys: Birthplaces) -> None:
     held.take(estimate, TABLES)
 
 
-def _gravity(held: Holdings, keys: Gravity, **totals: Any) -> Estimate:
+def _gravity(held: Holdings, keys: GravityKeys, **totals: Any) -> Estimate:
     rows = distance_rows(keys.distances)
     if rows.digest:
         digests = {"prepare.flows.gravity.distances": rows.digest}
