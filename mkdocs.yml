@@ -49,6 +49,7 @@ nav:
           - how-to/files.md
           - how-to/importing.md
           - how-to/checking.md
+      - Make do with thin data:
           - how-to/preparing.md
           - how-to/flows.md
           - how-to/schedules.md
@@ -56,9 +57,11 @@ nav:
           - how-to/projections.md
           - how-to/scenarios.md
           - how-to/controls.md
+          - how-to/urbanisation.md
+      - Say how sure it is:
           - how-to/ensembles.md
           - how-to/forecasts.md
-          - how-to/urbanisation.md
+          - how-to/backtests.md
       - Publish:
           - how-to/reports.md
           - how-to/exporting.md
@@ -68,14 +71,17 @@ nav:
           - how-to/life-histories.md
           - how-to/stable-growth.md
           - how-to/gradients.md
-          - how-to/backtests.md
   - Reference:
+      - reference/glossary.md
       - reference/inputs.md
       - reference/settings.md
       - reference/files.md
       - reference/downloads.md
+      - reference/curves.md
       - reference/results.md
       - reference/errors.md
+      - reference/checks.md
+      - reference/commands.md
       - reference/code.md
       - Python API:
           - reference/api/index.md
@@ -84,8 +90,21 @@ nav:
           - reference/api/analyses.md
           - reference/api/kernels.md
   - Methods:
-      - methods/projection.md
-      - methods/numerics.md
-      - methods/derivatives.md
-      - published.md
-      - performance.md
+      - The projection:
+          - methods/projection.md
+          - methods/numerics.md
+      - Its inputs:
+          - methods/preparing.md
+          - methods/flows.md
+          - methods/schedules.md
+          - methods/forecasts.md
+      - The analyses:
+          - methods/life-tables.md
+          - methods/stable-growth.md
+          - methods/derivatives.md
+          - methods/merging.md
+          - methods/urbanisation.md
+      - The evidence:
+          - published.md
+          - methods/backtest.md
+          - performance.md
