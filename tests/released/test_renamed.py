@@ -35,3 +35,14 @@ def test_either_name_gives_the_same(model):
 def test_both_names_at_once_are_refused(function, old, new, model):
     with pytest.raises(mrjax.InputError, match=f"`{old}` is the earlier name of `{new}`"):
         function(model, **{old: 1, new: 1})
+
+
+def test_an_earlier_flag_works_silently_and_is_not_in_the_help(cli):
+    new, old = (
+        cli("lifetable", "india-1970", f, "rural") for f in ("--birthplace", "--birthplaces")
+    )
+    assert (old.status, old.err, old.out) == (0, "", new.out)
+    assert "--birthplaces" not in cli("lifetable", "--help").out
+    both = cli("lifetable", "india-1970", "--birthplace", "rural", "--birthplaces", "urban")
+    assert both.status == 2
+    assert "earlier name" in both.err

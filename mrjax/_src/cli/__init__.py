@@ -1,15 +1,16 @@
 """The command line. Commands import the engine when they run, so that help is instant."""
 
+import inspect
 import io
 import os
 import pkgutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Annotated, Any
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, Parameter
 
 from mrjax._src.cli import commands
 from mrjax._src.core.errors import InputError, ModelWarning
@@ -21,9 +22,25 @@ app = App(
     version=__version__,
     result_action="return_value",
     suppress_keyboard_interrupt=False,
+    default_parameter=Parameter(negative_iterable=()),
 )
+
+
+def _with_earlier_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a hidden flag for each of its arguments' earlier names."""
+    signature = inspect.signature(command)
+    parameters = dict(signature.parameters)
+    for old, new in getattr(command, "earlier_names", {}).items():
+        hidden = Annotated[parameters[new].annotation, Parameter(show=False)]  # type: ignore[name-defined]
+        parameters[old] = parameters[new].replace(name=old, annotation=hidden)
+        command.__annotations__[old] = hidden
+        vars(command)["__signature__"] = signature.replace(parameters=list(parameters.values()))
+    return command
+
+
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+    defined = import_module(f"{commands.__name__}.{module.name}")
+    app.command(_with_earlier_flags(getattr(defined, module.name)))
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -33,8 +33,20 @@ def summed(array: xr.DataArray, *kept: str) -> xr.DataArray:
     return array.sum([d for d in array.dims if d not in kept], skipna=False, dtype=float)
 
 
+def largest(sizes: np.ndarray) -> tuple[np.ndarray, str]:
+    """The flat positions to show: all if few, and else the largest, with a note of the rest."""
+    if (hidden := sizes.size - MOST_ROWS) <= 0:
+        return np.arange(sizes.size), ""
+    return np.argsort(-sizes, axis=None, kind="stable")[:MOST_ROWS], f"\nand {hidden:,} smaller"
+
+
+def spaced(count: int, most: int = MOST_ROWS + 1) -> list[int]:
+    """Positions a round number apart, from the first to the last, and about `most` at most."""
+    strides = (s * 10**k for k in range(9) for s in (1, 2, 5))
+    stride = next(s for s in strides if count - 1 <= s * (most - 1))
+    return sorted({*range(0, count, stride), count - 1})
+
+
 def shown_years(result: xr.Dataset) -> xr.Dataset:
     """The result at evenly spaced years, with the last."""
-    count = result.sizes["year"]
-    stride = next(s for s in (1, 2, 5, 10, 20, 50, 100, count) if count <= s * MOST_ROWS)
-    return result.isel(year=sorted({*range(0, count, stride), count - 1}))
+    return result.isel(year=spaced(result.sizes["year"]))

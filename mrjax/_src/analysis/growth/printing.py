@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.text_tables import numbers, summed, table
-
-#: Rows beyond which a table of states shows only the first in rank.
-_MOST_ROWS = 12
+from mrjax._src.core.text_tables import MOST_ROWS, numbers, summed, table
 
 Columns = Mapping[str, tuple[xr.DataArray | None, str]]
 
@@ -25,16 +22,16 @@ def _figures(columns: Columns) -> str:
     return table({"Measure": list(shown), "Value": list(shown.values())}) if shown else ""
 
 
-def _by_state(columns: Columns, most: int = _MOST_ROWS) -> str:
+def _by_state(columns: Columns) -> str:
     """A row for each label of the first column; if they are many, for its highest values."""
     shown = {label: (x, form) for label, (x, form) in columns.items() if x is not None}
     first = next(iter(shown.values()))[0]
     if not first.dims:
         return ""
     order = np.arange(first.size)
-    if hidden := max(first.size - most, 0):
+    if hidden := max(first.size - MOST_ROWS, 0):
         ranks = [x.values.ravel() for x, _ in shown.values() if x.dims == first.dims]
-        order = np.lexsort(-np.array(ranks[::-1]))[:most]
+        order = np.lexsort(-np.array(ranks[::-1]))[:MOST_ROWS]
 
     def rows(x: xr.DataArray) -> np.ndarray:
         return x.broadcast_like(first).transpose(*first.dims).values.ravel()[order]

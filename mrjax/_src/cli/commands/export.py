@@ -5,7 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-Words = Annotated[list[str] | None, Parameter(negative="")]
+import mrjax
+from mrjax._src.cli.options import Words, read_by
 
 
 def export(
@@ -24,7 +25,5 @@ def export(
         variable: Write only this variable. May be repeated.
         by: A dimension to keep, or none; people are summed over the others. May be repeated.
     """
-    from mrjax import exporting
-
-    files = exporting.export(result, output, variables=variable, by=[] if by == ["none"] else by)
+    files = mrjax.exporting.export(result, output, variables=variable, by=read_by(by))
     print(f"Written to {', '.join(map(str, files))}")

@@ -3,28 +3,17 @@
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from cyclopts import Parameter
-
-from mrjax._src.cli.common import Device, Output, start_engine
+import mrjax
+from mrjax._src.cli import running
+from mrjax._src.cli.options import Device, Output, Words, read_pairs
+from mrjax._src.cli.running import check_csv_files, finish, write_csv
 from mrjax._src.core.errors import InputError
-
-Repeated = Annotated[list[str] | None, Parameter(negative="")]
+from mrjax._src.core.released import renamed
 
 #: Schedules that are printed side by side.
 _SHOWN = 6
-
-
-def _pairs(option: str, given: list[str] | None, example: str, read: Any = float) -> dict[str, Any]:
-    pairs = {}
-    for text in given or ():
-        try:
-            name, value = text.split("=", 1)
-            pairs[name.strip()] = read(value)
-        except ValueError:
-            raise InputError(f"--{option} {text!r} will not do. Write it like {example}.") from None
-    return pairs
 
 
 def _span(text: str) -> tuple[float, float]:
@@ -76,6 +65,7 @@ def _summary(result: Any) -> str:
     return "\n\n".join([title, table(columns), "\n".join(notes)])
 
 
+@renamed(fix="fixed")
 def fit(
     curve: str,
     table: Path,
@@ -85,19 +75,19 @@ def fit(
     parameters: Path | None = None,
     variant: str = "auto",
     loss: Literal["poisson", "squares", "log"] | None = None,
-    fix: Repeated = None,
-    bound: Repeated = None,
-    start: Repeated = None,
+    fixed: Words = None,
+    bound: Words = None,
+    start: Words = None,
     shrink: str | None = None,
-    pool_by: Repeated = None,
+    pool_by: Words = None,
     ages: str | None = None,
     last_open: bool | None = None,
     age_scale: Literal["completed", "exact"] = "completed",
     standard: Path | None = None,
-    column: Repeated = None,
-    ignore: Repeated = None,
+    column: Words = None,
+    ignore: Words = None,
     iterations: int = 500,
-    device: Device | None = None,
+    device: Device = None,
 ) -> None:
     """Fit a model schedule to each age schedule in a table, and print the parameters.
 
@@ -111,7 +101,7 @@ def fit(
         variant: For rogers-castro 7, 9, 11 or 13, each also as in 7+student; auto chooses for each
             schedule. For coale-trussell, marital or all-women.
         loss: By default poisson for counts, log for death rates, and else squares.
-        fix: A parameter to hold, as in c=0. May be repeated.
+        fixed: A parameter to hold, as in c=0. May be repeated.
         bound: A parameter's bounds, as in mu2=15:25. May be repeated.
         start: A starting value, as in mu2=18. May be repeated.
         shrink: The events of the pooled curve's shape to add to each schedule, or auto.
@@ -123,46 +113,34 @@ def fit(
         column: The table's name for a column, as in count=migrants. May be repeated.
         ignore: A column to leave unread. May be repeated.
         iterations: The most that a search may take.
-        device: Where to run; by default a GPU, if JAX finds one.
     """
-    from mrjax._src.cli.analyses import write_csv
-    from mrjax._src.core.files import check_output, replacing
     from mrjax._src.data.schedules import frames
-    from mrjax._src.data.schedules.fitting import fit_schedule
 
-    outputs = [(output, frames.fitted_frame), (parameters, frames.parameter_frame)]
-    wanted = [(path, rows) for path, rows in outputs if path is not None]
-    taken = [path.resolve() for path in (table, standard) if path is not None]
-    for path, _ in wanted:
-        check_output(path, ".csv")
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice, and would be overwritten. Choose another.")
-        taken.append(path.resolve())
-    start_engine()
-    result = fit_schedule(
+    check_csv_files([output, parameters], [table, standard])
+    running.start()
+    result = mrjax.fit_schedule(
         curve,
         table,
         variant=variant,
         loss=loss,
-        fixed=_pairs("fix", fix, "c=0"),
-        bounds=_pairs("bound", bound, "mu2=15:25", _span),
-        start=_pairs("start", start, "mu2=18"),
+        fixed=read_pairs("fixed", fixed, "c=0", float),
+        bounds=read_pairs("bound", bound, "mu2=15:25", _span),
+        start=read_pairs("start", start, "mu2=18", float),
         shrink=None if shrink is None else _amount(shrink),
         pool_by=pool_by or (),
         ages=None if ages is None else _ages(ages),
         last_open=last_open,
         age_scale=age_scale,
         standard=standard,
-        columns=_pairs("column", column, "count=migrants", str),
+        columns=read_pairs("column", column, "count=migrants"),
         ignore=ignore or (),
         iterations=iterations,
         device=device,
     )
     with ExitStack() as drafts:
-        for path, rows in wanted:
-            write_csv(rows(result), drafts.enter_context(replacing(path)))
-    print(_summary(result))
-    if wanted:
-        print(f"\nWritten to {' and '.join(str(path) for path, _ in wanted)}")
+        for path, rows in (output, frames.fitted_frame), (parameters, frames.parameter_frame):
+            if path is not None:
+                write_csv(rows(result), drafts.enter_context(mrjax.files.replacing(path)))
+    finish(_summary(result), output, parameters)
     if not result["convergence"].isin(["converged", "poor fit"]).any():
         sys.exit(1)

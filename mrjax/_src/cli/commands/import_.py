@@ -1,20 +1,10 @@
 """`mrjax import`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from cyclopts import Parameter
-
-from mrjax._src.cli.common import Output
-from mrjax._src.core.errors import InputError
-
-Words = Annotated[list[str] | None, Parameter(negative="")]
-
-
-def _pairs(flag: str, words: list[str] | None, example: str) -> dict[str, str]:
-    for word in (word for word in words or () if "=" not in word):
-        raise InputError(f"--{flag} {word}: write it like --{flag} '{example}'.")
-    return dict(word.split("=", 1) for word in words or ())
+from mrjax._src.cli.options import Output, Switch, Words, read_pairs
+from mrjax._src.core.released import renamed
 
 
 def _latest_total(frame: Any) -> float:
@@ -22,6 +12,7 @@ def _latest_total(frame: Any) -> float:
     return float(rows["count"].sum() if "count" in rows else "nan")
 
 
+@renamed(open_age="last_age")
 def import_(
     *files: Path,
     output: Output = None,
@@ -30,14 +21,14 @@ def import_(
     year: str | None = None,
     region: Words = None,
     level: str | None = None,
-    open_age: int | None = None,
+    last_age: int | None = None,
     vintage: int | None = None,
     holds: Literal["count", "rate"] | None = None,
     select: Words = None,
     sum_over: Words = None,
     column: Words = None,
     encoding: str | None = None,
-    overwrite: Annotated[bool, Parameter(negative="")] = False,
+    overwrite: Switch = False,
 ) -> None:
     """Make a model's tables from files of the Census Bureau, the IRS, Eurostat or PxWeb.
 
@@ -50,7 +41,7 @@ def import_(
             latest population and the nearest events by default, and a file all years.
         region: A region to keep, or all that start so, like '35*'. May be repeated.
         level: county or state; a NUTS level; or the digits in PxWeb's codes. By default the finest.
-        open_age: Join the population's ages from this one on.
+        last_age: Join the population's ages from this one on.
         vintage: The vintage of a Census file that has lost its name.
         holds: What the figures of Eurostat or PxWeb are, if not plainly counts.
         select: The one label to take of a column, as in unit=NR. May be repeated.
@@ -70,12 +61,12 @@ def import_(
         year=year,
         region=region or (),
         level=level,
-        open_age=open_age,
+        last_age=last_age,
         vintage=vintage,
         holds=holds,
-        select=_pairs("select", select, "unit=NR"),
+        select=read_pairs("select", select, "unit=NR"),
         sum_over=sum_over or (),
-        columns=_pairs("column", column, "status=marital status"),
+        columns=read_pairs("column", column, "'status=marital status'"),
         encoding=encoding,
         overwrite=overwrite,
     )

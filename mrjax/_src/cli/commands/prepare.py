@@ -1,6 +1,9 @@
 """`mrjax prepare`."""
 
-from mrjax._src.cli.common import Output
+import mrjax
+from mrjax._src.cli.options import Output
+from mrjax._src.cli.running import check_new_folder
+from mrjax._src.core.errors import InputError
 
 
 def prepare(model: str, /, *, output: Output = None) -> None:
@@ -11,15 +14,10 @@ def prepare(model: str, /, *, output: Output = None) -> None:
         output: A new folder to write the prepared model to, with the findings.
     """
     from mrjax._src.cli.preparation import described, save_prepared
-    from mrjax._src.core.errors import InputError
-    from mrjax._src.core.files import check_output
-    from mrjax._src.model.model import load
 
     if output is not None:
-        check_output(output)
-        if output.exists() and (not output.is_dir() or any(output.iterdir())):
-            raise InputError(f"{output} exists already. Name a new or empty folder.")
-    prepared = load(model)
+        check_new_folder(output)
+    prepared = mrjax.load(model)
     if not prepared.prepared.steps:
         raise InputError(
             f"{model} has nothing to prepare. Add a step to its settings, such as "

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from mrjax._src.cli.common import Output
+import mrjax
+from mrjax._src.cli.options import Output, Words
 
 
 def report(
@@ -16,11 +17,11 @@ def report(
     title: str = "Population projection",
     scenario: str | None = None,
     names: Path | None = None,
-    name_column: Annotated[list[str] | None, Parameter(negative="")] = None,
+    name_column: Words = None,
     shapes: Path | None = None,
     key: str | None = None,
     extent: Annotated[
-        tuple[float, float, float, float] | None, Parameter(negative="", allow_leading_hyphen=True)
+        tuple[float, float, float, float] | None, Parameter(allow_leading_hyphen=True)
     ] = None,
     sensitivity: Path | None = None,
 ) -> None:
@@ -38,10 +39,8 @@ def report(
         extent: The map's west, south, east and north.
         sensitivity: The file that `mrjax sensitivity -o` wrote.
     """
-    from mrjax import reporting
-
     output = output or result.parent / f"{result.stem}.html"
-    reporting.report(
+    mrjax.reporting.report(
         result,
         output,
         title=title,

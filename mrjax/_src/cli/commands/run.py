@@ -1,45 +1,51 @@
 """`mrjax run`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from cyclopts import Parameter
-
-from mrjax._src.cli.common import Device, Method, Output, Precision, start_engine
+import mrjax
+from mrjax._src.cli.options import (
+    Device,
+    Method,
+    ModelName,
+    Output,
+    Precision,
+    Switch,
+    Until,
+    Words,
+)
+from mrjax._src.cli.running import start
 from mrjax._src.core.errors import InputError, warn
 
 
 def run(
-    model: str,
+    model: ModelName,
     /,
     *,
     output: Output = None,
-    until: int | None = None,
-    method: Method | None = None,
-    scenario: Annotated[list[str] | None, Parameter(negative="")] = None,
+    until: Until = None,
+    method: Method = None,
+    scenario: Words = None,
     components: bool | None = None,
-    by: Annotated[list[str] | None, Parameter(negative="")] = None,
+    by: Words = None,
     flows: Literal["matrix", "pairs"] | None = None,
-    whole_numbers: Annotated[bool, Parameter(negative="")] = False,
+    whole_numbers: Switch = False,
     keep_totals: str | None = None,
     draws: int | None = None,
     seed: int = 0,
     trajectories: Path | None = None,
     checkpoint: Path | None = None,
-    resume: Annotated[bool, Parameter(negative="")] = False,
+    resume: Switch = False,
     scheduler: str | None = None,
     precision: Precision = "float64",
-    device: Device | None = None,
+    device: Device = None,
     batch_size: int | None = None,
     progress: bool | None = None,
 ) -> None:
     """Project a model and its scenarios, and print a summary.
 
     Args:
-        model: A folder, a .toml file, or a built-in example: india-1970, ussr-1970.
         output: The file to write the result to: .nc, or as tables .csv, .csv.gz, .parquet, .xlsx.
-        until: The last year, in place of the model's.
-        method: The method, in place of the model's.
         scenario: Run only this scenario beside the baseline. May be repeated.
         components: Keep births, deaths and moves; by default only without draws.
         by: A dimension to keep; the others are summed over. May be repeated.
@@ -52,21 +58,17 @@ def run(
         checkpoint: Where draws are kept until the run ends; by default OUTPUT.checkpoint.
         resume: Go on from the checkpoint of a run that was stopped.
         scheduler: The address of a dask scheduler to run the draws on.
-        precision: The precision of the arithmetic and of the result.
-        device: Where to run; by default on GPUs, if JAX finds any.
         batch_size: How many projections each device advances at once.
-        progress: Show a progress bar; by default only on a terminal.
+        progress: Show a progress bar; by default only on a
     """
-    import mrjax
-    from mrjax._src.cli.overview import overview
+    from mrjax._src.cli.run_text import overview
     from mrjax._src.data.tables.units import impossible_rates
-    from mrjax._src.output.exporting.outputs import check_export, export
 
     if output is not None:
-        check_export(output, ".nc")
+        mrjax.exporting.check_export(output, ".nc")
         if draws is not None and checkpoint is None:
             checkpoint = output.with_name(f"{output.name}.checkpoint")
-    start_engine()
+    start()
     loaded = mrjax.load(model)
     inputs = {Path(table.source).resolve() for table in loaded.tables.values()}
     if output is not None and output.resolve() in inputs:
@@ -96,7 +98,7 @@ def run(
         if output.suffix.lower() == ".nc":
             mrjax.save(result, output)
         else:
-            files = export(result, output)
+            files = mrjax.export(result, output)
         if checkpoint is not None:
             checkpoint.unlink(missing_ok=True)
     for name, doubt in impossible_rates(loaded.tables).items():

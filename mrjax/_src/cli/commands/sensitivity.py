@@ -1,12 +1,12 @@
 """`mrjax sensitivity`."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from cyclopts import Parameter
-
-from mrjax._src.cli.common import Device, Method, Output, Precision, start_engine
-
-Repeated = Annotated[list[str] | None, Parameter(negative="")]
+import mrjax
+from mrjax._src.cli.options import Device, Method, ModelName, Output, Precision, Switch, Words
+from mrjax._src.cli.running import deliver, start
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.released import renamed
 
 
 def _amount(value: float, sign: str = "") -> str:
@@ -39,34 +39,34 @@ def _report(result: Any, by: list[str] | None, top: int) -> str:
     return "\n\n".join(parts)
 
 
+@renamed(year="until")
 def sensitivity(
-    model: str,
+    model: ModelName,
     /,
     *,
     output: Output = None,
-    year: int | None = None,
-    region: Repeated = None,
+    until: int | None = None,
+    region: Words = None,
     summary: str = "population",
-    sex: Repeated = None,
-    age: Repeated = None,
-    birthplace: Repeated = None,
-    status: Repeated = None,
+    sex: Words = None,
+    age: Words = None,
+    birthplace: Words = None,
+    status: Words = None,
     scenario: str | None = None,
     against: str | None = None,
-    by_year: Annotated[bool, Parameter(negative="")] = False,
-    by: Repeated = None,
+    by_year: Switch = False,
+    by: Words = None,
     top: int = 15,
     flows: Literal["matrix", "pairs"] = "matrix",
-    method: Method | None = None,
+    method: Method = None,
     precision: Precision = "float64",
-    device: Device | None = None,
+    device: Device = None,
 ) -> None:
     """Differentiate a summary by every input, and list what matters most.
 
     Args:
-        model: A folder, a .toml file, or a built-in example: india-1970, ussr-1970.
         output: The netCDF file to write the derivatives and elasticities to.
-        year: The year of the summary; by default the model's last.
+        until: The year of the summary; by default the model's last.
         region: A region or group of regions that it covers; by default all. May be repeated.
         summary: population, share, dependency, old_age_dependency, youth_dependency, mean_age,
             an entry of [summaries], or an event such as births, summed up to the year.
@@ -80,33 +80,20 @@ def sensitivity(
         by: A dimension that the printed list tells apart; by default region. May be repeated.
         top: The length of that list.
         flows: Write migration as a matrix, or by the pairs that its table lists.
-        method: The method, in place of the model's.
-        precision: The precision of the arithmetic and of the result.
-        device: Where to run; by default a GPU, if JAX finds one.
     """
-    import mrjax
-    from mrjax._src.core.files import check_output
-
-    if output is not None:
-        check_output(output, ".nc")
     if against is not None and scenario is None:
-        raise mrjax.InputError("--against goes with --scenario. Name the scenario to compare.")
-    start_engine()
-    from mrjax import gradients
+        raise InputError("--against goes with --scenario. Name the scenario to compare.")
+    start(output)
 
     loaded = mrjax.load(model)
     keys: dict[str, Any] = {"region": region, "sex": sex, "age": age, "birthplace": birthplace}
-    keys |= {"status": status, "year": year, "by_year": by_year, "method": method}
+    keys |= {"status": status, "until": until, "by_year": by_year, "method": method}
     keys |= {"precision": precision, "device": device}
     if scenario is None:
-        result = gradients.sensitivity(loaded, summary, flows=flows, **keys)
+        result = mrjax.gradients.sensitivity(loaded, summary, flows=flows, **keys)
     else:
-        result = gradients.decompose(
+        result = mrjax.gradients.decompose(
             loaded, scenario, summary, against=against or "baseline", **keys
         )
     report = _report(result, by or (["region"] if "region" in result.dims else None), top)
-    if output is not None:
-        mrjax.save(result, output)
-    print(report)
-    if output is not None:
-        print(f"\nWritten to {output}")
+    deliver(result, report, output)

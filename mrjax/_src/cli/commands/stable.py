@@ -1,55 +1,40 @@
 """`mrjax stable`."""
 
 from pathlib import Path
-from typing import Any
 
-from mrjax._src.cli.common import Device, Method, Output, start_engine
+import mrjax
+from mrjax._src.cli.options import HeldRates, ModelName, Result
+from mrjax._src.cli.running import check_csv_files, deliver, start, write_csv
+from mrjax._src.core.errors import InputError
 
 
 def stable(
-    model: str,
+    model: ModelName,
     /,
     *,
-    output: Output = None,
-    year: int | None = None,
-    scenario: str | None = None,
-    method: Method | None = None,
+    output: Result = None,
+    rates: HeldRates = HeldRates(),
     matrix: Path | None = None,
     stationary: bool = False,
-    device: Device | None = None,
 ) -> None:
     """Print the growth and the composition that fixed rates lead to.
 
     Args:
-        model: A folder, a .toml file, or a built-in example: india-1970, ussr-1970.
-        output: The netCDF file to write the result to.
-        year: The year whose rates hold; by default the first.
-        scenario: The scenario whose rates hold; by default the baseline.
-        method: The method, in place of the model's.
         matrix: A .csv file for the growth matrix's entries above zero, with their elasticities.
         stationary: Give instead the population that immigrants and entrants sustain.
-        device: Where to run; by default a GPU, if JAX finds one.
     """
-    import mrjax
-    from mrjax import growth
     from mrjax._src.analysis.growth import printing
-    from mrjax._src.cli.analyses import deliver, write_csv
-    from mrjax._src.core.files import check_output, replacing
 
-    if output is not None:
-        check_output(output, ".nc")
-    if matrix is not None:
-        check_output(matrix, ".csv")
-        if stationary:
-            raise mrjax.InputError("--matrix belongs to stable growth. Leave out --stationary.")
-    start_engine()
-    how: dict[str, Any] = {"year": year, "scenario": scenario, "method": method, "device": device}
+    check_csv_files([matrix])
+    if matrix is not None and stationary:
+        raise InputError("--matrix belongs to stable growth. Leave out --stationary.")
+    start(output)
     if stationary:
-        result = growth.stationary_population(mrjax.load(model), **how)
+        result = mrjax.growth.stationary_population(mrjax.load(model), **vars(rates))
     else:
-        result = growth.stable(mrjax.load(model), matrix=matrix is not None, **how)
+        result = mrjax.growth.stable(mrjax.load(model), matrix=matrix is not None, **vars(rates))
     if matrix is not None:
-        with replacing(matrix) as draft:
+        with mrjax.files.replacing(matrix) as draft:
             write_csv(printing.matrix_entries(result), draft)
     summary = printing.stationary_summary if stationary else printing.stable_summary
     deliver(result, summary(model, result), output, matrix)

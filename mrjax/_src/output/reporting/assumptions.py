@@ -8,11 +8,13 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import listing
 from mrjax._src.core.results import recorded_settings
+from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot.choosing import added, cells_of, step_of
 from mrjax._src.output.plot.events import event, has_components
-from mrjax._src.output.reporting.wording import MOST_ROWS, Table, number, ratio, spaced
+from mrjax._src.output.reporting.wording import MOST_ROWS, Table, number
 
 _RATES = {
     "births": "Births",
@@ -79,7 +81,9 @@ def levels(result: xr.Dataset) -> Table | None:
 
     def rate(counts: xr.DataArray, people: xr.DataArray) -> list[str]:
         total = added(people, "year").values
-        rates = 1000 * ratio(added(counts, "year").values, step * (total[1:] + total[:-1]) / 2)
+        rates = 1000 * ratio_or_nan(
+            added(counts, "year").values, step * (total[1:] + total[:-1]) / 2
+        )
         return [number(x, "z,.1f") for x in rates[shown]]
 
     cells = cells_of(result)

@@ -10,6 +10,7 @@ from mrjax._src.analysis.outcomes.summaries import summarise
 from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.results import recorded_settings
+from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot.choosing import (
     added,
     cells_of,
@@ -23,15 +24,7 @@ from mrjax._src.output.plot.choosing import (
 )
 from mrjax._src.output.plot.events import changes, has_components
 from mrjax._src.output.plot.style import compact
-from mrjax._src.output.reporting.wording import (
-    MISSING,
-    Table,
-    number,
-    people,
-    percent,
-    rounded,
-    spaced,
-)
+from mrjax._src.output.reporting.wording import MISSING, Table, number, people, percent, rounded
 
 #: The central interval that tables and headlines give.
 LEVEL = 0.8
@@ -104,7 +97,7 @@ def headlines(result: xr.Dataset) -> Iterator[Headline]:
 def by_year(result: xr.Dataset) -> Table:
     """The population, and its yearly change, at round years."""
     total = series(result, "population", {})
-    shown = spaced(total.sizes["year"], 13)
+    shown = spaced(total.sizes["year"])
     columns = {"Year": [str(year) for year in total["year"].values[shown]]}
     columns["Population"] = list(map(people, median(total)[shown]))
     if "draw" in total.dims:

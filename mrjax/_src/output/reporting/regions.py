@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.core.arguments import interval_ends
+from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot import style
 from mrjax._src.output.plot.ages import SIDES
 from mrjax._src.output.plot.choosing import added, cells_of, growth, quantiles, series, step_of
@@ -20,7 +21,7 @@ from mrjax._src.output.reporting.headlines import (
     old_share,
     over_periods,
 )
-from mrjax._src.output.reporting.wording import people, percent, spaced
+from mrjax._src.output.reporting.wording import people, percent
 
 #: Beyond this many numbers, about 4 MB, regions are drawn at fewer years and in wider age groups.
 MOST_NUMBERS = 800_000

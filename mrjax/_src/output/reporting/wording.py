@@ -1,7 +1,7 @@
 """Numbers and tables as a reader sees them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,18 +34,6 @@ def rounded(value: float) -> str:
 def percent(value: float, sign: str = "") -> str:
     """A number of per cent."""
     return number(value, f"{sign}z,.1f") + "%" * bool(np.isfinite(value))
-
-
-def ratio(top: Any, bottom: Any) -> np.ndarray:
-    """A quotient, missing where there is nothing to divide by."""
-    return np.asarray(top) / np.where(np.asarray(bottom) > 0, bottom, np.nan)
-
-
-def spaced(count: int, most: int) -> list[int]:
-    """Positions a round number apart, from the first to the last, and about `most` at most."""
-    strides = (s * 10**k for k in range(9) for s in (1, 2, 5))
-    stride = next(s for s in strides if count - 1 <= s * (most - 1))
-    return sorted({*range(0, count, stride), count - 1})
 
 
 class Table(NamedTuple):

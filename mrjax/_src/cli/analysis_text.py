@@ -1,22 +1,17 @@
-"""What the analyses' commands read from their arguments, and what they print."""
+"""What `mrjax sources`, `summarise` and `shrink` print."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mrjax._src.analysis.labelling import over
-from mrjax._src.core.errors import InputError
-from mrjax._src.core.files import open_result, save
 from mrjax._src.core.space import describe
-from mrjax._src.core.text_tables import numbers, shown_years, summed, table
-from mrjax._src.model.model import Model, load
+from mrjax._src.core.text_tables import largest, numbers, shown_years, summed, table
 
-#: Populations beyond which only the largest are shown, and beyond which each gets one row.
-_MOST, _FEW = 12, 4
+#: Populations beyond which each gets one row.
+_FEW = 4
 
 _SOURCES = {
     "natural_increase": "Natural",
@@ -37,48 +32,9 @@ _SUMMARIES = {
 }
 
 
-def read_source(source: str) -> Model | xr.Dataset:
-    """A result, if the name ends in .nc, and otherwise a model."""
-    return open_result(source) if source.lower().endswith(".nc") else load(source)
-
-
-def read_groups(words: Sequence[str] | None) -> Any:
-    """One grouping's name, or groups written like ``south=TX,FL``."""
-    if not words or (len(words) == 1 and "=" not in words[0]):
-        return words[0] if words else None
-    groups: dict[str, list[str]] = {}
-    for word in words:
-        name, _, labels = (part.strip() for part in word.partition("="))
-        if not (name and labels) or name in groups:
-            raise InputError(f"{word!r} is not a new group. Write each once, like south=TX,FL.")
-        groups[name] = [label.strip() for label in labels.split(",")]
-    return groups
-
-
-def deliver(result: xr.Dataset, text: str, output: Path | None, also: Path | None = None) -> None:
-    """Write an analysis, if that is asked for, and print its table. `also` is written already."""
-    if output is not None:
-        save(result, output)
-    written = " and ".join(str(path) for path in (output, also) if path is not None)
-    print(f"{text}\n\nWritten to {written}" if written else text)
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write a table in which no text becomes a formula in a spreadsheet."""
-    from mrjax._src.core.files import inert
-
-    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    frame = frame.assign(**{name: frame[name].astype("category").map(inert) for name in texts})
-    # With this line ending, a carriage return within a label is quoted too.
-    frame.rename(columns=inert).to_csv(path, index=False, lineterminator="\r\n")
-
-
 def _largest(data: xr.Dataset, sizes: xr.DataArray) -> tuple[dict[str, xr.Dataset], str]:
     """The populations to show, by name, and a note on any that are not."""
-    order, note = np.arange(sizes.size), ""
-    if sizes.size > _MOST:
-        order = np.argsort(-sizes.values, axis=None, kind="stable")[:_MOST]
-        note = f"\nand {sizes.size - _MOST:,} smaller"
+    order, note = largest(sizes.values)
     cells = [dict(zip(sizes.dims, np.unravel_index(k, sizes.shape), strict=True)) for k in order]
     names = [describe({str(d): sizes[d].values[k] for d, k in cell.items()}) for cell in cells]
     return {name: data.isel(cell) for name, cell in zip(names, cells, strict=True)}, note

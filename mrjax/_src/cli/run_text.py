@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mrjax._src.core.text_tables import MOST_ROWS, numbers, shown_years, summed, table
+from mrjax._src.core.division import ratio_or_nan
+from mrjax._src.core.text_tables import MOST_ROWS, largest, numbers, shown_years, summed, table
 
 _EVENTS = {
     "births": "Births",
@@ -31,18 +32,15 @@ def _by_year(result: xr.Dataset) -> str:
 def _by(population: xr.DataArray, dimension: str) -> str:
     ends = summed(population.isel(year=[0, -1]), "year", dimension)
     first, last = ends.transpose("year", dimension).values
-    order = np.arange(len(last))
-    if hidden := max(len(last) - MOST_ROWS, 0):
-        order = np.argsort(-last, kind="stable")[:MOST_ROWS]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        columns = {
-            dimension.capitalize(): list(ends[dimension].values[order]),
-            f"In {int(ends['year'][0])}": numbers(first[order]),
-            f"By {int(ends['year'][1])}": numbers(last[order]),
-            "Change": numbers((last / first - 1)[order], "+.1%"),
-            "Share": numbers((last / last.sum())[order], ".1%"),
-        }
-    return table(columns) + (f"\nand {hidden:,} smaller" if hidden else "")
+    order, note = largest(last)
+    columns = {
+        dimension.capitalize(): list(ends[dimension].values[order]),
+        f"In {int(ends['year'][0])}": numbers(first[order]),
+        f"By {int(ends['year'][1])}": numbers(last[order]),
+        "Change": numbers(ratio_or_nan(last, first)[order] - 1, "+.1%"),
+        "Share": numbers(ratio_or_nan(last, last.sum())[order], ".1%"),
+    }
+    return table(columns) + note
 
 
 def _spread(totals: xr.DataArray) -> dict[str, list[str]]:
@@ -56,9 +54,9 @@ def _draws(result: xr.Dataset) -> list[str]:
     parts = [table({"Year": list(totals["year"].values), **_spread(totals)})]
     if "region" in result["total"].dims:
         last = result["total"].isel(year=-1)
-        largest = last.isel(region=np.argsort(-last.mean("draw").values, kind="stable")[:MOST_ROWS])
+        shown = last.isel(region=np.argsort(-last.mean("draw").values, kind="stable")[:MOST_ROWS])
         heading = f"Region in {int(last['year'])}"
-        parts.append(table({heading: list(largest["region"].values), **_spread(largest)}))
+        parts.append(table({heading: list(shown["region"].values), **_spread(shown)}))
     return parts
 
 
