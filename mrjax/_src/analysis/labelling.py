@@ -1,4 +1,4 @@
-"""What the analyses' results share: long names and units, and ratios that may be missing."""
+"""What the analyses' results share: long names and units."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,8 +12,3 @@ def described(variables: Mapping[str, Any], meanings: Mapping[str, tuple[str, st
     for name in variables:
         dataset[name].attrs = dict(zip(("long_name", "units"), meanings[name], strict=True))
     return dataset
-
-
-def over(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
-    """A ratio, missing where there is nothing to divide by."""
-    return top / bottom.where(bottom != 0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import over
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.space import describe
 from mrjax._src.core.text_tables import largest, numbers, shown_years, summed, table
 
@@ -124,7 +124,7 @@ def bias_text(bias: xr.Dataset) -> str:
             "Shrunk": numbers(data["shrunk"]),
             **{heading: numbers(data[name], "+,.0f") for heading, name in parts.items() if both},
             kind: numbers(data["bias"], "+,.0f"),
-            "Relative": numbers(over(data["bias"], data["full"]), "+.2%"),
+            "Relative": numbers(ratio_or_nan(data["bias"], data["full"]), "+.2%"),
         }
 
     totals = shown_years(counts.map(summed, args=("year",)))

@@ -1,12 +1,12 @@
 """Checks of the arguments that many functions share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from mrjax._src.core.errors import InputError
+from mrjax._src.core.errors import InputError, suggest
 
 
 def check_choice(name: str, given: Any, *choices: str) -> None:
@@ -28,3 +28,11 @@ def interval_ends(levels: float | Sequence[float]) -> dict[float, tuple[float, f
     if not all(0 < level < 1 for level in shares):
         raise InputError(f"levels = {levels} will not do. Give shares, like 0.8 and 0.95.")
     return {level: ((1 - level) / 2, (1 + level) / 2) for level in shares}
+
+
+def check_known(names: Iterable[Any], known: Iterable[Any], problem: str) -> None:
+    """Refuse the first name that is not known, with the words `problem` before it."""
+    choices = dict.fromkeys(known)
+    for name in (name for name in names if name not in choices):
+        remedy = suggest(str(name), map(str, choices)) if choices else "Leave it out."
+        raise InputError(f"{problem} {name!r}. {remedy}")

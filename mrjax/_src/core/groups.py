@@ -1,12 +1,15 @@
-"""Groups of regions, bands of ages, and the cells that a selection picks."""
+"""Picking labels: names, groups of regions and bands of ages, in a model or in a result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+import xarray as xr
 
+from mrjax._src.core.ages import band
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.labels import parse_age, parse_sex
+from mrjax._src.core.results import recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.scenarios import Selection
@@ -19,7 +22,7 @@ Groups = Mapping[str, Sequence[str] | str]
 Groupings = Mapping[str, Groups]
 
 
-class Labelled(Protocol):
+class HasLabels(Protocol):
     """A model, or one in the making: its labels, and the settings that group them."""
 
     @property
@@ -41,11 +44,24 @@ def _regions(name: str, groupings: Groupings, source: str) -> list[str]:
     return _words(found[0]) if found else [name]
 
 
-def _sex(name: str, source: str) -> str:
+def _parsed(parse: Callable[[str], Any], name: str, source: str) -> Any:
     try:
-        return parse_sex(name)
+        return parse(name)
     except ValueError as error:
         raise InputError(f"{source}: {name!r} {error}", code="unknown-label") from None
+
+
+def _in_band(ages: np.ndarray, name: str, source: str) -> np.ndarray:
+    low, width, is_open = _parsed(parse_age, name, source)
+    if not (width or is_open) and low in ages:
+        return ages == low
+    if (chosen := band(ages, low, low + width if width else np.inf)) is None:
+        raise InputError(
+            f"{source}: the ages {name!r} do not fit the age groups, which start at "
+            f"{listing(ages, 4)} and end with {ages[-1]}+. They cut through one, or lie "
+            "outside them. Choose whole groups."
+        )
+    return chosen
 
 
 def matching(
@@ -57,15 +73,18 @@ def matching(
 ) -> np.ndarray:
     """Which of a dimension's labels the user means by one name or several.
 
-    A name that is no label may be a group of regions, a sex in other words, or ``02*``.
+    A name that is no label may be a group of regions, a sex in other words, or ``02*``. Ages are
+    bands like ``15-64`` and ``65+``.
     """
     if not (names := _words(wanted)):
         raise InputError(f"{source}: the list for {dimension} is empty. Fill it, or leave it out.")
+    if dimension == "age":
+        return np.any([_in_band(np.asarray(labels), name, source) for name in names], 0)
     index = {str(label): position for position, label in enumerate(labels)}
     if dimension == "region" and groupings:
         names = [x for n in names for x in ([n] if n in index else _regions(n, groupings, source))]
     if dimension == "sex" and set(index) <= {"female", "male"}:
-        names = [_sex(name, source) for name in names]
+        names = [_parsed(parse_sex, name, source) for name in names]
     chosen = np.zeros(len(labels), bool)
     for name in names:
         found = [index[name]] if name in index else []
@@ -80,26 +99,15 @@ def matching(
     return chosen
 
 
-def within(ages: np.ndarray, bands: Any, source: str) -> np.ndarray:
-    """Which of the age groups that start at `ages` make up bands like ``15-64`` and ``65+``."""
-    if not (names := _words(bands)):
-        raise InputError(f"{source}: the list for age is empty. Fill it, or leave it out.")
-    chosen = np.zeros(len(ages), bool)
-    for name in names:
-        try:
-            band = parse_age(name)
-        except ValueError as error:
-            raise InputError(f"{source}: {name!r} {error}", code="unknown-label") from None
-        stop = band.low + (band.width or 1)
-        if band.low not in ages or (band.width and stop not in ages):
-            raise InputError(
-                f"{source}: the ages {name!r} do not fit the age groups, which start at "
-                f"{listing(ages, 4)} and end with {ages[-1]}+. They cut through one, or lie "
-                "outside them. Choose whole groups.",
-                code="age-mismatch",
-            )
-        chosen |= (ages >= band.low) & (band.open | (ages < stop))
-    return chosen
+def chosen_in(result: xr.Dataset, dimension: str, wanted: Any) -> np.ndarray:
+    """Which of a result's labels the user means, with the groups of the model that it came from."""
+    labels = result[dimension].values.ravel()
+    return matching(labels, dimension, wanted, "The selection", groupings_of(result))
+
+
+def groupings_of(result: xr.Dataset | xr.DataArray) -> Groupings:
+    """The `[groups]` of the model that a result came from."""
+    return recorded_settings(result.attrs).get("groups", {})
 
 
 def grouped(
@@ -120,7 +128,28 @@ def grouped(
     return list(groups), np.array(rows, float).reshape(len(rows), len(regions))
 
 
-def _labels(model: Labelled, dimension: str, source: str) -> np.ndarray:
+def group_of_each(
+    labels: Sequence[Any] | np.ndarray, names: Sequence[str], inside: Any, source: str
+) -> np.ndarray:
+    """The position of each label's group, or -1, from `inside` as (group, label)."""
+    inside = np.reshape(inside, (len(names), len(labels))) != 0
+    for twice in np.flatnonzero(inside.sum(0) > 1):
+        first, second, *_ = (names[k] for k in np.flatnonzero(inside[:, twice]))
+        raise InputError(
+            f"{source}: {str(labels[twice])!r} is in both {first!r} and {second!r}, so its people "
+            "would count twice. Put it in one group."
+        )
+    return np.arange(1, len(names) + 1) @ inside - 1
+
+
+def group_sums(inside: Any, values: np.ndarray, axis: int) -> np.ndarray:
+    """Each group's sum along an axis, from a sparse or dense `inside` as (group, label)."""
+    first = np.moveaxis(values, axis, 0)
+    sums = inside @ first.reshape(len(first), -1)
+    return np.moveaxis(sums.reshape(-1, *first.shape[1:]), 0, axis)
+
+
+def _labels(model: HasLabels, dimension: str, source: str) -> np.ndarray:
     if dimension not in model.space:
         raise InputError(
             f"{source}: the model has no {dimension}. Leave it out.", code="unknown-dimension"
@@ -129,21 +158,19 @@ def _labels(model: Labelled, dimension: str, source: str) -> np.ndarray:
 
 
 def membership(
-    model: Labelled, grouping: Groups | str, source: str = "groups"
+    model: HasLabels, grouping: Groups | str, source: str = "groups"
 ) -> tuple[list[str], np.ndarray]:
     """A model's regions, `grouped`."""
     return grouped(_labels(model, "region", source), grouping, model.settings.groups, source)
 
 
-def chosen_labels(model: Labelled, dimension: str, names: Any, source: str) -> np.ndarray:
+def chosen_labels(model: HasLabels, dimension: str, names: Any, source: str) -> np.ndarray:
     """Which of a dimension's labels the user means by `names`."""
     labels = _labels(model, dimension, source)
-    if dimension == "age":
-        return within(labels, names, source)
     return matching(labels, dimension, names, source, model.settings.groups)
 
 
-def mask(model: Labelled, selection: Selection, source: str) -> np.ndarray:
+def mask(model: HasLabels, selection: Selection, source: str) -> np.ndarray:
     """Ones for the selected cells and zeros for the others, in the kernels' layout."""
     cells = np.ones((1,) * len(DIMENSIONS))
     for axis, dimension in enumerate(DIMENSIONS):

@@ -3,17 +3,28 @@
 import os
 import re
 from collections.abc import Sequence
+from math import prod
 from pathlib import Path
 
+import numpy as np
 import psutil
+from numpy.typing import DTypeLike
 
 from mrjax._src.core.errors import InputError
 
 #: Arrays the size of the population that are alive at once during a step.
 STEP_ARRAYS = 24
 
+#: Arrays as long as a table that are alive while it is built from labels and checked.
+TABLE_ARRAYS = 25
+
 _UNITS = {"MB": 1e6, "GB": 1e9, "TB": 1e12, "PB": 1e15}
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def arrays(count: float, *shape: float, dtype: DTypeLike = np.float64) -> float:
+    """The bytes of `count` arrays of a shape, all alive at once."""
+    return count * prod(map(float, shape)) * np.dtype(dtype).itemsize
 
 
 def in_words(size: float) -> str:

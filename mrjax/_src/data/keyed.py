@@ -1,10 +1,12 @@
 """Number, find and add up the rows of plain frames by their key columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from mrjax._src.core.errors import suggest
 
 
 def numbered(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
@@ -42,3 +44,12 @@ def looked_up(
 ) -> np.ndarray:
     """For each row, the `value` of the one row of `source` with the same keys, or NaN."""
     return np.append(source[value].to_numpy(float), np.nan)[locate(rows, source, keys)]
+
+
+def require_labels(table: Any, key: str, known: Iterable[Any], where: str) -> None:
+    """Refuse the rows of a table whose `key` is none of the labels that `where` has."""
+    known = list(known)
+    if (unknown := ~table.frame[key].isin(known).to_numpy()).any():
+        label = table.frame[key][unknown].head(1).tolist()[0]
+        remedy = suggest(str(label), map(str, known))
+        table.fail(f"the {key} {label!r} is not in {where}. {remedy}", table.frame[key] == label)

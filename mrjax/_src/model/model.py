@@ -105,10 +105,7 @@ class Model:
         """A copy of an input table, to inspect or to edit and pass to `replace`."""
         if name not in self.tables:
             raise InputError(f"The model has no table {name!r}. {suggest(name, self.tables)}")
-        table = self.tables[name]
-        whole = ("year",) if table.schema.totals else ("year", "age")
-        types = {key: int if key in whole else str for key in table.keys}
-        return table.frame.astype(types).reset_index(drop=True)
+        return self.tables[name].plain()
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some tables or settings replaced. None removes a table."""

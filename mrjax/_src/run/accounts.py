@@ -8,6 +8,13 @@ from mrjax._src.core.results import ENTERING
 from mrjax._src.core.space import describe
 from mrjax_kernels import SIGNS
 
+#: Events that are counted at both ends, and the dimension along which they must cancel.
+PAIRS = (
+    ("in_migrants", "out_migrants", "region"),
+    ("status_entries", "status_exits", "status"),
+    ("reclassified_in", "reclassified_out", "region"),
+)
+
 #: Rounding errors that a cell's account may gather in one step, harsh rates included.
 _ROUNDINGS = 1000
 
@@ -72,11 +79,7 @@ def check_accounts(result: xr.Dataset, tolerance: float | None = None) -> float:
     size = sum(map(abs, terms[1:]), abs(terms[0])) + float(precision.tiny) / tolerance
     gaps = [_largest(-sum(terms[1:], terms[0]), size, tolerance, "The accounts are off")]
     steps = result.isel(year=slice(None, -1))
-    for into, out, across in (
-        ("in_migrants", "out_migrants", "region"),
-        ("status_entries", "status_exits", "status"),
-        ("reclassified_in", "reclassified_out", "region"),
-    ):
+    for into, out, across in PAIRS:
         if into in steps and across in steps.dims:
             arrived, left = (steps[name].astype(float).sum(across) for name in (into, out))
             gaps.append(_largest(arrived - left, left, tolerance, f"{into} and {out} differ"))

@@ -1,18 +1,17 @@
 """Whole numbers of people that keep their totals: a controlled rounding."""
 
-from collections.abc import Mapping
 from itertools import count
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError, listing
-from mrjax._src.core.groups import Groups, grouped
-from mrjax._src.core.results import LONG_NAMES, recorded_settings
-from mrjax._src.run.accounts import AccountsError, balance, check_accounts
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import Groups, group_of_each, grouped, groupings_of
+from mrjax._src.core.results import LONG_NAMES
+from mrjax._src.run.accounts import PAIRS, AccountsError, balance, check_accounts
 
 Counts = TypeVar("Counts", xr.Dataset, xr.DataArray, np.ndarray)
 
@@ -21,13 +20,6 @@ _APART = ("scenario", "draw", "quantile", "year")
 
 #: The order in which dimensions claim their totals; any others follow.
 _PRIORITY = ("region", "origin", "pair", "destination", "age", "sex")
-
-#: Events that are counted at both ends, and the dimension along which they must cancel.
-_PAIRS = (
-    ("in_migrants", "out_migrants", "region"),
-    ("status_entries", "status_exits", "status"),
-    ("reclassified_in", "reclassified_out", "region"),
-)
 
 #: A number this close to a whole one is that number, but for arithmetic.
 _NOISE = 1e-7
@@ -124,17 +116,6 @@ def _rounded_like(values: np.ndarray, other: np.ndarray, group: np.ndarray | Non
     return whole.reshape(values.shape)
 
 
-def _group_numbers(regions: Any, groups: Groups | str, attrs: Mapping[Any, Any]) -> np.ndarray:
-    """The number of each region's group. Those in none make one more."""
-    groupings = recorded_settings(attrs).get("groups", {})
-    inside = grouped(regions, groups, groupings, "groups")[1]
-    if (twice := inside.sum(0) > 1).any():
-        raise InputError(
-            f"groups: {listing(regions[twice])} are in several. Keep each in only one."
-        )
-    return (np.arange(1, len(inside) + 1) @ inside).astype(int)
-
-
 def _whole(
     array: xr.DataArray,
     groups: np.ndarray | None,
@@ -170,9 +151,8 @@ def _check_result(result: xr.Dataset) -> None:
             "There is no population to round: an ensemble has only its statistics. Round one of "
             "them, as in whole_numbers(result.population_mean), or draw `whole_persons`."
         )
-    memory.require(
-        3 * 8 * sum(x.size for x in result.values()), "Rounding", ["keep less with `by`"]
-    )
+    size = memory.arrays(3, sum(x.size for x in result.values()))
+    memory.require(size, "Rounding", ["keep less with `by`"])
     if "deaths" not in result:
         return
     remedy = "Round the whole result and select from that, or round one variable."
@@ -186,9 +166,7 @@ def _check_result(result: xr.Dataset) -> None:
 
 def _whole_result(result: xr.Dataset, groups: np.ndarray | None) -> xr.Dataset:
     _check_result(result)
-    paired = {
-        into: (out, across) for into, out, across in _PAIRS if into in result and out in result
-    }
+    paired = {into: (out, d) for into, out, d in PAIRS if into in result and out in result}
     names = [name for name in LONG_NAMES if name in result and name not in (*paired, "adjustment")]
     whole = result.assign({name: _whole(result[name], groups) for name in names})
     for into, (out, across) in paired.items():
@@ -225,7 +203,9 @@ def whole_numbers(result: Counts, *, groups: Groups | str | None = None) -> Coun
     if groups is not None:
         if isinstance(result, np.ndarray) or "region" not in result.dims:
             raise InputError("There are no regions to group. Keep `region`, or leave out `groups`.")
-        numbers = _group_numbers(result["region"].values, groups, result.attrs)
+        regions = result["region"].values
+        names, inside = grouped(regions, groups, groupings_of(result), "groups")
+        numbers = 1 + group_of_each(regions, names, inside, "groups")  # those in none make one more
     if isinstance(result, np.ndarray):
         return _whole(xr.DataArray(result), None).values
     if isinstance(result, xr.DataArray):

@@ -51,7 +51,7 @@ class Measure(NamedTuple):
         return self.top(people) if self.bottom is None else self.top(people) / self.bottom(people)
 
 
-class Labelled(NamedTuple):
+class LabelledMeasure(NamedTuple):
     """A measure with what its result is called: its dimension, if any, with its labels."""
 
     measure: Measure
@@ -75,7 +75,7 @@ def _dependants(model: Model, summary: Summary, source: str) -> tuple[np.ndarray
     return 1.0 * (young | old), working
 
 
-def _build(model: Model, summary: Summary, source: str) -> Labelled:
+def _build(model: Model, summary: Summary, source: str) -> LabelledMeasure:
     space, by = model.space, summary.by
     coords, matrix, axis = {}, None, None
     if by is not None and by in space.labels:
@@ -100,10 +100,10 @@ def _build(model: Model, summary: Summary, source: str) -> Labelled:
         top, bottom = Count(cells * dependants, matrix, axis), Count(cells * working, matrix, axis)
     units = "people" if bottom is None else "1"
     attrs = {"long_name": summary.measure.replace("_", " "), "units": units}
-    return Labelled(Measure(top, bottom), coords, attrs, tuple(summary.exceeds))
+    return LabelledMeasure(Measure(top, bottom), coords, attrs, tuple(summary.exceeds))
 
 
-def requested(model: Model) -> dict[str, Labelled]:
+def requested(model: Model) -> dict[str, LabelledMeasure]:
     """The summaries that the model's settings ask for."""
     for name in model.settings.summaries:
         if name in _TAKEN or name.endswith(_SUFFIXES) or not name.isidentifier():
@@ -114,6 +114,6 @@ def requested(model: Model) -> dict[str, Labelled]:
     return {n: _build(model, s, f"summaries.{n}") for n, s in model.settings.summaries.items()}
 
 
-def totals(model: Model) -> Labelled:
+def totals(model: Model) -> LabelledMeasure:
     """Each region's population."""
     return _build(model, Summary(by="region" if "region" in model.space else None), TOTAL)

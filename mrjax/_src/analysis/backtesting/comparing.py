@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.analysis.backtesting import projections, scoring
+from mrjax._src.analysis.backtesting import printing, projections, scoring
 from mrjax._src.analysis.backtesting.counts import (
     Counts,
     Notes,
@@ -31,9 +31,6 @@ from mrjax._src.core.space import ORDER
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.model import Model
 from mrjax._src.run.projection import project
-
-#: The bytes that a row of `errors` takes while it is built and scored.
-_ROW_BYTES = 400
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,9 +54,7 @@ class Backtest:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        from mrjax._src.analysis.backtesting.printing import report
-
-        return report(self)
+        return printing.report(**vars(self))
 
 
 @dataclass(frozen=True)
@@ -198,7 +193,8 @@ def _errors(counts: Counts, runs: _Runs, levels: Any, sizes: Any, notes: Notes) 
     _note_base(counts, base, int(steps[0]), notes)
     years, names = np.unique(rows["year"]), people["scenario"].values.tolist()
     remedies = ["score fewer dimensions with `by`", "give fewer years"]
-    memory.require(len(rows) * (len(names) + 3) * _ROW_BYTES, "The back-test", remedies)
+    size = memory.arrays(2 * memory.TABLE_ARRAYS, len(names) + len(SIMPLE), len(rows))
+    memory.require(size, "The back-test", remedies)
     rows["size"] = scoring.size_classes(at_rows(counts.summed(base, ["region"]), rows), sizes)
     rows["base"] = at_rows(counts.summed(base), rows)
     columns: Mapping[str, xr.DataArray] = {"projected": in_years(counts.summed(people), years)}

@@ -9,13 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from mrjax._src.core.errors import InputError, closest, listing, suggest, warn
-from mrjax._src.core.groups import Groupings, matching
+from mrjax._src.core.ages import band
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import closest, listing, suggest, warn
+from mrjax._src.core.groups import Groupings, group_sums, matching
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import ORDER
 from mrjax._src.data.keyed import added
-from mrjax._src.data.preparing.frames import age_bounds, frame_of
+from mrjax._src.data.preparing.frames import age_bounds
 from mrjax._src.data.tables.table import Table, check
 
 _COUNTS = Schema(("count",), required=("year",))
@@ -52,10 +54,10 @@ class Counts:
         kept = [d for d in self.sums if d in only]
         array = array.sum([d for d in ORDER[1:] if d in array.dims and d not in kept], dtype=float)
         for dimension in kept:
-            (labels, matrix), array = self.sums[dimension], array.transpose(dimension, ...)
-            values = (matrix @ array.values.reshape(len(array), -1)).reshape(-1, *array.shape[1:])
-            others = {d: array[d].values for d in array.dims[1:]}
-            array = xr.DataArray(values, {dimension: labels, **others}, array.dims)
+            labels, matrix = self.sums[dimension]
+            values = group_sums(matrix, array.values, array.dims.index(dimension))
+            coords = {d: array[d].values for d in array.dims} | {dimension: labels}
+            array = xr.DataArray(values, coords, array.dims)
         return array
 
 
@@ -84,10 +86,8 @@ def kept_dimensions(
     """The dimensions to score by."""
     given = [d for d in ORDER[1:] if d in table.keys]
     kept = given if by is None else [by] if isinstance(by, str) else list(by)
+    check_known(kept, given, f"by: {table.source} has no dimension")
     for dimension in kept:
-        if dimension not in given:
-            remedy = suggest(dimension, given) if given else "Leave it out."
-            raise InputError(f"by: {table.source} has no dimension {dimension!r}. {remedy}")
         if dimension not in known:
             table.fail(
                 f"the counts are by {dimension}, and the projection is not. Name the dimensions "
@@ -107,13 +107,13 @@ def _ages(table: Table, ages: np.ndarray) -> dict[Any, np.ndarray]:
             high = np.inf if low == ages[-1] else low + step
             if step < min(np.diff(lows), default=0) and len(lows) > 2:
                 table.fail("the ages seem to be wider groups. Label them like 5-9 and 85+.")
-        if low not in ages or not (np.isinf(high) or high in ages):
+        if (inside := band(ages, low, high)) is None:
             table.fail(
                 f"this age group cuts through the projection's, which start at {listing(ages, 3)} "
                 f"and end with {ages[-1]}+. Regroup the counts, or leave out age with `by`.",
                 table.frame["age"] == low,
             )
-        found[low] = np.flatnonzero((ages >= low) & (ages < high))
+        found[low] = np.flatnonzero(inside)
     return found
 
 
@@ -150,7 +150,7 @@ def _check_summable(table: Table, kept: list[str], coords: Mapping[str, np.ndarr
     summed = [key for key in table.keys if key not in ("year", *kept)]
     if not summed:
         return
-    sizes = frame_of(table).groupby(["year", *kept])["count"].transform("size")
+    sizes = table.plain().groupby(["year", *kept])["count"].transform("size")
     if (short := sizes < np.prod([len(table.labels(key)) for key in summed])).any():
         table.fail(f"rows are missing, so this cannot be summed over {listing(summed)}.", short)
     for key in (key for key in summed if key in coords):
@@ -173,7 +173,7 @@ def matched(
 ) -> Counts:
     """The counts by the `kept` dimensions, for a projection that has these labels."""
     _check_summable(table, kept, coords)
-    rows, sums = added(frame_of(table), ["year", *kept], ["count"]), {}
+    rows, sums = added(table.plain(), ["year", *kept], ["count"]), {}
     for dimension in kept:
         labels = coords[dimension]
         if dimension == "age":

@@ -1,10 +1,10 @@
 """A back-test as text for a terminal."""
 
 import textwrap
+from collections.abc import Sequence
 
 import pandas as pd
 
-from mrjax._src.analysis.backtesting.comparing import Backtest
 from mrjax._src.core.space import ORDER
 from mrjax._src.core.text_tables import MOST_ROWS, numbers, table
 
@@ -38,16 +38,22 @@ def _table(scores: pd.DataFrame, *by: str) -> str:
     return table(columns)
 
 
-def report(test: Backtest) -> str:
+def report(
+    scores: pd.DataFrame,
+    by_size: pd.DataFrame,
+    by_year: pd.DataFrame,
+    errors: pd.DataFrame,
+    notes: Sequence[str],
+) -> str:
     """The scores overall, by size and by year where there are several, and the notes."""
-    years = sorted(set(test.by_year["year"]))
+    years = sorted(set(by_year["year"]))
     span = f"{years[0]}" if len(years) == 1 else f"{len(years)} years, {years[0]} to {years[-1]}"
-    by = ", ".join(d for d in ORDER[1:] if d in test.errors)
-    parts = [f"Errors in {span}{f', by {by}' if by else ''}\n{_table(test.scores)}"]
-    if test.by_size["size"].nunique() > 1:
-        parts.append(f"By size of place at the start\n{_table(test.by_size, 'size')}")
+    by = ", ".join(d for d in ORDER[1:] if d in errors)
+    parts = [f"Errors in {span}{f', by {by}' if by else ''}\n{_table(scores)}"]
+    if by_size["size"].nunique() > 1:
+        parts.append(f"By size of place at the start\n{_table(by_size, 'size')}")
     if len(years) > 1:
         shown = years[:: -(1 + (len(years) - 1) // MOST_ROWS)]
-        parts.append(f"By year\n{_table(test.by_year[test.by_year['year'].isin(shown)], 'year')}")
-    notes = (textwrap.fill(n, 100, initial_indent="- ", subsequent_indent="  ") for n in test.notes)
-    return "\n\n".join([*parts, "\n".join([textwrap.fill(_KEY, 100), *notes])])
+        parts.append(f"By year\n{_table(by_year[by_year['year'].isin(shown)], 'year')}")
+    items = (textwrap.fill(n, 100, initial_indent="- ", subsequent_indent="  ") for n in notes)
+    return "\n\n".join([*parts, "\n".join([textwrap.fill(_KEY, 100), *items])])

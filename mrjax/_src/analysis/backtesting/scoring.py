@@ -6,12 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 
 
 def with_errors(rows: pd.DataFrame, start: int) -> pd.DataFrame:
     """Rows of `projected` and `observed` people, with their errors in percent."""
-    share = rows["projected"] / rows["observed"].where(rows["observed"] > 0)
+    share = ratio_or_nan(rows["projected"], rows["observed"])
     growing = (share > 0) & (rows["base"] > 0)
     growth = np.log(share.where(growing)) / (rows["year"] - start)
     return rows.assign(percent_error=100 * (share - 1), growth_error=100 * growth)

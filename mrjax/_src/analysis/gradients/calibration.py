@@ -103,9 +103,8 @@ class _Problem:
     def tables(self, vector: np.ndarray) -> dict[str, pd.DataFrame]:
         fitted, tables = compiled(self.counts)(vector, self.unknowns.projector.arrays()), {}
         for name, counts in self.observed.items():
-            types = {key: int if key in ("age", "year") else str for key in counts.table.keys}
             columns = {"fitted": fitted[name], "residual": counts.residuals(fitted[name])}
-            rows = counts.table.frame.astype(types).reset_index(drop=True)
+            rows = counts.table.plain()
             tables[name] = rows.assign(**{key: np.asarray(x) for key, x in columns.items()})
         return tables
 

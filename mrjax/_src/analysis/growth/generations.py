@@ -108,7 +108,7 @@ def _own_rates(system: System) -> xr.DataArray:
 def _by_pairs(system: System) -> Lifetime:
     """A lifetime for each state of birth, on a first axis."""
     states = _newborn(system)[0].size
-    size = 8.0 * 8 * states * _newborn(system).size
+    size = memory.arrays(8, states, _newborn(system).size)
     memory.require(size, "The matrices between states", ["do without them (--no-matrices)"])
     lives = [_follow(system, unit) for unit in np.eye(states)]
     return Lifetime(*map(np.array, zip(*lives, strict=True)))

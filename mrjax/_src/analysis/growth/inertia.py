@@ -6,6 +6,7 @@ import xarray as xr
 from mrjax._src.analysis.growth.generations import net_rate
 from mrjax._src.analysis.growth.spectrum import require_births, spectrum, warn_of_structure
 from mrjax._src.analysis.growth.system import held
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
@@ -71,6 +72,6 @@ def momentum(
     }
     if "region" in model.space or "status" in model.space:
         now, then = (x.sum(_WITHIN, keepdims=True) for x in (base, ultimate))
-        local = system.label(then / np.where(now > 0, now, np.nan), ("sex", "age", "birthplace"))
+        local = system.label(ratio_or_nan(then, now), ("sex", "age", "birthplace"))
         variables |= {"local_momentum": local, "local_spatial_momentum": local * spatial / overall}
     return system.result(variables, _MEANINGS)

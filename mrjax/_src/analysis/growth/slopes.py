@@ -7,6 +7,7 @@ import xarray as xr
 
 from mrjax._src.analysis.growth.spectrum import Spectrum
 from mrjax._src.analysis.growth.system import System, exit_rate
+from mrjax._src.core.division import ratio_or_nan
 from mrjax_kernels import Sparse
 from mrjax_kernels.renewal import by_new_status
 
@@ -59,8 +60,7 @@ def responses(system: System, found: Spectrum) -> dict[str, xr.DataArray]:
     elasticities = {name: raw[name] * level for name, level in levels.items()}
     elasticities |= {name: raw[name] for name in ("birth_blocks", "migration") if name in raw}
     if rates.migration:
-        leaving = exit_rate(*rates.migration)
-        slopes["migration"] = raw["migration"] / np.where(leaving > 0, leaving, np.nan)
+        slopes["migration"] = ratio_or_nan(raw["migration"], exit_rate(*rates.migration))
     if "survivorship" in system.model.tables:
         _as_survivorship(system, found, slopes, elasticities)
     result = {

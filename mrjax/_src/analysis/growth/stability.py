@@ -9,6 +9,7 @@ from mrjax._src.analysis.growth import slopes
 from mrjax._src.analysis.growth.matrix import labelled
 from mrjax._src.analysis.growth.spectrum import Spectrum, spectrum, warn_of_structure
 from mrjax._src.analysis.growth.system import System, held
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
@@ -34,8 +35,7 @@ _MEANINGS = {
 
 def _mean_age(share: xr.DataArray, step: float) -> xr.DataArray:
     summed = [d for d in ("sex", "age", "birthplace") if d in share.dims]
-    people = share.sum(summed)
-    return (share * (share["age"] + step / 2)).sum(summed) / people.where(people > 0)
+    return ratio_or_nan((share * (share["age"] + step / 2)).sum(summed), share.sum(summed))
 
 
 def _convergence(found: Spectrum, step: float) -> dict[str, float]:

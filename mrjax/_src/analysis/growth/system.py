@@ -37,9 +37,6 @@ _LOT = 24
 #: Arrays the size of the population that the derivative of a step holds.
 _REVERSE_ARRAYS = 150
 
-#: Copies of a growth matrix that are alive while it is labelled and written.
-_COPIES = 5
-
 #: The fields of `Rates` that count people, and so do not grow with the population.
 _COUNTS = ("immigration", "entrants", "net_migrants")
 
@@ -110,7 +107,8 @@ class System:
         """
         (sexes, ages, *_), cells = self.shape, self.model.space.cells
         remedies = ["merge regions or ages", "do without the matrix, which no analysis needs"]
-        memory.require(8.0 * cells**2 * _COPIES, f"A growth matrix of {cells:,} rows", remedies)
+        size = memory.arrays(5, cells, cells)  # with its copies, while it is labelled and written
+        memory.require(size, f"A growth matrix of {cells:,} rows", remedies)
         index, matrix = np.arange(cells).reshape(sexes, ages, -1), np.zeros((cells, cells))
 
         def added(rows: Any) -> np.ndarray:
@@ -245,7 +243,7 @@ def held(
             code="rates-held",
         )
     runtime = Runtime.choose("float64", device)
-    size = model.space.cells * 8 * (_REVERSE_ARRAYS + BASIS)
+    size = memory.arrays(_REVERSE_ARRAYS + BASIS, model.space.cells)
     memory.require(size, "Long-run growth", ["merge regions or ages", "do not track birthplace"])
     with runtime.active():
         yield System(period, runtime)

@@ -8,7 +8,7 @@ import xarray as xr
 from mrjax._src.analysis.histories.migrants import KINDS
 from mrjax._src.analysis.histories.parts import Of, dimension_of
 from mrjax._src.analysis.histories.projected import HISTORIES, sorted_by_history
-from mrjax._src.analysis.labelling import described, over
+from mrjax._src.analysis.labelling import described
 from mrjax._src.analysis.lifetables import cohorts
 from mrjax._src.analysis.lifetables.cohorts import Starts, labels
 from mrjax._src.analysis.lifetables.columns import labelled
@@ -17,6 +17,7 @@ from mrjax._src.analysis.lifetables.states import matrices, state_size
 from mrjax._src.analysis.omissions import LIFE_TABLE, screened
 from mrjax._src.analysis.periods import Period
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
@@ -125,5 +126,5 @@ def life_history(
         by_age = by_age.sum([d for d in ("region", "status") if d in by_age.dims], skipna=False)
         variables[whole] = by_age.sum("age", skipna=False)
         weighted = (by_age * (by_age["age"] + space.step / 2)).sum("age", skipna=False)
-        variables[mean] = over(weighted, variables[whole])
+        variables[mean] = ratio_or_nan(weighted, variables[whole])
     return described(variables, _MEANINGS).assign_attrs(period.attrs, precision=precision)

@@ -8,8 +8,10 @@ import xarray as xr
 
 from mrjax._src.analysis.histories.parts import Parts, masks, prepared
 from mrjax._src.analysis.histories.projected import attributes, regions_as_birthplaces
-from mrjax._src.analysis.labelling import described, over
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.analysis.labelling import described
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.division import ratio_or_nan
+from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
@@ -50,11 +52,6 @@ def _counts(given: Any, name: str, keys: tuple[str, ...]) -> xr.DataArray:
     return given.astype(float)
 
 
-def _check_known(found: Any, known: Any, what: str) -> None:
-    for label in (label for label in found if label not in known):
-        raise InputError(f"{what} {label!r}. {suggest(str(label), map(str, known))}")
-
-
 def _census(flows: Any, at_risk: Any) -> tuple[xr.DataArray, xr.DataArray]:
     """The movers and the people at risk, on the same birthplaces and regions."""
     flows = _counts(flows, "flows", ("birthplace", "origin", "destination"))
@@ -62,10 +59,10 @@ def _census(flows: Any, at_risk: Any) -> tuple[xr.DataArray, xr.DataArray]:
     places = list(flows["birthplace"].values)
     if at_risk is not None:
         at_risk = _counts(at_risk, "at_risk", ("birthplace", "region")).rename(region="origin")
-        _check_known(regions, at_risk.indexes["origin"], "at_risk has no region")
-        _check_known(places, at_risk.indexes["birthplace"], "at_risk has no birthplace")
+        check_known(regions, at_risk.indexes["origin"], "at_risk has no region")
+        check_known(places, at_risk.indexes["birthplace"], "at_risk has no birthplace")
         regions, places = list(at_risk["origin"].values), list(at_risk["birthplace"].values)
-    _check_known(regions, places, "Each region needs its natives, and nobody has the birthplace")
+    check_known(regions, places, "Each region needs its natives, and nobody has the birthplace")
     flows = flows.reindex(birthplace=places, origin=regions, destination=regions, fill_value=0)
     movers = flows.where(flows["origin"] != flows["destination"], 0)
     if at_risk is None:
@@ -106,10 +103,10 @@ def _classified(movers: xr.DataArray, at_risk: xr.DataArray) -> xr.Dataset:
     variables = {
         "migrants": migrants,
         "at_risk": exposed,
-        "probability": over(migrants, exposed),
+        "probability": ratio_or_nan(migrants, exposed),
         "out_migrants": leaving.rename(origin="region"),
         "in_migrants": migrants.sum("origin").rename(destination="region"),
-        "out_probability": over(leaving, residents).rename(origin="region"),
+        "out_probability": ratio_or_nan(leaving, residents).rename(origin="region"),
     }
     return described(variables, _MEANINGS).transpose(..., "kind", "region", "origin", "destination")
 

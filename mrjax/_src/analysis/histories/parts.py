@@ -9,6 +9,7 @@ import numpy as np
 from mrjax._src.analysis.omissions import HISTORIES, screened
 from mrjax._src.analysis.periods import scenario_rates
 from mrjax._src.core import memory
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
@@ -49,8 +50,7 @@ def _part(
 def dimension_of(model: Model, of: Of | None) -> Of:
     """The dimension whose changes make up a history: regions, unless the model has none."""
     of = of or ("region" if "region" in model.space else "status")
-    if of not in ("region", "status"):
-        raise InputError(f"of = {of!r} is unknown. Choose region or status.")
+    check_choice("of", of, "region", "status")
     if of not in model.space:
         raise InputError(f"The model has no {of}, so nobody changes it. Add that column.")
     return of
@@ -101,7 +101,7 @@ class Parts:
         dtype = self.job.runtime.dtype
         cells = np.prod(shape, dtype=float) + memory.STEP_ARRAYS * self.job.model.space.cells
         remedies = ["choose an earlier --until", "merge regions", "use --precision float32"]
-        memory.require(1.5 * cells * dtype.itemsize, "This life history", remedies)
+        memory.require(memory.arrays(1.5, cells, dtype=dtype), "This life history", remedies)
         return np.zeros(shape, dtype)
 
     def _spread(self, x: Any, sexes: int, ages: int) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.lifetables.columns import share
 from mrjax._src.analysis.lifetables.printing import by_sex, flat, shortened
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.text_tables import numbers, summed
 
 #: The most labels shown side by side.
@@ -16,6 +16,7 @@ def composition(name: str, result: xr.Dataset, of: str, tag: str) -> str:
     people = summed(result["population"].isel(year=-1), of, tag)
     people = (people if of in people.dims else people.expand_dims({of: ["all"]})).transpose(of, tag)
     rows, tags, counts = people[of].values, people[tag].values, people.values
+    totals = counts.sum(1)
     parts = {str(label): counts[:, k] for k, label in enumerate(tags)}
     if len(tags) > _WIDE:
         same, among = rows[:, None] == tags, np.isin(tags, rows)
@@ -25,8 +26,8 @@ def composition(name: str, result: xr.Dataset, of: str, tag: str) -> str:
             else {}
         )
         parts |= {str(tags[k]): counts[:, k] for k in np.flatnonzero(~among)}
-    columns = {of.capitalize(): list(rows), "Population": numbers(counts.sum(1))}
-    columns |= {label: numbers(share(x, counts.sum(1)), ".1%") for label, x in parts.items()}
+    columns = {of.capitalize(): list(rows), "Population": numbers(totals)}
+    columns |= {label: numbers(ratio_or_nan(x, totals), ".1%") for label, x in parts.items()}
     heading = f"{name}: the population of {result['year'].values[-1]} by {tag.replace('_', ' ')}"
     return f"{heading}\n\n{shortened(columns)}"
 

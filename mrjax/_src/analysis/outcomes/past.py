@@ -12,8 +12,9 @@ import xarray as xr
 from mrjax._src.analysis.omissions import RECONSTRUCTION, screened
 from mrjax._src.analysis.outcomes.sources import ALL_SIGNS
 from mrjax._src.analysis.shrinking.rewriting import baseline
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.schema import DIMENSIONS, SCHEMAS, Schema
 from mrjax._src.core.settings import Method, TableOptions
@@ -35,9 +36,7 @@ def _column(rows: Rows, frame: pd.DataFrame, name: str) -> xr.DataArray:
     schema = Schema((name,), _KEYS, ("year",), signed=name.startswith("net_"))
     given = frame[name].notna() & (frame[name].astype(str).str.strip() != "")
     part = Rows(frame.loc[given, [*keys, name]], rows.source, rows.numbered)
-    table = check(name, part, TableOptions(), schema)
-    plain = table.frame.astype({key: int if key == "year" else object for key in keys})
-    return plain.set_index(keys)[name].to_xarray()
+    return check(name, part, TableOptions(), schema).plain().set_index(keys)[name].to_xarray()
 
 
 def observed_accounts(table: Any) -> xr.Dataset:
@@ -55,8 +54,7 @@ def observed_accounts(table: Any) -> xr.Dataset:
     rows = as_rows(table, SCHEMAS["population"], "accounts")
     frame = rows.frame.rename(columns=lambda name: str(name).strip().lower())
     allowed = [*_KEYS, "population", *_EVENTS]
-    for name in (name for name in frame if name not in allowed):
-        raise InputError(f"{rows.source}: unknown column {name!r}. {suggest(name, allowed)}")
+    check_known(frame, allowed, f"{rows.source}: unknown column")
     for name in (name for name in ("year", "population", "births", "deaths") if name not in frame):
         raise InputError(f"{rows.source} has no column {name!r}. Add it.")
     names = ["population", *(name for name in _EVENTS if name in frame)]

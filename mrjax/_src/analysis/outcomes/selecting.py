@@ -1,14 +1,13 @@
 """Choose the people of a result whom an analysis is about, and add them up."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, suggest
-from mrjax._src.core.groups import Groupings, Groups, grouped, matching, within
-from mrjax._src.core.results import recorded_settings
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import Groups, chosen_in, grouped, groupings_of
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.model.model import Model
 from mrjax._src.run.projection import project
@@ -35,27 +34,17 @@ def as_result(source: Model | xr.Dataset, components: bool, until: int | None = 
     return source if until is None else source.sel(year=slice(None, until))
 
 
-def groupings_of(result: xr.Dataset) -> Groupings:
-    """The `[groups]` of the model that a result came from."""
-    return recorded_settings(result.attrs).get("groups", {})
-
-
-def members(wanted: Any, labels: np.ndarray, dimension: str) -> np.ndarray:
-    """Which of `labels` are among those wanted: one label or several."""
-    return matching(labels, dimension, wanted, "The selection")
-
-
 def age_range(result: xr.Dataset, band: str | int | None) -> slice:
     """The positions of the age groups that make up a band like ``15-64`` or ``65+``."""
     if band is None:
         return slice(0, result.sizes.get("age", 1))
     if "age" not in result.dims:
         raise InputError(f"The result has no age, so {band!r} cannot be chosen. Leave it out.")
-    chosen = np.flatnonzero(within(result["age"].values, str(band), "The selection"))
+    chosen = np.flatnonzero(chosen_in(result, "age", str(band)))
     return slice(int(chosen[0]), int(chosen[-1]) + 1)
 
 
-class Selection:
+class Subtotals:
     """Adds up arrays of a result over some labels, keeping the dimensions `by`, and age."""
 
     def __init__(
@@ -71,14 +60,9 @@ class Selection:
             self.by = [d for d in ("region", "status") if d in present]
         known = [*present, *([NATIVITY] if {"region", "birthplace"} <= set(present) else [])]
         wanted = {name: labels for name, labels in chosen.items() if labels is not None}
-        for name in [*self.by, *wanted, *([] if groups is None else ["region"])]:
-            if name not in known:
-                remedy = suggest(name, known) if known else "Leave it out."
-                raise InputError(f"The result cannot be divided by {name!r}. {remedy}")
-        self.masks = {
-            d: matching(result[d].values, d, labels, "The selection", groupings_of(result))
-            for d, labels in wanted.items()
-        }
+        named = [*self.by, *wanted, *([] if groups is None else ["region"])]
+        check_known(named, known, "The result cannot be divided by")
+        self.masks = {d: chosen_in(result, d, labels) for d, labels in wanted.items()}
         self.summed = [d for d in present if d not in self.by]
         self.nativity = _nativity(result) if NATIVITY in self.by else None
         self.groups = None if groups is None else _membership(result, groups)

@@ -5,8 +5,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described, over
-from mrjax._src.analysis.outcomes.selecting import Labels, Selection, age_range, as_result, spans
+from mrjax._src.analysis.labelling import described
+from mrjax._src.analysis.outcomes.selecting import Labels, Subtotals, age_range, as_result, spans
+from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import Groups
 from mrjax._src.core.results import ENTERING, LONG_NAMES
@@ -54,14 +56,12 @@ def _check(result: xr.Dataset, compounding: str, entering: str) -> None:
             "Sources of growth need two or more years of a result, with none left out between "
             "them. Select years afterwards."
         )
-    if compounding not in ("continuous", "annual"):
-        raise InputError(f"compounding = {compounding!r} is unknown. Choose continuous or annual.")
-    if entering not in ("cohort", "stayers"):
-        raise InputError(f"entering = {entering!r} is unknown. Choose cohort or stayers.")
+    check_choice("compounding", compounding, "continuous", "annual")
+    check_choice("entering", entering, "cohort", "stayers")
 
 
 def _components(
-    result: xr.Dataset, selection: Selection, ages: slice, entering: Entering
+    result: xr.Dataset, selection: Subtotals, ages: slice, entering: Entering
 ) -> dict[str, xr.DataArray]:
     """The chosen people, and every way into and out of them."""
 
@@ -115,11 +115,11 @@ def _by_source(parts: dict[str, xr.DataArray], natural: str, precision: np.dtype
 
 def _per_year(people: xr.DataArray, compounding: Compounding) -> xr.DataArray:
     """The annual growth rate for each person gained. It stays finite as growth tends to zero."""
-    growth, span = over(people.shift(year=-1) - people, people), spans(people)
+    growth, span = ratio_or_nan(people.shift(year=-1) - people, people), spans(people)
     rate = xr.apply_ufunc(np.log1p, growth.where(growth > -1)) / span
     if compounding == "annual":
         rate = xr.apply_ufunc(np.expm1, rate)
-    return over(over(rate, growth).where(growth != 0, 1 / span), people)
+    return ratio_or_nan(ratio_or_nan(rate, growth).where(growth != 0, 1 / span), people)
 
 
 def _crossover(moving: xr.DataArray, natural: xr.DataArray) -> xr.DataArray:
@@ -127,7 +127,11 @@ def _crossover(moving: xr.DataArray, natural: xr.DataArray) -> xr.DataArray:
     lead = moving - natural
     following = lead.shift(year=-1)
     turning = (moving > 0) & (lead > 0) & (following <= 0)
-    return (lead["year"] + spans(lead) * over(lead, lead - following)).where(turning).min("year")
+    return (
+        (lead["year"] + spans(lead) * ratio_or_nan(lead, lead - following))
+        .where(turning)
+        .min("year")
+    )
 
 
 def sources_of_growth(
@@ -165,7 +169,7 @@ def sources_of_growth(
     result = as_result(source, components=True, until=until)
     _check(result, compounding, entering)
     chosen = {"region": region, "status": status, "birthplace": birthplace, "sex": sex}
-    selection = Selection(result, by, groups, chosen)
+    selection = Subtotals(result, by, groups, chosen)
     parts = _components(result, selection, age_range(result, age), entering)
     aging = {"aging_in", "aging_out", "entrants"} & set(parts)
     precision = np.result_type(result["population"].dtype, np.float32)
@@ -177,7 +181,7 @@ def sources_of_growth(
         "change": change,
         "rate": change * per_year,
         "growth_rate": gain * per_year,
-        "migration_share": over(moving, gain),
+        "migration_share": ratio_or_nan(moving, gain),
         "crossover": _crossover(moving, change.isel(source=0, drop=True)),
     }
     return described(parts | arrays, _MEANINGS).assign_attrs(result.attrs, compounding=compounding)

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described, over
-from mrjax._src.analysis.outcomes.selecting import Labels, Selection, age_range, as_result, spans
+from mrjax._src.analysis.labelling import described
+from mrjax._src.analysis.outcomes.selecting import Labels, Subtotals, age_range, as_result, spans
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.groups import Groups
 from mrjax._src.model.model import Model
@@ -38,7 +39,7 @@ def _median(shares: xr.DataArray, width: int, last: int) -> xr.DataArray:
     below = shares.cumsum("age", skipna=False) - shares
     reached = below + shares >= 0.5
     middle = reached & (reached.cumsum("age") == 1) & (shares["age"] < last)
-    ages = shares["age"] + width * over(0.5 - below, shares)
+    ages = shares["age"] + width * ratio_or_nan(0.5 - below, shares)
     return ages.where(middle).sum("age", min_count=1)
 
 
@@ -59,9 +60,9 @@ def _dependency(people: xr.DataArray, working: tuple[int, int] | None) -> dict[s
         return {}
     young, old = people["age"] < low, people["age"] >= high
     workers = people.isel(age=~young & ~old).sum("age", skipna=False)
-    ratios = {"old_age_dependency": over(people.isel(age=old).sum("age"), workers)}
+    ratios = {"old_age_dependency": ratio_or_nan(people.isel(age=old).sum("age"), workers)}
     if ages[0] == 0:
-        ratios["child_dependency"] = over(people.isel(age=young).sum("age"), workers)
+        ratios["child_dependency"] = ratio_or_nan(people.isel(age=young).sum("age"), workers)
         ratios["dependency"] = ratios["child_dependency"] + ratios["old_age_dependency"]
     return ratios
 
@@ -72,7 +73,7 @@ def _by_age(
     width, last = _width(result), int(result["age"][-1])
     if open_mean is not None and not last <= open_mean < np.inf:
         raise InputError(f"Those aged {last}+ cannot be {open_mean:g} on average. Raise it.")
-    shares = over(people, people.sum("age", skipna=False))
+    shares = ratio_or_nan(people, people.sum("age", skipna=False))
     middles = people["age"] + width / 2
     if open_mean is not None:
         middles = middles.where(people["age"] < last, open_mean)
@@ -119,14 +120,14 @@ def summarise(
     if (working_ages and (age is not None or not aged)) or (open_mean_age and not aged):
         raise InputError("There are no such ages to apply this to. Keep all ages, or leave it out.")
     population = population.isel(age=age_range(result, age), missing_dims="ignore")
-    people = Selection(result, by, groups, chosen).add(population)
+    people = Subtotals(result, by, groups, chosen).add(population)
     totals = people.sum("age", skipna=False) if aged else people
-    everyone = Selection(result, [], None, chosen).add(population)
+    everyone = Subtotals(result, [], None, chosen).add(population)
     everyone = everyone.sum("age", skipna=False) if aged else everyone
-    growth = over(totals.shift(year=-1), totals)
+    growth = ratio_or_nan(totals.shift(year=-1), totals)
     arrays = {
         "population": totals,
-        "share": over(totals, everyone),
+        "share": ratio_or_nan(totals, everyone),
         "growth_rate": xr.apply_ufunc(np.log, growth.where(growth > 0)) / spans(totals),
     }
     if aged:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described, over
+from mrjax._src.analysis.labelling import described
 from mrjax._src.analysis.shrinking.groupings import Merger
 from mrjax._src.analysis.shrinking.merging import merged_model, merger_for
 from mrjax._src.analysis.shrinking.reducing import (
@@ -18,6 +18,7 @@ from mrjax._src.analysis.shrinking.reducing import (
     to_net_migration,
 )
 from mrjax._src.analysis.shrinking.rewriting import baseline, shrinkable
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import Groups
 from mrjax._src.core.runtime import Device, Precision
@@ -66,7 +67,7 @@ def _dataset(full: xr.DataArray, merged: xr.DataArray, shrunk: xr.DataArray) -> 
         "bias": shrunk - full,
         "aggregation_bias": merged - full,
         "decomposition_bias": shrunk - merged,
-        "relative_bias": over(shrunk, full) - 1,
+        "relative_bias": ratio_or_nan(shrunk, full) - 1,
     }
     return described(arrays, _MEANINGS)
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import group_of_each, group_sums
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.space import Space
 from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, STATUS
@@ -38,15 +39,11 @@ class Partition:
     @staticmethod
     def of(groups: Mapping[str, np.ndarray], labels: Sequence[str], dimension: str) -> "Partition":
         """Groups given by masks. A label that is in none stays as it is."""
-        names, taken = np.array(labels, object), np.zeros(len(labels), bool)
-        for name, chosen in groups.items():
-            if (twice := np.flatnonzero(chosen & taken)).size:
-                raise InputError(
-                    f"The {dimension} {labels[twice[0]]!r} is in both {names[twice[0]]!r} and "
-                    f"{name!r}, so its people would count twice. Put it in one group."
-                )
-            names[chosen], taken = name, taken | chosen
-        for name in set(groups) & set(names[~taken]):
+        owners = group_of_each(labels, list(groups), list(groups.values()), dimension)
+        names = np.where(
+            owners < 0, np.array(labels, object), np.array([*groups, ""], object)[owners]
+        )
+        for name in set(groups) & set(names[owners < 0]):
             raise InputError(
                 f"The group {name!r} has the name of a {dimension} that is not in it. Rename it."
             )
@@ -56,10 +53,7 @@ class Partition:
         """Each group's sum along an axis."""
         size = len(self.index)
         matrix = sparse.csr_array((np.ones(size), (self.index, np.arange(size))))
-        first = np.moveaxis(values, axis, 0)
-        return np.moveaxis(
-            (matrix @ first.reshape(size, -1)).reshape(-1, *first.shape[1:]), 0, axis
-        )
+        return group_sums(matrix, values, axis)
 
 
 @dataclass(frozen=True)

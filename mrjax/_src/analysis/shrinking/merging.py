@@ -8,6 +8,7 @@ import numpy as np
 from mrjax._src.analysis.shrinking.events import merged_tables
 from mrjax._src.analysis.shrinking.groupings import Merger, Partition, pooled
 from mrjax._src.analysis.shrinking.rewriting import Writer, carried_settings, cohort_of, shrinkable
+from mrjax._src.core.ages import merged
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.core.groups import Groups, chosen_labels, membership
 from mrjax._src.model.model import Model
@@ -65,7 +66,7 @@ def _ages(model: Model, width: int | str | None, last: int | None) -> tuple[Part
             f"The last age group cannot start at {last}. Choose one of {bounds[1]} to "
             f"{bounds[-1]}, in steps of {width}."
         )
-    lows = np.minimum(bounds[(ages - ages[0]) // width], last or bounds[-1])
+    lows = merged(ages, bounds[bounds <= (last or bounds[-1])])
     return Partition.by_names(lows.tolist()), int(width)
 
 
@@ -89,8 +90,8 @@ def _following(model: Model, regions: Partition) -> Partition | None:
     if not set(labels) <= set(places):
         return None
     names = ["native"] if regions.dropped else regions.labels
-    merged = {label: names[group] for label, group in zip(labels, regions.index, strict=True)}
-    return Partition.by_names([merged.get(place, place) for place in places])
+    new = {label: names[group] for label, group in zip(labels, regions.index, strict=True)}
+    return Partition.by_names([new.get(place, place) for place in places])
 
 
 def merger_for(

@@ -45,7 +45,8 @@ class Links:
         if isinstance(matrix, Sparse):
             self.origin, self.destination = matrix.pattern.origin, matrix.pattern.destination
             return
-        memory.require(regions**2 * 64, "Listing every pair of regions", ["merge regions first"])
+        size = memory.arrays(8, regions, regions)
+        memory.require(size, "Listing every pair of regions", ["merge regions first"])
         used = ~np.eye(regions, dtype=bool)
         if isinstance(matrix, Dense):
             values = matrix.values.values if isinstance(matrix.values, Series) else matrix.values

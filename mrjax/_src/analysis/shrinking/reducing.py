@@ -14,6 +14,7 @@ from mrjax._src.analysis.shrinking.rewriting import (
     cohort_of,
     shrinkable,
 )
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.model import Model
@@ -32,8 +33,7 @@ _MOVES = {
 def check_across(model: Model, across: str | None) -> Across:
     """The dimension to reduce: by default the regions, or else the statuses."""
     across = across or ("region" if model.space.size("region") > 1 else "status")
-    if across not in _MOVES:
-        raise InputError(f"across = {across!r} is unknown. Choose region or status.")
+    check_choice("across", across, *_MOVES)
     if model.space.size(across) < 2:
         raise InputError(
             f"The model has no more than one {across}, so there is nothing to reduce. "
@@ -44,8 +44,7 @@ def check_across(model: Model, across: str | None) -> Across:
 
 def _net_options(model: Model, field: str, hold: Hold) -> dict[str, Any]:
     """How the new table is to be read; any net migration that the model has must agree."""
-    if hold not in ("rate", "count"):
-        raise InputError(f"hold = {hold!r} is unknown. Choose rate or count.")
+    check_choice("hold", hold, "rate", "count")
     by_step = field in model.plan.probabilities and not model.plan.ageless
     options = {"hold": hold, "cohort": cohort_of(model, field) or ("start" if by_step else None)}
     given = model.settings.options("net_migration")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -26,9 +25,6 @@ _KNOWN |= {*PROFILED, *(f"{name}_profile" for name in PROFILED)}
 
 #: Settings that vary the baseline, in terms of the full model's labels and tables.
 _VARIATIONS = ("scenarios", "grids", "uncertainty", "summaries")
-
-#: The bytes that a table's row takes while it is built and checked.
-_ROW_BYTES = 120
 
 
 def shrinkable(model: Any, **changes: Any) -> Model:
@@ -112,8 +108,9 @@ class Writer:
 
     def require(self, shape: Sequence[int]) -> None:
         """Refuse a table of this shape if there is no room for it."""
+        size = memory.arrays(15, *shape)  # its labels are codes, and take less than text
         remedies = ["merge into fewer groups", "list fewer years"]
-        memory.require(prod(shape) * _ROW_BYTES, "A table of the smaller model", remedies)
+        memory.require(size, "A table of the smaller model", remedies)
 
     def _columns(self, name: str, key: str, size: int) -> dict[str, Any]:
         dimension = LABELS_OF.get(key, key)

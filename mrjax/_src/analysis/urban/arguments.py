@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.division import ratio_or_nan
+from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.space import describe
 
 #: A number, a list or series with one for each place, or a labelled array.
@@ -23,13 +25,6 @@ def refuse(marked: xr.DataArray, name: str, problem: str) -> None:
         index = np.unravel_index(np.argmax(marked.values), marked.shape)
         labels = {str(d): marked[d].values[i] for d, i in zip(marked.dims, index, strict=True)}
         raise InputError(f"{name}{f', {describe(labels)}' if labels else ''}: {problem}")
-
-
-def choice(given: str, name: str, *choices: str) -> str:
-    """One of a few words."""
-    if given not in choices:
-        raise InputError(f"{name} = {given!r} is unknown. {suggest(str(given), choices)}")
-    return given
 
 
 def _labelled(given: Values, name: str, along: str) -> xr.DataArray:
@@ -195,7 +190,8 @@ class Yearly(NamedTuple):
 
     @staticmethod
     def of(path: xr.DataArray, when: xr.DataArray, between: str) -> "Yearly":
-        steps = choice(between, "between", "linear", "steps") == "steps"
+        check_choice("between", between, "linear", "steps")
+        steps = between == "steps"
         level = read(path, when, steps)
         return Yearly(level, 0 * level if steps else read(path, when + 1) - level)
 
@@ -216,7 +212,7 @@ def before(yearly: xr.DataArray) -> xr.DataArray:
 def split(urban: xr.DataArray, rural: xr.DataArray, **more: xr.DataArray) -> xr.Dataset:
     """What every urban and rural projection returns."""
     total = urban + rural
-    share = urban / total.where(total != 0)
+    share = ratio_or_nan(urban, total)
     parts = {"urban": urban, "rural": rural, "total": total, "urban_share": share, **more}
     whole = dict(zip(parts, xr.broadcast(*parts.values()), strict=True))
     return xr.Dataset(whole).transpose("year", ...)

@@ -28,7 +28,7 @@ def _check(model: Model) -> None:
             "Crude rates need a model of annual rates, and this one has probabilities or blocks "
             "over a step. Give rates or counts, or build Regions from crude rates of your own."
         )
-    size = 8 * space.size("region") ** 2 * (space.size("sex") + 4)
+    size = memory.arrays(space.size("sex") + 4, space.size("region") ** 2)
     memory.require(size, "The matrix of crude rates", ["merge regions"])
     changing = [
         t.source

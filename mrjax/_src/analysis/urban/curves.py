@@ -9,6 +9,8 @@ from scipy.special import expit
 
 from mrjax._src.analysis.urban import arguments as given
 from mrjax._src.analysis.urban.arguments import Path, Values, Yearly
+from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 
 Compounding = Literal["continuous", "annual"]
@@ -16,7 +18,8 @@ Between = Literal["linear", "steps"]
 
 
 def _is_annual(compounding: str) -> bool:
-    return given.choice(compounding, "compounding", "continuous", "annual") == "annual"
+    check_choice("compounding", compounding, "continuous", "annual")
+    return compounding == "annual"
 
 
 def growth_rate(
@@ -34,7 +37,7 @@ def doubling_time(rate: Values, compounding: Compounding = "continuous") -> xr.D
     rate = given.array(rate, "rate")
     given.annual(rate=rate)
     force = np.log1p(rate) if _is_annual(compounding) else rate
-    return (np.log(2) / force.where(force != 0)).fillna(np.inf).rename("doubling_time")
+    return ratio_or_nan(np.log(2), force).fillna(np.inf).rename("doubling_time")
 
 
 def exponential(

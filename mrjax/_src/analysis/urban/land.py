@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 
 from mrjax._src.analysis.urban import arguments as given
 from mrjax._src.analysis.urban.arguments import Values
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.errors import InputError, listing, warn
 
 Form = Literal["casetti", "newling"]
@@ -39,7 +40,8 @@ class DensitySurface:
         centre, growth, gradient, flattening = given.timeless(**named)
         given.positive(centre=centre)
         time, peak = given.array(year, "year", "year") - self.year, np.log(centre)
-        if given.choice(self.form, "form", "casetti", "newling") == "newling":
+        check_choice("form", self.form, "casetti", "newling")
+        if self.form == "newling":
             return peak + growth * time, gradient * np.exp(-flattening * time)
         return peak + growth * time, gradient - flattening * time
 
@@ -88,7 +90,7 @@ def fit_density(observed: pd.DataFrame, form: Form = "casetti") -> DensitySurfac
 
     `observed` has the columns `year`, `distance` and `density`, and `city` if there are several.
     """
-    given.choice(form, "form", "casetti", "newling")
+    check_choice("form", form, "casetti", "newling")
     columns = ["year", "distance", "density"]
     if not isinstance(observed, pd.DataFrame) or set(observed) - {"city"} != set(columns):
         raise InputError(f"observed must be a data frame of {listing(columns)}, and maybe city.")

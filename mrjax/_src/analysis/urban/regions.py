@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import over
 from mrjax._src.analysis.urban import arguments as given
 from mrjax._src.analysis.urban.arguments import Values
 from mrjax._src.analysis.urban.crude import crude_rates
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError, suggest, warn
+from mrjax._src.core.arguments import check_choice, check_known
+from mrjax._src.core.division import ratio_or_nan
+from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.model.model import Model
 from mrjax_kernels import Dense, Flow, Gravity, Plan, Rates, Sheppard, compiled, step
@@ -62,10 +63,7 @@ def _urban_shares(urban: Any, regions: list[Any]) -> Values:
         urban = dict.fromkeys(urban, 1.0)
     if not isinstance(urban, Mapping):
         return urban
-    for name in urban:
-        if name not in regions:
-            names = [str(region) for region in regions]
-            raise InputError(f"urban: there is no region {name!r}. {suggest(str(name), names)}")
+    check_known(urban, regions, "urban: there is no region")
     return {region: urban.get(region, 0.0) for region in regions}
 
 
@@ -146,7 +144,7 @@ class Regions:
     def net_migration(self) -> xr.DataArray:
         """Each region's net migration rate in the base year, which one-region models hold fixed."""
         arrivals = self._moves().sum("origin").rename(destination="region")
-        return arrivals / self.population.where(self.population > 0) - self._leaving()
+        return ratio_or_nan(arrivals, self.population) - self._leaving()
 
     def two_state(self) -> "Regions":
         """The urban and rural system that has the same people, increase and moves in year one.
@@ -162,11 +160,13 @@ class Regions:
         movers = xr.dot(parts, people * self._leaving() / (1 - self.within), dim="region")
         leavers = across.sum("destination").rename(origin="area")
         within = (1 - leavers / movers.where(leavers > 0)).fillna(0).clip(min=0)
-        increase = over(xr.dot(parts, people * self.increase, dim="region"), sizes).fillna(0)
+        increase = ratio_or_nan(xr.dot(parts, people * self.increase, dim="region"), sizes).fillna(
+            0
+        )
         return Regions(
             sizes.rename(area="region"),
             increase.rename(area="region"),
-            over(across, sizes.rename(area="origin")).fillna(0),
+            ratio_or_nan(across, sizes.rename(area="origin")).fillna(0),
             AREAS[:1],
             within.rename(area="region"),
         )
@@ -178,7 +178,7 @@ class Regions:
         if rule != "gravity" and (weight != 1).any():
             raise InputError('`weight` belongs to rule="gravity". Choose that, or leave it out.')
         if rule is not None:
-            given.choice(rule, "rule", "gravity", "sheppard")
+            check_choice("rule", rule, "gravity", "sheppard")
             if (self.population == 0).any():
                 warn(
                     "Regions with no base population to measure growth from keep a constant pull.",
@@ -198,7 +198,7 @@ class Regions:
         *vectors, _ = xr.broadcast(people, base, self.increase, keys, one)
         first = vectors[0].transpose(..., "region")
         batch, regions = first.isel(region=0, drop=True), first.sizes["region"]
-        size = 8 * first.size * (4 * regions + 2 * steps)
+        size = memory.arrays(4 * regions + 2 * steps, first.size)
         memory.require(size, "These systems of regions", ["take fewer at a time", "merge regions"])
         inputs: list[Any] = [x.transpose(*first.dims).values.reshape(-1, regions) for x in vectors]
         matrix = matrix.broadcast_like(batch).transpose(*batch.dims, *_ENDS)

@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 from mrjax._src.analysis.urban import arguments as given
 from mrjax._src.analysis.urban.arguments import Path, Values
 from mrjax._src.analysis.urban.curves import Between, Compounding, exponential
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.errors import InputError, listing
 
 #: The UN's (1980) regression of the growth difference on the share urban, over 110 countries.
@@ -221,7 +222,8 @@ def residence_ratios(
         raise InputError(f"national must start at the second census, in {second}. Cut it so.")
     problem = "a share of 0 or 1, or above, has no trend. Merge the age group with another."
     given.refuse((urban <= 0) | (urban >= total), "urban", problem)
-    if given.choice(follow, "follow", "age", "cohort") == "cohort":
+    check_choice("follow", follow, "age", "cohort")
+    if follow == "cohort":
         odds = _by_cohort(national, urban, total, second - first)
     else:
         old, new = (logit(urban / total).isel(year=k, drop=True) for k in (0, 1))

@@ -20,7 +20,7 @@ class Interval(Section):
     """The movers found over the longer interval, as a share of those the shorter one implies."""
 
 
-class Birthplaces(Section):
+class FromBirthplaces(Section):
     """Rates at all ages from the birthplaces of children under five."""
 
     children: TableSource
@@ -68,7 +68,7 @@ class FlowEstimates(Section):
     """How to estimate the flows between regions. The steps run in the order of these keys."""
 
     interval: Interval | None = None
-    birthplaces: Birthplaces | None = None
+    birthplaces: FromBirthplaces | None = None
     method: Literal["rake", "gravity", "log-linear", "pool", "remainder"] | None = None
     """How flows come from `departures` and `arrivals`; a method's own section implies it."""
     departures: TableSource = None

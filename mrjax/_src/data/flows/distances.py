@@ -18,16 +18,15 @@ from mrjax._src.data.flows.pooling import pool
 from mrjax._src.data.flows.proportional import TOLERANCE, fit
 from mrjax._src.data.flows.tidy import (
     PAIR,
-    ROW_BYTES,
     Tidy,
     as_counts,
     distinct,
     read_moves,
     read_population,
-    require_labels,
+    require_rows,
 )
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
-from mrjax._src.data.keyed import locate, numbered
+from mrjax._src.data.keyed import locate, numbered, require_labels
 
 _SWEEPS = 20_000
 
@@ -88,8 +87,7 @@ class _GravityEquations:
     def tables(self, decay: float, most: int | None) -> dict[str, pd.DataFrame]:
         """All the flows listed; or each origin's `most` largest, and a pool of the others."""
         size = len(self.regions)
-        rows = len(self.layers) * size * min(most or size, size)
-        memory.require(rows * ROW_BYTES, f"A table of {rows:,} flows", ["set `pairs`, as to 30"])
+        require_rows(len(self.layers) * size * min(most or size, size), "set `pairs`, as to 30")
         listed = []
         out: list[pd.DataFrame] = []
         into: list[pd.DataFrame] = []
@@ -208,7 +206,8 @@ def gravity(
         out.fail("nobody moves, so there is nothing to estimate. Give some departures.")
     require_others(out, into)
     regions = distinct([out, into], *PAIR)
-    memory.require(len(regions) ** 2 * 8 * 8, "A gravity model", ["use a pool", "merge regions"])
+    size = memory.arrays(8, len(regions), len(regions))
+    memory.require(size, "A gravity model", ["use a pool", "merge regions"])
     lengths, source = distance_matrix(distances, regions, positive=form == "power")
     if missing := int(np.isnan(lengths).sum()) - len(regions):
         warn(

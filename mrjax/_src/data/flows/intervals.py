@@ -15,7 +15,6 @@ from mrjax._src.data.flows.tidy import (
     FLOWS,
     PAIR,
     ROUNDING,
-    ROW_BYTES,
     Tidy,
     cell,
     distinct,
@@ -169,7 +168,7 @@ def convert_interval(
         table.fail("nobody moves, so there is nothing to convert. Give some flows.")
     regions = distinct([table], *PAIR)
     layer, layers = numbered(table.frame, table.layers)
-    size = len(regions) ** 2 * (80 + (len(layers) * ROW_BYTES if to else 0))
+    size = memory.arrays(10 + memory.TABLE_ARRAYS * len(layers) * bool(to), len(regions) ** 2)
     memory.require(size, "Converting the interval", ["convert to rates", "merge regions or ages"])
     origin, destination = (regions.get_indexer(table.frame[side]) for side in PAIR)
     value, frames, errors = "probability" if to else "rate", [], []

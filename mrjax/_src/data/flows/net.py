@@ -24,10 +24,9 @@ from mrjax._src.data.flows.tidy import (
     read,
     read_moves,
     read_population,
-    require_labels,
     same_years,
 )
-from mrjax._src.data.keyed import locate, numbered
+from mrjax._src.data.keyed import locate, numbered, require_labels
 
 NET = Schema(("count",), required=("region",), signed=True)
 
@@ -71,7 +70,7 @@ class _PooledMoves:
         }
 
 
-class _Flows:
+class _GrossFlows:
     """Listed and pooled flows, in the layers of the net totals."""
 
     def __init__(self, tables: Mapping[str, Tidy], net: Tidy, people: Tidy | None) -> None:
@@ -181,7 +180,7 @@ def match_net(
     people = read_population(population)
     if people is not None:
         require_labels(targets, "region", distinct([people], "region"), people.source)
-    flows = _Flows(dict(zip(tables, given, strict=True)), targets, people)
+    flows = _GrossFlows(dict(zip(tables, given, strict=True)), targets, people)
     found = []
     for layer in range(len(flows.layers)):
         labels = {key: flows.layers[key].iloc[layer] for key in flows.layers}

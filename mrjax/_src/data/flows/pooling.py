@@ -17,11 +17,10 @@ from mrjax._src.data.flows.tidy import (
     distinct,
     read_moves,
     read_population,
-    require_labels,
     same_years,
 )
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
-from mrjax._src.data.keyed import locate, numbered
+from mrjax._src.data.keyed import locate, numbered, require_labels
 
 #: Where nearly all moves are to or from one region, its weight is at most this many times all
 #: the moves. More would be lost to rounding when the engine takes it from the sum of the weights.

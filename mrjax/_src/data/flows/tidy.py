@@ -10,20 +10,17 @@ import pandas as pd
 
 from mrjax._src.core import memory
 from mrjax._src.core.division import ratio
-from mrjax._src.core.errors import InputError, closest, listing
+from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import describe
-from mrjax._src.data.keyed import locate, numbered
+from mrjax._src.data.keyed import locate, numbered, require_labels
 from mrjax._src.data.tables.table import check
 
 PAIR = ["origin", "destination"]
 
 #: Sums that agree this closely differ by rounding alone.
 ROUNDING = 1e-9
-
-#: The bytes that a row of an estimated table takes while it is made and checked.
-ROW_BYTES = 200
 
 FLOWS = SCHEMAS["migration"]
 MARGIN = Schema(("count",), FLOWS.keys)
@@ -32,7 +29,7 @@ TOTALS = Schema(("count",), required=("region",))
 
 @dataclass(frozen=True)
 class Tidy:
-    """Rows with plain labels, the name of their value column, and what to call them."""
+    """A table to compute with: rows with plain labels, their value column, and their `source`."""
 
     frame: pd.DataFrame
     value: str
@@ -102,8 +99,7 @@ def read(name: str, given: Any, schema: Schema) -> Tidy:
     if isinstance(given, Tidy):
         return given
     table = check(name, given, TableOptions(), schema)
-    types = {key: int if key in ("year", "age") else str for key in table.keys}
-    return Tidy(table.frame.astype(types).reset_index(drop=True), table.value, table.source)
+    return Tidy(table.plain(), table.value, table.source)
 
 
 def read_moves(name: str, given: Any) -> Tidy:
@@ -127,12 +123,17 @@ def per_year(table: Tidy) -> Tidy:
     return table
 
 
+def require_rows(rows: float, *remedies: str) -> None:
+    """Refuse a table of flows that is too long to fit in memory."""
+    size = memory.arrays(memory.TABLE_ARRAYS, rows)
+    memory.require(size, f"A table of {rows:,.0f} flows", remedies)
+
+
 def crossed(table: Tidy, labels: dict[str, Any]) -> Tidy:
     """The table repeated for each label of the dimensions that it lacks."""
     frame, lacking = table.frame, {k: v for k, v in labels.items() if k not in table.frame}
     rows = len(frame) * np.prod([len(values) for values in lacking.values()], dtype=float)
-    remedies = ["leave out a dimension", "use a pool, or a seed that lists fewer pairs"]
-    memory.require(rows * ROW_BYTES, f"A table of {rows:,.0f} flows", remedies)
+    require_rows(rows, "leave out a dimension", "use a pool, or a seed that lists fewer pairs")
     for key, values in lacking.items():
         frame = frame.merge(pd.DataFrame({key: values}), how="cross")
     order = [key for key in frame if key not in (table.value, "exposure")]
@@ -155,16 +156,6 @@ def same_years(*tables: Tidy) -> list[Tidy]:
         return replace(table, frame=frame[list(table.frame)])
 
     return [held(table) for table in tables] if len(years) else list(tables)
-
-
-def require_labels(table: Tidy, key: str, known: Iterable[Any], where: str) -> None:
-    """Refuse a label that another table lacks."""
-    known = list(known)
-    if (unknown := ~table.frame[key].isin(known).to_numpy()).any():
-        label = table.frame[key][unknown].iloc[0]
-        match = closest(str(label), map(str, known))
-        remedy = f"Did you mean {match!r}?" if match else "Correct it, or add it there."
-        table.fail(f"the {key} {label!r} is not in {where}. {remedy}", unknown)
 
 
 def people_at(table: Tidy, population: Tidy | None) -> np.ndarray:

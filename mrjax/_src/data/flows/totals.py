@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.proportional import fit, require_agreement, side_by_side
@@ -43,8 +44,8 @@ def balanced(totals: Sequence[Tidy], scale_to: ScaleTo | None) -> tuple[Tidy, Ti
     out, into = out.renamed(region="origin"), into.renamed(region="destination")
     if scale_to is None:
         require_agreement(out, into, _REMEDY)
-    elif scale_to not in _SCALES:
-        raise InputError(f"scale_to cannot be {scale_to!r}. {suggest(str(scale_to), _SCALES)}")
+    else:
+        check_known([scale_to], _SCALES, "scale_to cannot be")
     cells, leaving, coming = side_by_side(out, into)
     weight = _SCALES[scale_to or "departures"]
     goal = weight * leaving + (1 - weight) * coming

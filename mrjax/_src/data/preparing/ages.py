@@ -21,7 +21,6 @@ from mrjax._src.data.preparing.frames import (
     age_bounds,
     change_settings,
     exposed,
-    frame_of,
     has_rates,
     named_tables,
     people_behind,
@@ -33,9 +32,6 @@ STEP = "prepare.split_ages"
 
 #: The yearly rise in the log of death rates, within an open group that has to be split.
 _AGEING = 0.1
-
-#: The bytes that a row takes while it is built and checked.
-_ROW_BYTES = 150
 
 
 def _grouped(table: Table, population: Table) -> bool:
@@ -72,10 +68,10 @@ def _edges(table: Table, population: Table) -> tuple[np.ndarray, bool]:
 
 def _wide(table: Table, edges: np.ndarray, *columns: Any) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """The labels of a table's series, and each of `columns` by series and age group."""
-    rows, keys = frame_of(table), [key for key in table.keys if key != "age"]
+    rows, keys = table.plain(), [key for key in table.keys if key != "age"]
     (series, labels), group = numbered(rows, keys), np.searchsorted(edges, rows["age"])
     remedies = ["give the table as counts without age, with a profile"]
-    size = len(labels) * float(edges[-1] - edges[0]) * _ROW_BYTES
+    size = memory.arrays(memory.TABLE_ARRAYS, len(labels), edges[-1] - edges[0])
     memory.require(size, f"Splitting the ages of {table.source}", remedies)
     arrays = [np.zeros((len(labels), len(edges) - 1)) for _ in range(len(columns) + 1)]
     for array, column in zip(arrays, (1.0, *columns), strict=True):
@@ -221,7 +217,7 @@ def _widen_selections(draft: Draft, given: Table) -> None:
     draft.settings = Settings.parse(keys, "Model")
     for name, table in list(draft.tables.items()):
         if table.schema.totals and "age" in table.keys:
-            rows = frame_of(table)
+            rows = table.plain()
             draft.put(name, rows.assign(age=as_bands(list(rows["age"]))), STEP)
 
 

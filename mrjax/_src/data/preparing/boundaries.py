@@ -5,25 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mrjax._src.core.errors import InputError, listing, suggest, warn
+from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings.preparation import Crosswalk
 from mrjax._src.data.events import row_values
-from mrjax._src.data.keyed import added, looked_up, numbered
+from mrjax._src.data.keyed import added, looked_up, numbered, require_labels
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import (
     TARGETS,
     at_risk_keys,
     check_labels,
     exposed,
-    frame_of,
     home_of,
     named_tables,
     people_behind,
     respell,
     rewrite,
 )
-from mrjax._src.data.preparing.regions import carriable, carry_birthplaces, carry_groups
+from mrjax._src.data.preparing.regions import carry_birthplaces, carry_groups, checked_controls
 from mrjax._src.data.tables.table import Table
 
 STEP = "prepare.crosswalk"
@@ -38,7 +37,7 @@ _SCALED = ("year", "region")
 
 
 @dataclass(frozen=True)
-class Change:
+class Redrawing:
     """A change of boundaries.
 
     Attributes:
@@ -87,7 +86,7 @@ class Change:
 
 
 def _read_shares(table: Table) -> pd.DataFrame:
-    shares = frame_of(table)
+    shares = table.plain()
     sums = shares.groupby("old")["share"].transform("sum")
     if (off := abs(sums - 1) > 1e-6).any():
         table.fail(
@@ -98,13 +97,10 @@ def _read_shares(table: Table) -> pd.DataFrame:
     return shares.assign(share=shares["share"] / sums)[shares["share"] > 0]
 
 
-def _check_known(shares: Table, column: str, population: Table) -> None:
+def _check_regions(shares: Table, column: str, population: Table) -> None:
     if "region" not in population.keys:
         population.fail(f"a crosswalk needs regions. Add that column, or remove [{STEP}].")
-    known = population.labels("region")
-    for label in sorted(set(shares.labels(column)).difference(known)):
-        problem = f"the region {label!r} is not in {population.source}. {suggest(label, known)}"
-        shares.fail(problem, shares.frame[column] == label)
+    require_labels(shares, column, population.labels("region"), population.source)
 
 
 def _additive(draft: Draft, table: Table) -> bool:
@@ -122,7 +118,7 @@ def _by_region(draft: Draft, profile: Table) -> bool:
     return counts is not None and counts is not profile and home_of(counts) is not None
 
 
-def _people(change: Change, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+def _people(change: Redrawing, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """The `_people` at risk in each old cell, those of rows left out included."""
     keys, home, population = at_risk_keys(table), home_of(table), change.population
     places = [key for key in change.places(table) if key in keys]
@@ -160,9 +156,9 @@ def _relative(draft: Draft, table: Table, rows: pd.DataFrame) -> pd.Series:
     return (values / values.groupby(numbered(rows, keys)[0]).transform("sum")).fillna(0.0)
 
 
-def _staying_in_pool(change: Change, arrivals: Table, rows: pd.DataFrame) -> np.ndarray:
+def _staying_in_pool(change: Redrawing, arrivals: Table, rows: pd.DataFrame) -> np.ndarray:
     """The share of each row's pooled movers whose destination is now in their own region."""
-    weights = added(frame_of(arrivals), ["region"], [arrivals.value])
+    weights = added(arrivals.plain(), ["region"], [arrivals.value])
     old = weights.set_index("region")[arrivals.value]
     parts = change.carry(weights, ["region"])
     new = (parts[arrivals.value] * parts["_share"]).groupby(parts["region"]).sum()
@@ -173,7 +169,7 @@ def _staying_in_pool(change: Change, arrivals: Table, rows: pd.DataFrame) -> np.
     return np.nan_to_num(inside.to_numpy(float), posinf=0.0).clip(0, 1)
 
 
-def _check_totals(change: Change, table: Table, rows: pd.DataFrame) -> None:
+def _check_totals(change: Redrawing, table: Table, rows: pd.DataFrame) -> None:
     """Refuse totals that cover only a part of a new region."""
     parts = change.pieces(change.regions)["new"].value_counts()
     for key in change.places(table):
@@ -187,10 +183,10 @@ def _check_totals(change: Change, table: Table, rows: pd.DataFrame) -> None:
 
 
 def _carried(
-    draft: Draft, change: Change, table: Table, pool: Table | None
+    draft: Draft, change: Redrawing, table: Table, pool: Table | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table on the new boundaries, and the moves that now stay within each region."""
-    rows, places, value = frame_of(table), change.places(table), table.value
+    rows, places, value = table.plain(), change.places(table), table.value
     home, people = home_of(table), None
     if _additive(draft, table):
         rows["_events"] = rows[value]
@@ -218,7 +214,7 @@ def _dated(table: Table) -> list[str]:
 
 
 def _valued(
-    change: Change, table: Table, new: pd.DataFrame, people: pd.DataFrame | None
+    change: Redrawing, table: Table, new: pd.DataFrame, people: pd.DataFrame | None
 ) -> pd.DataFrame:
     """Events on the new boundaries, as the kind of value that the table held."""
     events = new.pop("_events")
@@ -237,12 +233,12 @@ def _valued(
     )
 
 
-def _change(draft: Draft, keys: Crosswalk, whole: bool) -> Change:
+def _change(draft: Draft, keys: Crosswalk, whole: bool) -> Redrawing:
     if keys.shares is None:
         raise InputError(f"{STEP}: `shares` is empty. Give a table of old, new and share.")
     shares = draft.read(f"{STEP}.shares", keys.shares, SHARES)
     if own := draft.tables.get("population"):
-        _check_known(shares, "old" if whole else "new", own)
+        _check_regions(shares, "old" if whole else "new", own)
     population = exposed(draft) if whole else None
     if keys.population is not None:
         if whole:
@@ -252,8 +248,8 @@ def _change(draft: Draft, keys: Crosswalk, whole: bool) -> Change:
             )
         schema = SCHEMAS["population"]._replace(required=("region",))
         population = draft.read(f"{STEP}.population", keys.population, schema)
-        _check_known(shares, "old", population)
-    return Change(_read_shares(shares), population, draft.settings.birthplace.newborns is None)
+        _check_regions(shares, "old", population)
+    return Redrawing(_read_shares(shares), population, draft.settings.birthplace.newborns is None)
 
 
 def crosswalk(draft: Draft, keys: Crosswalk) -> None:
@@ -267,11 +263,13 @@ def crosswalk(draft: Draft, keys: Crosswalk) -> None:
             old[name].fail(f"it names no region. Take it out of {STEP}.tables.")
     if "controls" in names:
         pieces = change.pieces(change.regions)
-        old["controls"] = carriable(old["controls"], pieces, draft.settings, "population" in names)
+        old["controls"] = checked_controls(
+            old["controls"], pieces, draft.settings, "population" in names
+        )
     names = [name for name in names if change.places(old[name]) and len(old[name].frame)]
     pool = old["pool_arrivals"] if "pool_arrivals" in names else None
     if "population" in names:
-        people = added(frame_of(old["population"]), ["region"], ["count"])
+        people = added(old["population"].plain(), ["region"], ["count"])
         pieces = change.pieces(people["region"]).merge(people, left_on="old", right_on="region")
         pieces["people"] = pieces["count"] * pieces["share"]
         carry_groups(draft, pieces)

@@ -18,8 +18,8 @@ TABLES = (*MOVES, "pool_arrivals")
 _STEP = "prepare.flows"
 
 
-class Holdings:
-    """A draft, seen as the estimators see it.
+class FlowTables:
+    """The tables of moves in a model that is being prepared, read and replaced as `Tidy` tables.
 
     Attributes:
         people: The base population that moves happen to.

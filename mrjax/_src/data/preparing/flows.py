@@ -4,8 +4,8 @@ from typing import Any
 
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.flows import (
-    Birthplaces,
     FlowEstimates,
+    FromBirthplaces,
     GravityKeys,
     Interval,
     LogLinear,
@@ -22,123 +22,129 @@ from mrjax._src.data.flows.pooling import pool, with_remainder
 from mrjax._src.data.flows.tidy import FLOWS, MARGIN, TOTALS, Tidy, as_counts
 from mrjax._src.data.flows.totals import from_totals
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.flow_tables import TABLES, Holdings
+from mrjax._src.data.preparing.flow_tables import TABLES, FlowTables
 from mrjax._src.data.preparing.record import Prepared
 
 
-def _migration(held: Holdings, step: str) -> Tidy:
-    if (table := held.table("migration")) is None:
+def _migration(tables: FlowTables, step: str) -> Tidy:
+    if (table := tables.table("migration")) is None:
         raise InputError(f"prepare.flows: {step} works on the table migration. Add it.")
     return table
 
 
-def _interval(held: Holdings, keys: Interval, last: bool) -> None:
-    table, settings, step = _migration(held, "`interval`"), held.draft.settings, held.space.step
-    profiled, cohort = held.profile("migration", table), settings.options("migration").cohort
-    alone = "pool_departures" not in held.draft.tables
+def _interval(tables: FlowTables, keys: Interval, last: bool) -> None:
+    table, settings, step = (
+        _migration(tables, "`interval`"),
+        tables.draft.settings,
+        tables.space.step,
+    )
+    profiled, cohort = tables.profile("migration", table), settings.options("migration").cohort
+    alone = "pool_departures" not in tables.draft.tables
     to = step if settings.method == "transition" and last and alone and not profiled else None
-    people = None if cohort == "end" else held.people
+    people = None if cohort == "end" else tables.people
     estimate = convert_interval(
         table, years=keys.years, to=to, factor=keys.factor, population=people
     )
     if profiled:  # a profile spreads counts, not rates
-        counts = as_counts(Tidy(estimate["migration"], "rate", table.source), held.people)
+        counts = as_counts(Tidy(estimate["migration"], "rate", table.source), tables.people)
         estimate = Estimate({"migration": counts.frame}, estimate.method, **estimate.findings)
     if keys.years == step and "age" in table.keys and alone and not (to or cohort):
-        held.set_cohort({"migration": "start"})
+        tables.set_cohort({"migration": "start"})
         estimate.method += " They stay those of the cohort with that age at the step's start."
-    held.take(estimate)
+    tables.take(estimate)
 
 
-def _birthplaces(held: Holdings, keys: Birthplaces) -> None:
-    ages = held.space.labels.get("age", (None,))
+def _birthplaces(tables: FlowTables, keys: FromBirthplaces) -> None:
+    ages = tables.space.labels.get("age", (None,))
     if ages[0] != 0:
         raise InputError(
             "prepare.flows.birthplaces needs a population by age from 0. For another, call "
             "mrjax.flows.from_birthplaces and keep the ages that apply."
         )
     now, then = (
-        held.given(f"birthplaces.{key}", getattr(keys, key), CHILDREN, ("birthplace", "sex"))
+        tables.given(f"birthplaces.{key}", getattr(keys, key), CHILDREN, ("birthplace", "sex"))
         for key in ("children", "earlier_children")
     )
-    profile = held.given("birthplaces.profile", keys.profile, PROFILE)
-    if profile is None and keys.earlier is None and "migration" in held.profiles:
-        own = held.profiles["migration"]
-        profile = held.given("birthplaces.profile", own.rows, PROFILE)
+    profile = tables.given("birthplaces.profile", keys.profile, PROFILE)
+    if profile is None and keys.earlier is None and "migration" in tables.profiles:
+        own = tables.profiles["migration"]
+        profile = tables.given("birthplaces.profile", own.rows, PROFILE)
     regions = ("origin", "destination")  # the ratios may be those of another country
-    earlier = held.given("birthplaces.earlier", keys.earlier, EARLIER, regions)
+    earlier = tables.given("birthplaces.earlier", keys.earlier, EARLIER, regions)
     estimate = from_birthplaces(
         now, ages=ages, profile=profile, earlier=earlier, earlier_children=then
     )
-    held.take(estimate, TABLES)
+    tables.take(estimate, TABLES)
 
 
-def _gravity(held: Holdings, keys: GravityKeys, **totals: Any) -> Estimate:
+def _gravity(tables: FlowTables, keys: GravityKeys, **totals: Any) -> Estimate:
     rows = distance_rows(keys.distances)
     if rows.digest:
         digests = {"prepare.flows.gravity.distances": rows.digest}
-        held.draft.record = held.draft.record.then(Prepared(digests=digests))
+        tables.draft.record = tables.draft.record.then(Prepared(digests=digests))
     return gravity(
         **totals,
         distances=rows,
-        observed=held.given("gravity.observed", keys.observed, FLOWS),
-        population=held.people,
+        observed=tables.given("gravity.observed", keys.observed, FLOWS),
+        population=tables.people,
         **{key: getattr(keys, key) for key in ("form", "decay", "mean_distance", "pairs")},
     )
 
 
-def _log_linear(held: Holdings, keys: LogLinear, **totals: Any) -> Estimate:
+def _log_linear(tables: FlowTables, keys: LogLinear, **totals: Any) -> Estimate:
     return log_linear(
-        _migration(held, "a log-linear model without totals")
+        _migration(tables, "a log-linear model without totals")
         if totals["departures"] is None
         else None,
         keep=keys.keep,
-        borrow=held.given("log_linear.borrow", keys.borrow, FLOWS),
+        borrow=tables.given("log_linear.borrow", keys.borrow, FLOWS),
         interactions=keys.interactions,
-        population=held.people,
+        population=tables.people,
         **totals,
     )
 
 
-def _from_totals(held: Holdings, keys: FlowEstimates) -> Estimate:
+def _from_totals(tables: FlowTables, keys: FlowEstimates) -> Estimate:
     totals = {
-        key: held.given(key, getattr(keys, key), TOTALS) for key in ("departures", "arrivals")
+        key: tables.given(key, getattr(keys, key), TOTALS) for key in ("departures", "arrivals")
     }
     layers = [key for table in totals.values() if table for key in table.layers]
     totals["scale_to"] = keys.scale_to
     if keys.gravity:
-        return _gravity(held, keys.gravity, **totals)
+        return _gravity(tables, keys.gravity, **totals)
     if keys.chosen == "log-linear":
-        return _log_linear(held, keys.log_linear or LogLinear(), **totals)
+        return _log_linear(tables, keys.log_linear or LogLinear(), **totals)
     if keys.chosen == "pool":
         return pool(**totals)
     if keys.chosen == "remainder":
-        _migration(held, "a remainder")
-        return with_remainder(held.by("migration", layers), **totals, population=held.people)
-    margins = {key: held.given(f"margins.{key}", x, MARGIN) for key, x in keys.margins.items()}
+        _migration(tables, "a remainder")
+        return with_remainder(tables.by("migration", layers), **totals, population=tables.people)
+    margins = {key: tables.given(f"margins.{key}", x, MARGIN) for key, x in keys.margins.items()}
     layers += [key for table in margins.values() for key in table.layers]
-    seed = held.by("migration", layers)
-    return from_totals(**totals, seed=seed, margins=margins, population=held.people)
+    seed = tables.by("migration", layers)
+    return from_totals(**totals, seed=seed, margins=margins, population=tables.people)
 
 
-def _net(held: Holdings, keys: Net) -> None:
-    net, weights = held.given("net.totals", keys.totals, NET), held.table("pool_arrivals")
-    listed = held.by("migration", net.layers)
-    pooled = held.by("pool_departures", [*net.layers, *(weights.layers if weights else ())])
-    held.take(match_net(net, listed, pooled, weights, population=held.people, spread=keys.spread))
+def _net(tables: FlowTables, keys: Net) -> None:
+    net, weights = tables.given("net.totals", keys.totals, NET), tables.table("pool_arrivals")
+    listed = tables.by("migration", net.layers)
+    pooled = tables.by("pool_departures", [*net.layers, *(weights.layers if weights else ())])
+    tables.take(
+        match_net(net, listed, pooled, weights, population=tables.people, spread=keys.spread)
+    )
 
 
 def prepare_flows(draft: Draft, keys: FlowEstimates) -> None:
     """Estimate the draft's flows by each step that the keys ask for."""
-    held = Holdings(draft)
+    tables = FlowTables(draft)
     if keys.interval:
-        _interval(held, keys.interval, last=not (keys.chosen or keys.net))
+        _interval(tables, keys.interval, last=not (keys.chosen or keys.net))
     if keys.birthplaces:
-        _birthplaces(held, keys.birthplaces)
+        _birthplaces(tables, keys.birthplaces)
     if keys.chosen:
-        held.take(_from_totals(held, keys), TABLES)
+        tables.take(_from_totals(tables, keys), TABLES)
         if "pool_departures" in draft.tables and "migration" in draft.tables:
-            held.set_cohort({"pool_departures": draft.settings.options("migration").cohort})
+            tables.set_cohort({"pool_departures": draft.settings.options("migration").cohort})
     if keys.net:
-        _net(held, keys.net)
-    held.finish()
+        _net(tables, keys.net)
+    tables.finish()

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.ages import Bounds, regrouping
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.data.control_labels import respellings
-from mrjax._src.data.keyed import added, looked_up
+from mrjax._src.data.keyed import added, looked_up, require_labels
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.tables.table import Table
 
@@ -19,13 +20,6 @@ TARGETS = ("destination", "to_status", "to_birthplace")
 
 #: The tables whose events happen to the people of a cell, at a rate.
 RATED = ("mortality", "fertility", "migration", "pool_departures", "emigration", "transitions")
-
-
-def frame_of(table: Table) -> pd.DataFrame:
-    """A copy of a table's rows, with plain labels."""
-    whole = ("year",) if table.schema.totals else ("year", "age")
-    types = {key: np.int64 if key in whole else object for key in table.keys}
-    return table.frame.astype(types).reset_index(drop=True)
 
 
 def rewrite(draft: Draft, name: str, frame: pd.DataFrame, step: str) -> None:
@@ -64,11 +58,7 @@ def respell(draft: Draft) -> None:
 
 def named_tables(draft: Draft, names: Sequence[str], step: str) -> list[str]:
     """The tables that a step's `tables` lists, if the model has them."""
-    for name in names:
-        if name not in draft.tables:
-            raise InputError(
-                f"{step}.tables: the model has no table {name!r}. {suggest(name, draft.tables)}"
-            )
+    check_known(names, draft.tables, f"{step}.tables: the model has no table")
     return list(dict.fromkeys(names))
 
 
@@ -93,7 +83,7 @@ def _usual_gap(ages: Sequence[int]) -> int:
     return len(counts) - 1 - int(counts[::-1].argmax())
 
 
-def age_bounds(table: Table, population: Table | None = None) -> tuple[np.ndarray, np.ndarray]:
+def age_bounds(table: Table, population: Table | None = None) -> Bounds:
     """The lower and upper bounds of a table's age groups; an open group's is infinite.
 
     A table that may leave rows out does not show how wide a bare age is. It is then taken to be
@@ -119,23 +109,22 @@ def age_bounds(table: Table, population: Table | None = None) -> tuple[np.ndarra
 
 def _regrouped(people: pd.DataFrame, population: Table, table: Table) -> pd.DataFrame:
     """People in a table's age groups, spread evenly over any group that it cuts."""
-    (low, high), (lows, highs) = age_bounds(population, table), age_bounds(table, population)
-    high = np.where(np.isinf(high), low + 1, high)
-    common = np.minimum(high[:, None], highs) - np.maximum(low[:, None], lows)
-    own, theirs = np.nonzero(common > 0)
-    part = common[own, theirs] / (high - low)[own]
-    parts = people.merge(pd.DataFrame({"age": low[own], "to": lows[theirs], "part": part}))
+    old, new = age_bounds(population, table), age_bounds(table, population)
+    shares = regrouping(old, new)
+    own, theirs = np.nonzero(shares)
+    links = {"age": old[0][own], "to": new[0][theirs], "part": shares[own, theirs]}
+    parts = people.merge(pd.DataFrame(links))
     return parts.assign(age=parts["to"], count=parts["count"] * parts["part"])[list(people)]
 
 
 def _people(population: Table, name: str) -> pd.DataFrame:
-    people = frame_of(population)
+    people = population.plain()
     mothers = name.removesuffix("_profile") in ("fertility", "birth_blocks") and "sex" in people
     return people.assign(count=people["count"] * (people["sex"] == "female")) if mothers else people
 
 
 def _weighted(people: pd.DataFrame, population: Table, profile: Table, year: int) -> pd.DataFrame:
-    weights = frame_of(profile)
+    weights = profile.plain()
     if "year" in weights:
         weights = weights[weights["year"] == weights["year"][weights["year"] <= year].max()]
     keys = [key for key in profile.keys if key in DIMENSIONS and key in people]
@@ -178,7 +167,7 @@ def exposed(draft: Draft) -> Table:
         special = special.only((special.frame["year"] == max(years, default=None)).to_numpy())
     if special is None or special.frame.empty:
         return population
-    rest = population.values - people_behind(frame_of(population), population, special)
+    rest = population.values - people_behind(population.plain(), population, special)
     frame = population.frame.assign(count=np.maximum(rest, 0))
     return replace(population, rows=replace(population.rows, frame=frame))
 
@@ -189,14 +178,8 @@ def check_labels(table: Table, population: Table, keys: Sequence[str]) -> None:
         dimension = "region" if key == "origin" else key
         if dimension not in population.keys:
             population.fail(f"there is no column {dimension!r}, as {table.source} has. Add it.")
-        if key == "age":  # its groups may differ
-            continue
-        known = population.labels(dimension)
-        missing = set(table.labels(key)).difference(known)
-        for label in (label for label in table.labels(key) if label in missing):
-            remedy = suggest(str(label), map(str, known))
-            problem = f"the {key} {label!r} is not in {population.source}. {remedy}"
-            table.fail(problem, table.frame[key] == label)
+        if key != "age":  # its groups may differ
+            require_labels(table, key, population.labels(dimension), population.source)
 
 
 def change_settings(draft: Draft, **changes: Any) -> None:

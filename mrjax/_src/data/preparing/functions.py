@@ -5,19 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.preparation import Crosswalk, PoolYears, ShrinkRates, SplitAges
 from mrjax._src.data.keyed import added
 from mrjax._src.data.preparing import ages, boundaries, pooling, shrinking
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.frames import at_risk_keys, frame_of, home_of, rewrite
+from mrjax._src.data.preparing.frames import at_risk_keys, home_of, rewrite
 
 
 def _draft(name: str, table: Any, others: Mapping[str, Any], **settings: Any) -> Draft:
-    if name not in SCHEMAS:
-        raise InputError(f"There is no table {name!r}. {suggest(name, SCHEMAS)}")
+    check_known([name], SCHEMAS, "There is no table")
     draft = Draft({}, Settings.parse({"start": 0} | settings, name))
     given = {key: value for key, value in others.items() if value is not None} | {name: table}
     draft.tables = {key: draft.read(key, value, SCHEMAS[key]) for key, value in given.items()}
@@ -32,7 +32,7 @@ def _own_people(draft: Draft, name: str) -> None:
     if "exposure" not in table.frame:
         table.fail("there is no exposure. Add that column, or give `population`.")
     keys = at_risk_keys(table)
-    people = frame_of(table).groupby(keys, sort=False, as_index=False)[["exposure"]].max()
+    people = table.plain().groupby(keys, sort=False, as_index=False)[["exposure"]].max()
     people = added(people, [key for key in keys if key != "year"], ["exposure"])
     draft.tables["population"] = table
     names = {home_of(table) or "region": "region", "exposure": "count"}
@@ -41,8 +41,7 @@ def _own_people(draft: Draft, name: str) -> None:
 
 def _after(step: Callable[[Draft, Any], None], draft: Draft, keys: Any, name: str) -> pd.DataFrame:
     step(draft, keys)
-    table = draft.tables[name]
-    return frame_of(table).astype({key: str for key in table.keys if key not in ("year", "age")})
+    return draft.tables[name].plain()
 
 
 def pool_years(

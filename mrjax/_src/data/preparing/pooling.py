@@ -14,7 +14,6 @@ from mrjax._src.data.preparing.frames import (
     at_risk_keys,
     check_labels,
     exposed,
-    frame_of,
     has_rates,
     named_tables,
     people_behind,
@@ -136,7 +135,7 @@ def pool_years(draft: Draft, keys: PoolYears) -> None:
         _check_people(population)
     for name in _chosen(draft, keys):
         table = draft.tables[name]
-        rows, years = frame_of(table), _years(table, keys, start)
+        rows, years = table.plain(), _years(table, keys, start)
         pooled, basis = _pooled(draft, table, rows[rows["year"].isin(years)], years, population)
         later = rows[rows["year"] > max(start, years[-1])]
         if len(later):

@@ -1,26 +1,16 @@
 """Groups of regions before there is a model, and settings that name regions."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import InputError, listing, warn
+from mrjax._src.core.groups import grouped, matching
 from mrjax._src.core.schema import ALL
 from mrjax._src.core.settings import Settings
 from mrjax._src.data.control_labels import components_of, respellings
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import change_settings, renamed
 from mrjax._src.data.tables.table import Table
-
-
-def members(
-    settings: Settings, regions: Sequence[str], grouping: str
-) -> tuple[list[str], np.ndarray]:
-    """The groups of a grouping, and ones and zeros by group and region."""
-    from mrjax._src.core.groups import grouped
-
-    return grouped(regions, grouping, settings.groups, "groups")
 
 
 def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
@@ -34,7 +24,7 @@ def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
     to, labels = pd.factorize(pieces["new"])
     groupings = {}
     for grouping in draft.settings.groups:
-        names, inside = members(draft.settings, list(regions), grouping)
+        names, inside = grouped(list(regions), grouping, draft.settings.groups, "groups")
         within = np.array([np.bincount(to, row[code] * part) for row in inside])
         within = within.reshape(len(names), len(labels))
         if (astride := ((within > 1e-9) & (within < 1 - 1e-9)).any(0)).any():
@@ -49,14 +39,14 @@ def carry_groups(draft: Draft, pieces: pd.DataFrame) -> None:
         change_settings(draft, groups=groupings)
 
 
-def carriable(table: Table, pieces: pd.DataFrame, settings: Settings, old_groups: bool) -> Table:
+def checked_controls(
+    table: Table, pieces: pd.DataFrame, settings: Settings, old_groups: bool
+) -> Table:
     """`controls`, spelt as the old regions are, checked for totals that change their meaning.
 
     `pieces` pairs each `old` region with its `new` ones. With `old_groups`, the groups list old
     regions too.
     """
-    from mrjax._src.core.groups import matching
-
     groupings = settings.groups
     regions, labels = list(pieces["old"].unique()), [ALL]
     groups = {name for named in groupings.values() for name in named}

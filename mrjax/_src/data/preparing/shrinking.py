@@ -7,6 +7,7 @@ import pandas as pd
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.groups import grouped
 from mrjax._src.core.settings.preparation import ShrinkRates
 from mrjax._src.data.events import row_values
 from mrjax._src.data.keyed import added, looked_up
@@ -17,13 +18,11 @@ from mrjax._src.data.preparing.frames import (
     at_risk_keys,
     check_labels,
     exposed,
-    frame_of,
     home_of,
     named_tables,
     people_behind,
     rewrite,
 )
-from mrjax._src.data.preparing.regions import members
 from mrjax._src.data.tables.table import Table
 
 STEP = "prepare.shrink_rates"
@@ -34,7 +33,7 @@ def _check_rows(table: Table, population: Table) -> None:
     keys = [key for key in at_risk_keys(table) if key != "year"]
     check_labels(table, population, [home_of(table) or ""] if "exposure" in table.frame else keys)
     if "destination" in table.keys:
-        rows = frame_of(table)
+        rows = table.plain()
         if (stay := (rows["origin"] == rows["destination"]) & (table.values > 0)).any():
             table.fail("the origin and the destination are the same. List only movers.", stay)
 
@@ -66,7 +65,7 @@ def _parents(draft: Draft, grouping: str | None) -> pd.Series:
     regions = population.labels("region")
     if grouping is None:
         return pd.Series("all", regions)
-    names, inside = members(draft.settings, regions, grouping)
+    names, inside = grouped(regions, grouping, draft.settings.groups, "groups")
     if (odd := inside.sum(0) != 1).any():
         raise InputError(
             f"{STEP}.toward: each region needs exactly one parent in groups.{grouping}, and "
@@ -194,7 +193,7 @@ def shrink_rates(draft: Draft, keys: ShrinkRates) -> None:
     strengths, regions = [], []
     for name in names:
         table = draft.tables[name]
-        rows, parts = frame_of(table).assign(given=row_values(table)), []
+        rows, parts = table.plain().assign(given=row_values(table)), []
         for year, period in rows.groupby("year") if "year" in rows else [(None, rows)]:
             cells, used, found = _shrink_rows(draft, keys, table, period, parents)
             dated = {} if year is None else {"year": year}

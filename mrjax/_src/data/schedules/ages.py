@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.labels import AgeGroup
 from mrjax._src.data.schedules.families import Family
@@ -61,8 +62,7 @@ def evaluation(
     family: Family, groups: Sequence[Group], age_scale: str = "completed", standard: Any = None
 ) -> Ages:
     """What the kernels need to give a curve's value in each group."""
-    if age_scale not in ("completed", "exact"):
-        raise InputError(f"The age scale {age_scale!r} is unknown. Choose completed or exact.")
+    check_choice("age_scale", age_scale, "completed", "exact")
     if age_scale == "exact" and not family.smooth:
         raise InputError(f"{family.name} is defined by whole years of age. Remove `age_scale`.")
     offsets, shares = np.zeros(1), np.ones(1)

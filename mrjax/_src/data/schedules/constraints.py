@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.arguments import check_choice, check_known
+from mrjax._src.core.errors import InputError, listing
 from mrjax._src.data.schedules.families import Family
 from mrjax_kernels.fitting import Form, Loss
 
@@ -113,8 +114,7 @@ def _variant(family: Family, variant: Any) -> Variant:
 
 
 def _check(family: Family, names: Collection[str], option: str, name: str, span: Any) -> None:
-    if name not in names:
-        raise InputError(f"{option}: the curve has no parameter {name!r}. {suggest(name, names)}")
+    check_known([name], names, f"{option}: the curve has no parameter")
     pair = isinstance(span, tuple | list) and len(span) == 2
     if not (pair and all(isinstance(x, Real) for x in span) and span[0] <= span[1]):
         wanted = "two numbers, the lower first" if option == "bounds" else "a number"
@@ -136,8 +136,7 @@ def read_constraints(
     counted: bool,
 ) -> Constraints:
     """Check a fit's options."""
-    if loss not in ("poisson", "squares", "log"):
-        raise InputError(f"The loss {loss!r} is unknown. Choose poisson, squares or log.")
+    check_choice("loss", loss, "poisson", "squares", "log")
     points = {name: (value, value) for name, value in fixed.items()}
     limits = {**bounds, **points}
     largest = _variant(family, variant)

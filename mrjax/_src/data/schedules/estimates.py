@@ -6,7 +6,7 @@ import numpy as np
 
 from mrjax._src.data.schedules.ages import curve_values
 from mrjax._src.data.schedules.constraints import variants
-from mrjax._src.data.schedules.searching import Fit, Fitter
+from mrjax._src.data.schedules.searching import Fitter, VariantFit
 from mrjax_kernels import fitting
 
 #: A fit is poor if it leaves more than this share of a flat line's loss...
@@ -24,7 +24,9 @@ def _derivatives(form: fitting.Form, place: np.ndarray) -> np.ndarray:
     return np.stack([x.imag * 1e20 for x in fitting.parameters(form, moved, np).values()], 1)
 
 
-def _errors(form: fitting.Form, fit: Fit, free: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def _errors(
+    form: fitting.Form, fit: VariantFit, free: np.ndarray, spread: np.ndarray
+) -> np.ndarray:
     """Standard errors from the curvature in the free coordinates, by the delta method."""
     diagonal = np.diagonal(fit.curvature, 0, 1, 2)
     unit = free / np.sqrt(np.where(diagonal > 0, diagonal, 1e-200))
@@ -60,7 +62,7 @@ def _joined(marks: dict[str, np.ndarray], count: int) -> np.ndarray:
 
 
 def _terms(
-    fitter: Fitter, fit: Fit, has: dict[str, np.ndarray], earned: dict[str, np.ndarray]
+    fitter: Fitter, fit: VariantFit, has: dict[str, np.ndarray], earned: dict[str, np.ndarray]
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Which coordinates have an effect, and which terms are idle."""
     asked, names = fitter.asked, fitter.form.names
@@ -76,7 +78,7 @@ def _terms(
     return active, idle
 
 
-def _spread(fitter: Fitter, fit: Fit, fitted: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _spread(fitter: Fitter, fit: VariantFit, fitted: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The variance of a standardised residual: Pearson's for counts, and else the loss's."""
     squares, (observed, weights, *_) = fit.loss, fitter.problem
     if fitter.asked.loss == "poisson":

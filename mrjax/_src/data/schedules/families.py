@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError, listing
 from mrjax_kernels import curves
 
 INF = float("inf")
@@ -60,10 +61,7 @@ class Family:
         """The terms that some parameters make up, if they leave none incomplete."""
         known = [*self.ranges, *([] if self.deaths else ["level"])]
         for name in given:
-            if name not in known:
-                raise InputError(
-                    f"{source}: {self.name} has no parameter {name!r}. {suggest(name, known)}"
-                )
+            check_known([name], known, f"{source}: {self.name} has no parameter")
         used = [
             name
             for name, term in self.terms.items()
@@ -143,6 +141,5 @@ FAMILIES = {
 
 def family_named(name: str, source: str) -> Family:
     """The curve of that name."""
-    if name not in FAMILIES:
-        raise InputError(f"{source}: there is no curve {name!r}. {suggest(str(name), FAMILIES)}")
+    check_known([name], FAMILIES, f"{source}: there is no curve")
     return FAMILIES[name]

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, listing, suggest, warn
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.division import ratio
+from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.runtime import Device, Runtime
 from mrjax._src.core.settings.schedules import AgeScale
 from mrjax._src.core.settings.section import listed
@@ -33,7 +35,7 @@ _BY_AGE = ("observed", "fitted", "fitted_count", "age_group", "listed", "holds")
 
 
 @dataclass(frozen=True)
-class _Job:
+class _FitOptions:
     """How schedules are to be fitted."""
 
     asked: Constraints
@@ -70,21 +72,20 @@ class _Job:
 
 
 def _shrunk(
-    job: _Job, data: Observations, shrink: Any, by: list[str]
+    job: _FitOptions, data: Observations, shrink: Any, by: list[str]
 ) -> tuple[Observations, float]:
     """The data with events from their pool's curve added, and the number added to each."""
     if not data.exposed or job.asked.loss != "poisson":
         raise InputError(f"{data.source}: shrinking needs counts, exposures and the poisson loss.")
     if shrink != "auto" and not (isinstance(shrink, Real) and 0 < float(shrink) < np.inf):
         raise InputError(f"shrink = {shrink!r} will not do. Give a number of events, or auto.")
-    for key in (key for key in by if key not in data.keys):
-        raise InputError(f"{data.source} has no labels {key!r}. {suggest(key, data.keys)}")
+    check_known(by, data.keys, f"{data.source} has no labels")
     pool = data.keys.groupby(by, sort=False).ngroup().to_numpy() if by else np.zeros(1, int)
     pool, counts = np.broadcast_to(pool, len(data.keys)), data.rates * data.exposure
     events, exposure = (
         pd.DataFrame(x).groupby(pool).sum().to_numpy() for x in (counts, data.exposure)
     )
-    rates = np.divide(events, exposure, out=np.zeros(events.shape), where=exposure > 0)
+    rates = ratio(events, exposure)
     keys = data.keys[by].iloc[np.unique(pool, return_index=True)[1]]
     pools = replace(data, keys=keys, rates=rates, exposure=exposure)
     report, curves = job.run(pools)
@@ -238,7 +239,7 @@ def fit_schedule(
     _check_data(data, asked)
     if pool_by and not shrink:
         raise InputError("`pool_by` goes with `shrink`. Add that, or remove it.")
-    job = _Job(asked, age_scale, standard, iterations)
+    job = _FitOptions(asked, age_scale, standard, iterations)
     with runtime.active():
         used, added = _shrunk(job, data, shrink, list(listed(pool_by))) if shrink else (data, 0.0)
         report, fitted = job.run(used)

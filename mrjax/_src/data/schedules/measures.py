@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.data.schedules.ages import Group, curve_values, evaluation
 from mrjax._src.data.schedules.families import Family
 
@@ -29,10 +30,6 @@ MEASURES = {
 _LAST = 130
 
 
-def _quotient(top: Any, bottom: Any) -> np.ndarray:
-    return top / np.where(bottom != 0, bottom, np.nan)
-
-
 def _summit(values: np.ndarray, ages: np.ndarray, allowed: Any) -> tuple[np.ndarray, np.ndarray]:
     """The age and the height of the highest local maximum, by a parabola through three ages."""
     if len(ages) < 3:
@@ -41,7 +38,7 @@ def _summit(values: np.ndarray, ages: np.ndarray, allowed: Any) -> tuple[np.ndar
     tops = (middle > values[:, :-2]) & (middle >= values[:, 2:]) & allowed[..., 1:-1]
     best = np.where(tops, middle, -np.inf).argmax(1)
     before, top, after = (values[rows, best + k] for k in range(3))
-    shift = _quotient((after - before) / 2, (2 * top - before - after) * tops.any(1))
+    shift = ratio_or_nan((after - before) / 2, (2 * top - before - after) * tops.any(1))
     return ages[best + 1] + shift, top + (after - before) * shift / 4
 
 
@@ -56,7 +53,7 @@ def _parental_shift(values: np.ndarray, ages: np.ndarray, low: Any, peak: Any) -
         fall = np.where(found, above, np.inf) - np.where(found, below, 0)
         total += np.where(found, ages[after] - ages[child] - (rate - values[rows, after]) / fall, 0)
         count += found
-    return _quotient(total, count)
+    return ratio_or_nan(total, count)
 
 
 def _migration(p: Mapping[str, Any], values: np.ndarray, ages: np.ndarray) -> dict[str, Any]:
@@ -67,9 +64,9 @@ def _migration(p: Mapping[str, Any], values: np.ndarray, ages: np.ndarray) -> di
     if "a3" in p:
         found["retirement_age"] = _summit(values, ages, ages >= 50)[0]
     return found | {
-        "child_dependency": _quotient(p["a1"], p["a2"]),
-        "labour_asymmetry": _quotient(p["lambda2"], p["alpha2"] * (p["a2"] > 0)),
-        "regularity": _quotient(p["alpha1"], p["alpha2"] * (p["a1"] * p["a2"] > 0)),
+        "child_dependency": ratio_or_nan(p["a1"], p["a2"]),
+        "labour_asymmetry": ratio_or_nan(p["lambda2"], p["alpha2"] * (p["a2"] > 0)),
+        "regularity": ratio_or_nan(p["alpha1"], p["alpha2"] * (p["a1"] * p["a2"] > 0)),
     }
 
 
@@ -102,10 +99,10 @@ def measures(
     if family.deaths:
         return _mortality(np.minimum(values, 50), ages)
     if "level" in p:
-        values = values * _quotient(p["level"], values.sum(1))[:, None]
+        values = values * ratio_or_nan(p["level"], values.sum(1))[:, None]
     level, middles = values.sum(1), ages + 0.5
-    mean = _quotient(values @ middles, level)
-    spread = np.sqrt(np.maximum(_quotient(values @ middles**2, level) - mean**2, 0))
+    mean = ratio_or_nan(values @ middles, level)
+    spread = np.sqrt(np.maximum(ratio_or_nan(values @ middles**2, level) - mean**2, 0))
     found = {"level": level, "mean_age": mean}
     own = middles if age_scale == "exact" else ages
     if family.name == "rogers-castro":

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError, listing, suggest, warn
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.division import ratio
+from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.labels import AgeGroup, parse_age
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.space import describe
@@ -21,8 +23,8 @@ from mrjax._src.data.tables.table import Table, as_rows
 _SCHEMA = Schema(("rate", "count", "probability", "weight"))
 _OURS = ("age", "exposure", *_SCHEMA.values)
 
-#: Bytes that a fit takes for each schedule and age group.
-_BYTES = 1500
+#: Arrays by schedule and age group that a fit holds.
+_ARRAYS = 190
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,7 @@ class Observations:
 
 def _named(rows: Rows, columns: Mapping[str, str], ignore: Sequence[str]) -> Table:
     given = [str(name).strip() for name in rows.frame.columns]
-    for name in (*columns.values(), *ignore):
-        if name not in given:
-            raise InputError(f"{rows.source} has no column {name!r}. {suggest(name, given)}")
+    check_known((*columns.values(), *ignore), given, f"{rows.source} has no column")
     ours = {name: name.lower() for name in given if name.lower() in _OURS}
     ours |= {theirs: name for name, theirs in columns.items()}
     frame = rows.frame.set_axis([ours.get(name, name) for name in given], axis=1)
@@ -165,7 +165,7 @@ def _rates(table: Table, family: Family, widths: np.ndarray) -> tuple[np.ndarray
             code="not-fitted",
         )
     exposure = np.where(blank, 0, exposure)
-    return np.divide(values, exposure, out=np.zeros(len(widths)), where=exposure > 0), exposure
+    return ratio(values, exposure), exposure
 
 
 def _within(groups: list[Group], ages: Any, source: str) -> np.ndarray:
@@ -206,7 +206,7 @@ def read_observations(
     (group, groups), (schedule, keys) = _groups(table, family, last_open), _schedules(table)
     shape, cell = (len(keys), len(groups)), schedule * len(groups) + group
     remedies = ["fit the table in parts", "leave columns that are not labels out with `ignore`"]
-    memory.require(shape[0] * shape[1] * _BYTES, f"Fitting {shape[0]:,} schedules", remedies)
+    memory.require(memory.arrays(_ARRAYS, *shape), f"Fitting {shape[0]:,} schedules", remedies)
     listed = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
     if listed.max() > 1:
         again = pd.Series(cell).duplicated()

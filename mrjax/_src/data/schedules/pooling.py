@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mrjax._src.core.division import ratio
+
 #: The range, in events, within which the strength of the pooled curve is estimated.
 _STRENGTHS = (1.0, 1e6)
 
@@ -41,4 +43,4 @@ def shrunk(
     known = expected > 0
     counts = counts + events * pooled * exposure / np.where(known, expected, np.inf)
     exposure = exposure * (1 + events / np.where(known, total, np.inf))
-    return np.divide(counts, exposure, out=np.zeros_like(counts), where=exposure > 0), exposure
+    return ratio(counts, exposure), exposure

@@ -27,7 +27,7 @@ _SPARE = 4
 _advance = compiled(fitting.advance, static_argnums=0)
 
 
-class Fit(NamedTuple):
+class VariantFit(NamedTuple):
     """One variant's fit to each schedule, in the coordinates of the largest variant."""
 
     place: np.ndarray
@@ -40,7 +40,7 @@ def _take(tree: Any, rows: Any) -> Any:
     return tree._make(None if array is None else array[rows] for array in tree)
 
 
-def _score(fit: Fit | FitState) -> np.ndarray:
+def _score(fit: VariantFit | FitState) -> np.ndarray:
     """The loss, with a slight preference for searches that have converged."""
     return np.where(fit.converged, 1, 1 + 1e-4) * fit.loss
 
@@ -102,7 +102,7 @@ class Fitter:
         }
         return np.stack(fitting.coordinates(form, start, np), 1)
 
-    def _best(self, variant: Variant, starts: list[Values], data: FitData) -> Fit:
+    def _best(self, variant: Variant, starts: list[Values], data: FitData) -> VariantFit:
         """The best of the searches from each start."""
         own, count = self.asked.form(variant), len(data.exact)
         used = np.array([self.form.names.index(name) for name in own.names])
@@ -120,9 +120,9 @@ class Fitter:
         place[:, run] = search.place
         curvature = np.zeros((count, place.shape[1], place.shape[1]))
         curvature[:, run[:, None], run] = search.curvature
-        return Fit(place, search.loss, curvature, search.converged)
+        return VariantFit(place, search.loss, curvature, search.converged)
 
-    def _retry(self, variant: Variant, fit: Fit) -> None:
+    def _retry(self, variant: Variant, fit: VariantFit) -> None:
         """Search again where a fit has run into a bound, which often marks a local minimum."""
         own = self.asked.form(variant)
         place, (low, high) = fit.place[:, np.isin(self.form.names, own.names)], self.asked.box(own)
@@ -136,9 +136,9 @@ class Fitter:
             for whole, part in zip(fit, again, strict=True):
                 whole[rows[better]] = part[better]
 
-    def fits(self) -> dict[Variant, Fit]:
+    def fits(self) -> dict[Variant, VariantFit]:
         """Each variant's fit, from a cold start and from the fits of the variants within it."""
-        fits: dict[Variant, Fit] = {}
+        fits: dict[Variant, VariantFit] = {}
         starter = Starter(self.asked, self.problem, self.groups)
         for variant in self.asked.nested():
             starts = starter.cold(variant)
@@ -151,12 +151,12 @@ class Fitter:
                 self._retry(variant, fits[variant])
         return fits
 
-    def choose(self, fits: dict[Variant, Fit]) -> tuple[Fit, np.ndarray, np.ndarray]:
+    def choose(self, fits: dict[Variant, VariantFit]) -> tuple[VariantFit, np.ndarray, np.ndarray]:
         """Each schedule's fit, its variant, and the variant that Schwarz's criterion prefers.
 
         A fit falls back on the preferred variant where more terms gain nothing or do not converge.
         """
-        stacked = Fit(*(np.stack(arrays) for arrays in zip(*fits.values(), strict=True)))
+        stacked = VariantFit(*(np.stack(arrays) for arrays in zip(*fits.values(), strict=True)))
         counts = np.array([self.asked.count(variant) for variant in fits])[:, None]
         spare, floor = self.points - counts, _NEGLIGIBLE * self.size
         judged = spare >= (_SPARE if self.asked.choose else 1)

@@ -1,7 +1,6 @@
 """Schedules as a model's tables: the rows that they stand for, and those as a JAX function."""
 
 from collections.abc import Callable, Mapping, Sequence
-from math import prod
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +10,7 @@ import xarray as xr
 
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError, listing, suggest
-from mrjax._src.core.groups import Labelled
+from mrjax._src.core.groups import HasLabels
 from mrjax._src.core.labels import AgeGroup
 from mrjax._src.core.schema import DIMENSIONS, SCHEMAS
 from mrjax._src.core.settings import TableOptions
@@ -83,7 +82,8 @@ def by_group(given: Parameters, groups: Sequence[Group], counts: bool, xp: Any =
 def evaluated(given: Parameters, groups: Sequence[Group], counts: bool = False) -> np.ndarray:
     """Each schedule's value in each group, in float64."""
     shape = (len(given.index.frame), len(groups))
-    memory.require(shape[0] * 8e4, f"The schedules of {given.index.source}", ["give fewer"])
+    size = memory.arrays(20, shape[0], 500)  # a curve is read at some 500 points
+    memory.require(size, f"The schedules of {given.index.source}", ["give fewer"])
     with np.errstate(all="ignore"):
         values = np.broadcast_to(by_group(given, groups, counts, np)(given.values), shape)
     if (bad := ~np.isfinite(values).all(1)).any():
@@ -129,7 +129,7 @@ def schedule_table(name: str, settings: ScheduleKeys, population: Table, source:
     return check(name, Rows(frame, index.source, numbered=False), TableOptions())
 
 
-def table_function(model: Labelled, name: str) -> TableFunction:
+def table_function(model: HasLabels, name: str) -> TableFunction:
     """The parameters of the schedule behind a model's table, and the table as a function of them.
 
     ``values({key: array.values for key, array in parameters.items()})`` gives the numbers of
@@ -146,7 +146,8 @@ def table_function(model: Labelled, name: str) -> TableFunction:
     place = tuple(period if key == "year" else positions(index, key, space) for key in keys)
     shape = tuple(len(labels) for labels in coords.values())
     remedies = ["give counts, with one schedule as their profile"]
-    memory.require(prod(shape) * space.size("age") * 24, f"The schedule for {name}", remedies)
+    size = memory.arrays(3, *shape, space.size("age"))
+    memory.require(size, f"The schedule for {name}", remedies)
     variables = {}
     for key, value in given.values.items():
         array = np.full(shape if value.ndim else (), np.nan)

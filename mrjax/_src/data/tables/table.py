@@ -69,6 +69,12 @@ class Table:
         """A column's distinct labels, in the order in which they first appear."""
         return list(self.frame[key].cat.categories)
 
+    def plain(self) -> pd.DataFrame:
+        """The rows, numbered from 0, with years and ages as integers and other labels as text."""
+        whole = ("year",) if self.schema.totals else ("year", "age")
+        types = {key: np.int64 if key in whole else str for key in self.keys}
+        return self.frame.astype(types).reset_index(drop=True)
+
     def only(self, kept: np.ndarray) -> "Table":
         """The table with only some of its rows."""
         frame = self.frame[kept].copy()

@@ -8,6 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core import groups as core_groups
+from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings.forecasts import FORECASTABLE, Forecast
@@ -68,8 +71,7 @@ class Fit:
         self, horizon: int, draws: int, seed: int, jump_off: JumpOff
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each component's central path as (period, series), and its draws."""
-        if jump_off not in ("fitted", "observed"):
-            raise InputError(f"jump_off = {jump_off!r} is unknown. Choose fitted or observed.")
+        check_choice("jump_off", jump_off, "fitted", "observed")
         curves = {name: (part.reduction.curve, part.columns) for name, part in self.parts.items()}
         series = sum(len(part.history.series) for part in self.parts.values())
         paths = simulated(self.process, curves, series, horizon, draws, seed)
@@ -173,9 +175,9 @@ class Fit:
                 paths = rng.poisson(paths * exposure) / exposure
             low, high = np.quantile(paths, [(1 - shares) / 2, (1 + shares) / 2], axis=0)
             inside = np.where(known, (low <= observed) & (observed <= high), np.nan)
-            error = central[seen] / np.where(observed > 0, observed, np.nan) - 1
+            error = ratio_or_nan(central[seen], observed) - 1
             variables[f"{name}_inside"] = later.label(inside, level=shares, year=later.years)
-            width = (high - low) / np.where(central > 0, central, np.nan)[seen]
+            width = ratio_or_nan(high - low, central[seen])
             variables[f"{name}_width"] = later.label(width, level=shares, year=later.years)
             variables[f"{name}_error"] = later.label(error, year=later.years)
             coverage.append(np.nanmean(inside, (1, 2)))
@@ -196,15 +198,10 @@ class Fit:
 
 def group_of_each(groups: Mapping[str, Sequence[str]], where: str) -> dict[str, str]:
     """Each region's group."""
-    found: dict[str, str] = {}
-    for group, regions in groups.items():
-        for region in regions:
-            if found.setdefault(region, group) != group:
-                raise InputError(
-                    f"{where}: the region {region!r} is in both {found[region]!r} and {group!r}. "
-                    "Merge into groups that do not overlap."
-                )
-    return found
+    regions, names = list(dict.fromkeys(x for own in groups.values() for x in own)), list(groups)
+    inside = [np.isin(regions, own) for own in groups.values()]
+    owners = core_groups.group_of_each(regions, names, inside, where)
+    return {region: names[k] for region, k in zip(regions, owners, strict=True)}
 
 
 def _reduce(history: History, forecast: Forecast) -> Reduction:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import prod
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from mrjax._src.core import memory
+from mrjax._src.core.ages import merged
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
@@ -59,7 +60,7 @@ class History:
         """The rates, or the counts of a component that is counted; NaN without exposure."""
         if self.exposure is None:
             return self.events
-        return self.events / np.where(self.exposure > 0, self.exposure, np.nan)
+        return ratio_or_nan(self.events, self.exposure)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,7 +106,8 @@ class History:
         """Label an array whose last axis is the series. Series that are left out are NaN."""
         labels = {key: index for key, index in self.labels.items() if key != without}
         shape = (*values.shape[:-1], *map(len, labels.values()))
-        memory.require(8.0 * prod(shape), "The labelled forecast", ["take fewer draws or series"])
+        remedies = ["take fewer draws or series"]
+        memory.require(memory.arrays(1, *shape), "The labelled forecast", remedies)
         grid = np.full((*shape, 1), np.nan)
         place: list[Any] = [..., *(self.positions[key] for key in labels)]
         grid[(*place, np.zeros(len(self.series), int))] = values
@@ -153,12 +155,12 @@ def _relabelled(table: Table, past: Past, groups: Mapping[str, str] | None) -> p
     if past.ages is not None:
         if "age" not in kept:
             table.fail("`ages` is set, but the series have no age. Remove it.")
-        bounds, ages = np.unique(past.ages), table.labels("age")
+        bounds, ages = np.unique(past.ages), sorted(table.labels("age"))
         if odd := sorted(set(bounds) - set(ages)):
             table.fail(f"no age group starts at {odd[0]}. Remove that from `ages`.")
         if bounds[0] > min(ages):
             table.fail(f"`ages` leaves out the youngest. Start it at {min(ages)}.")
-        keys["age"] = bounds[np.searchsorted(bounds, keys["age"].astype(int), "right") - 1]
+        keys["age"] = keys["age"].map(dict(zip(ages, merged(ages, bounds), strict=True)))
     places = [key for key in _PLACES if key in kept]
     if groups is not None and not places:
         table.fail("`groups` is set, but the series have no region. Remove it.")

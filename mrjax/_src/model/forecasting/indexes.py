@@ -43,7 +43,7 @@ class Reduction(NamedTuple):
 
 
 @pytree
-class LogLinear:
+class LogLinearRates:
     """Each rate is ``exp(a + b * index)`` of the index that `owner` gives it."""
 
     a: Leaf
@@ -64,7 +64,7 @@ def logarithms(history: History) -> Reduction:
     """Each series on its own, in logs."""
     logs = _logs(history, "Merge series with `ages`, `groups` or `by`, or start later.")
     count = logs.shape[1]
-    curve = LogLinear(np.zeros(count), np.ones(count), np.arange(count))
+    curve = LogLinearRates(np.zeros(count), np.ones(count), np.arange(count))
     return Reduction(logs, history.names(), curve, xr.Dataset())
 
 
@@ -125,4 +125,4 @@ def lee_carter(history: History) -> Reduction:
             "k": history.label(k[:, owner], without="age", year=history.years),
         }
     )
-    return Reduction(k, list(names), LogLinear(a, b, owner), report, smooth=True)
+    return Reduction(k, list(names), LogLinearRates(a, b, owner), report, smooth=True)

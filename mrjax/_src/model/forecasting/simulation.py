@@ -7,14 +7,13 @@ curve. The central path is the draw whose numbers are zero, and so needs none.
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import jax
 import numpy as np
 
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError
+from mrjax._src.core.arguments import check_whole
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.model.forecasting.indexes import Curve
 from mrjax_kernels import compiled
@@ -51,12 +50,10 @@ def simulated(
 
     `series` is the number of them in all the components.
     """
-    if not (isinstance(draws, Integral) and draws >= 1):
-        raise InputError(f"The number of draws is {draws!r}. Choose a whole number, 1 or more.")
-    if not (isinstance(seed, Integral) and 0 <= seed < 2**63):
-        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    check_whole("number of draws", draws, 1)
+    check_whole("seed", seed, 0)
     periods, lags = 1 + horizon + -horizon % _LOT, max(process.lags.shape[1], 1)
-    size = 32.0 * (1 + draws) * (periods + lags) * series
+    size = memory.arrays(4, 1 + draws, periods + lags, series)
     memory.require(size, "The forecast", ["take fewer draws", "merge series"])
     recent = replace(process, past=process.past[-lags:])  # histories of any length share a program
     with Runtime.choose().active():

@@ -13,7 +13,7 @@ import pandas as pd
 
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.files import inert
-from mrjax._src.output.exporting.tidying import Tidy
+from mrjax._src.output.exporting.tidying import ExportTable
 
 #: A sheet's rows below its header, a cell's characters, and the sheets that a table may fill.
 _SHEET_ROWS, _CELL_TEXT, _MOST_SHEETS = 1_048_575, 32_767, 4
@@ -26,14 +26,14 @@ def as_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(value, indent=indent, ensure_ascii=False, default=plain)
 
 
-def write_csv(table: Tidy, path: Path, packed: bool) -> None:
+def write_csv(table: ExportTable, path: Path, packed: bool) -> None:
     with gzip.open(path, "wb", compresslevel=3) if packed else path.open("wb") as file:
         for number, frame in enumerate(table.frames(inert)):
             # With this line ending, a carriage return within a label is quoted too.
             file.write(frame.to_csv(index=False, header=not number, lineterminator="\r\n").encode())
 
 
-def write_parquet(table: Tidy, path: Path, about: dict[str, Any]) -> None:
+def write_parquet(table: ExportTable, path: Path, about: dict[str, Any]) -> None:
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
@@ -60,7 +60,7 @@ def _write_row(sheet: Any, row: int, cells: Sequence[Any], text: Any) -> None:
             sheet.write_string(row, column, str(cell), text)
 
 
-def check_sheets(tables: dict[str, Tidy], path: Path) -> None:
+def check_sheets(tables: dict[str, ExportTable], path: Path) -> None:
     for name, table in tables.items():
         size = f"{path}: the table {name} has up to {prod(table.sizes.values()):,} rows"
         remedy = "Keep fewer dimensions (--by region), or write .parquet or .csv.gz."
@@ -70,7 +70,7 @@ def check_sheets(tables: dict[str, Tidy], path: Path) -> None:
             warn(f"{size}, so it goes on in the sheet '{name} 2'. {remedy}", code="sheet-continued")
 
 
-def write_excel(tables: dict[str, Tidy], path: Path, about: dict[str, Any]) -> None:
+def write_excel(tables: dict[str, ExportTable], path: Path, about: dict[str, Any]) -> None:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 

@@ -21,7 +21,7 @@ from mrjax._src.output.exporting.formats import (
     write_parquet,
 )
 from mrjax._src.output.exporting.tidying import (
-    Tidy,
+    ExportTable,
     chosen_variables,
     summed_dimensions,
     tidy_tables,
@@ -53,7 +53,7 @@ def _warn_of_leftovers(paths: list[Path], suffix: str) -> None:
         )
 
 
-def _about(result: xr.Dataset, tables: dict[str, Tidy], summed: list[str]) -> dict[str, Any]:
+def _about(result: xr.Dataset, tables: dict[str, ExportTable], summed: list[str]) -> dict[str, Any]:
     """How the result was made, and what each variable means."""
 
     def plain(attrs: dict[Any, Any]) -> dict[str, Any]:

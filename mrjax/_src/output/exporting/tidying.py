@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, listing, suggest, warn
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import DIMENSIONS
 
 #: The cells of one variable that are in memory at a time.
@@ -21,7 +22,7 @@ _ENDS = ("origin", "destination", "pair")
 
 
 @dataclass(frozen=True)
-class Tidy:
+class ExportTable:
     """The variables that have the same dimensions, once those in `summed` are added up."""
 
     arrays: dict[str, xr.DataArray]
@@ -73,8 +74,7 @@ def summed_dimensions(result: xr.Dataset, by: Sequence[str] | None) -> list[str]
     kept = [by] if isinstance(by, str) else list(dimensions if by is None else by)
     known = {*dimensions, *(d for d in _ENDS if d in result.coords)}
     known |= {"region"} if known & set(_ENDS) else set()
-    for name in (name for name in kept if name not in known):
-        raise InputError(f"by: the result has no {name!r}. {suggest(name, sorted(known))}")
+    check_known(kept, known, "by: the result has no")
     kept += _ENDS if "region" in kept else ["pair"] * bool(set(kept) & set(_ENDS))
     return [d for d in (*DIMENSIONS, *_ENDS) if d in dimensions and d not in kept]
 
@@ -85,8 +85,7 @@ def chosen_variables(
     """The variables to write. Only people add up: not rates, spreads or quantiles."""
     known = sorted(map(str, result.data_vars), key=lambda name: name != "population")
     names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables or known))
-    for name in (name for name in names if name not in known):
-        raise InputError(f"The result has no variable {name!r}. {suggest(name, known)}")
+    check_known(names, known, "The result has no variable")
 
     def adds_up(x: xr.DataArray) -> bool:
         people = x.attrs.get("units") == "people" and x.attrs.get("statistic", "mean") == "mean"
@@ -105,13 +104,15 @@ def chosen_variables(
     return [name for name in names if name not in others]
 
 
-def tidy_tables(result: xr.Dataset, names: list[str], summed: list[str]) -> dict[str, Tidy]:
+def tidy_tables(result: xr.Dataset, names: list[str], summed: list[str]) -> dict[str, ExportTable]:
     """The tables, each under a name that suits a file and a sheet."""
-    groups: dict[frozenset[str], Tidy] = {}
+    groups: dict[frozenset[str], ExportTable] = {}
     for name in names:
         sizes = {str(d): size for d, size in result[name].sizes.items() if d not in summed}
-        groups.setdefault(frozenset(sizes), Tidy({}, sizes, summed)).arrays[name] = result[name]
-    tables: dict[str, Tidy] = {}
+        groups.setdefault(frozenset(sizes), ExportTable({}, sizes, summed)).arrays[name] = result[
+            name
+        ]
+    tables: dict[str, ExportTable] = {}
     for table in groups.values():
         name = re.sub(r"\W", "_", next(iter(table.arrays)))[:26]
         taken = name.lower() in ("", "about", "history", *map(str.lower, tables))

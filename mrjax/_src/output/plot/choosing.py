@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.outcomes.selecting import age_range, members
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.groups import chosen_in
 from mrjax._src.core.results import LONG_NAMES, recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.section import listed
@@ -41,33 +42,14 @@ def summary_names(result: xr.Dataset) -> list[str]:
     return [name for name in recorded_settings(result.attrs).get("summaries", {}) if name in result]
 
 
-def positions(result: xr.Dataset, dimension: str, labels: Any) -> np.ndarray:
-    """Where some labels are. Ages may be bands, and regions may be groups of `[groups]`."""
-    wanted = np.ravel(np.array(labels, object)).tolist()
-    if dimension == "age":
-        every = np.arange(result.sizes["age"])
-        return np.unique([k for band in wanted for k in every[age_range(result, band)]])
-    known = result[dimension].values
-    if dimension == "region":
-        groupings, regions = recorded_settings(result.attrs).get("groups", {}).values(), set(known)
-        for name in [name for name in wanted if name not in regions]:
-            groups = [grouping[name] for grouping in groupings if name in grouping]
-            if len(groups) > 1:
-                raise InputError(f"Two groupings have a group {name!r}. List its regions instead.")
-            wanted = [x for x in wanted if x != name] + list(groups[0]) if groups else wanted
-    return np.flatnonzero(members(wanted, known, dimension))
-
-
 def pick(result: xr.Dataset, array: xr.DataArray, cells: Mapping[str, Labels]) -> xr.DataArray:
     """The part of one of the result's variables that has the given labels."""
     for dimension, labels in cells.items():
-        if labels is None:
-            continue
-        if dimension not in array.dims:
-            known = [str(d) for d in array.dims if d not in ("draw", "year", "scenario")]
-            remedy = suggest(dimension, known) if known else "Leave it out."
-            raise InputError(f"The result's {array.name} is not by {dimension!r}. {remedy}")
-        array = array.isel({dimension: positions(result, dimension, labels)})
+        if labels is not None:
+            known = [d for d in array.dims if d not in ("draw", "year", "scenario")]
+            if dimension not in array.dims:
+                check_known([dimension], known, f"The result's {array.name} is not by")
+            array = array.isel({dimension: chosen_in(result, dimension, labels)})
     return array
 
 
@@ -117,8 +99,7 @@ def series(
     else:
         known = [name for name in LONG_NAMES if name in result and name != "migrants"]
         known = list(dict.fromkeys(["population", *known, *summary_names(result)]))
-        if variable not in known:
-            raise InputError(f"The result has no {variable!r} to plot. {suggest(variable, known)}")
+        check_known([variable], known, "The result has no")
         array = result[variable]
     return added(pick(result, array, cells), "draw", *kept, "year")
 

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from mrjax._src.analysis.gradients.derivatives import ELASTICITY
 from mrjax._src.analysis.gradients.ranking import rank
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.groups import chosen_in
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels, positions, step_of, titled
+from mrjax._src.output.plot.choosing import Labels, step_of, titled
 
 
 def _restricted(result: xr.Dataset, cells: Mapping[str, Labels]) -> xr.Dataset:
@@ -18,10 +20,8 @@ def _restricted(result: xr.Dataset, cells: Mapping[str, Labels]) -> xr.Dataset:
     for dimension, labels in cells.items():
         if labels is None:
             continue
-        if dimension not in result.dims:
-            remedy = suggest(dimension, map(str, result.dims))
-            raise InputError(f"The sensitivity is not by {dimension!r}. {remedy}")
-        places, own = positions(result, dimension, labels), {dimension}
+        check_known([dimension], result.dims, "The sensitivity is not by")
+        places, own = chosen_in(result, dimension, labels), {dimension}
         if dimension == "region" and "origin" in result.coords:
             leaving = np.isin(result["origin"], result["region"].values[places])
             result, own = result.isel({result["origin"].dims[0]: leaving}), {"region", "origin"}

@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from mrjax._src.analysis.outcomes.selecting import members
-from mrjax._src.core.errors import InputError, suggest, warn
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.groups import chosen_in
 from mrjax._src.core.labels import parse_age
 from mrjax._src.core.space import describe
 from mrjax._src.data.schedules.families import family_named
@@ -24,14 +25,10 @@ _UNITS = {"rate": "Rate per person-year", "count": "Count", "probability": "Prob
 def _chosen(fit: xr.Dataset, labels: Mapping[str, Labels]) -> list[xr.Dataset]:
     """The schedules that have the labels, as many as can be told apart."""
     keys, wanted = label_names(fit), fit["convergence"] != ""
+    check_known(labels, keys, "The fit's schedules are not by")
     for key, given in labels.items():
-        if key not in keys:
-            remedy = suggest(key, keys) if keys else "Leave it out."
-            raise InputError(f"The fit's schedules are not by {key!r}. {remedy}")
         known = fit[key].reset_coords(drop=True)
-        wanted = wanted & known.copy(
-            data=members(given, known.values.ravel(), key).reshape(known.shape)
-        )
+        wanted = wanted & known.copy(data=chosen_in(fit, key, given).reshape(known.shape))
     places = np.argwhere(wanted.values)
     if not len(places):
         raise InputError(f"The fit has no schedule of {describe(labels)}. Choose other labels.")

@@ -9,8 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import chosen_in
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels, cells_of, one, pick, positions, step_of, titled
+from mrjax._src.output.plot.choosing import Labels, cells_of, one, pick, step_of, titled
 
 
 def _listed(moves: xr.DataArray) -> tuple[pd.Index, np.ndarray, np.ndarray]:
@@ -96,7 +97,7 @@ def flows(
         shown = list(range(len(regions))) if few else _busiest(ends, counts, [], top)
     else:
         labelled = xr.Dataset(coords={"region": regions.to_numpy(object)}, attrs=result.attrs)
-        shown = positions(labelled, "region", region).tolist()
+        shown = np.flatnonzero(chosen_in(labelled, "region", region)).tolist()
         if len(shown) == 1:
             own = (ends == shown[0]).any(1)
             shown = _busiest(ends[own], counts[own], shown, top)

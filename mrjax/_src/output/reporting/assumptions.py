@@ -14,7 +14,7 @@ from mrjax._src.core.results import recorded_settings
 from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot.choosing import added, cells_of, step_of
 from mrjax._src.output.plot.events import event, has_components
-from mrjax._src.output.reporting.wording import MOST_ROWS, Table, number
+from mrjax._src.output.reporting.wording import MOST_ROWS, PageTable, number
 
 _RATES = {
     "births": "Births",
@@ -73,7 +73,7 @@ def _phrase(key: str, value: Any) -> str:
     return name if value is True else f"{name} {words(value)}"
 
 
-def levels(result: xr.Dataset) -> Table | None:
+def levels(result: xr.Dataset) -> PageTable | None:
     """The crude rates of one scenario at round years."""
     if not has_components(result):
         return None
@@ -105,7 +105,7 @@ def levels(result: xr.Dataset) -> Table | None:
         "Each step's events over the mean of its first and last population. These rates move with "
         "the age structure even where the rates by age are constant."
     )
-    return Table("Fertility, mortality and migration", columns, note) if rows else None
+    return PageTable("Fertility, mortality and migration", columns, note) if rows else None
 
 
 def facts(result: xr.Dataset) -> dict[str, str]:

@@ -8,15 +8,15 @@ import xarray as xr
 
 from mrjax._src.analysis.outcomes.summaries import summarise
 from mrjax._src.core.arguments import interval_ends
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.results import recorded_settings
+from mrjax._src.core.groups import chosen_in, groupings_of
 from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot.choosing import (
     added,
     cells_of,
     growth,
     name_of,
-    positions,
     quantiles,
     regions_of,
     series,
@@ -24,7 +24,7 @@ from mrjax._src.output.plot.choosing import (
 )
 from mrjax._src.output.plot.events import changes, has_components
 from mrjax._src.output.plot.style import compact
-from mrjax._src.output.reporting.wording import MISSING, Table, number, people, percent, rounded
+from mrjax._src.output.reporting.wording import MISSING, PageTable, number, people, percent, rounded
 
 #: The central interval that tables and headlines give.
 LEVEL = 0.8
@@ -58,8 +58,7 @@ def old_share(result: xr.Dataset, *kept: str) -> xr.DataArray | None:
     if not {"age", *kept} <= set(cells.dims) or OLD not in cells["age"].values[1:]:
         return None
     cells = added(cells, *kept, "year", "age")
-    everyone = cells.sum("age")
-    return 100 * cells.sel(age=slice(OLD, None)).sum("age") / everyone.where(everyone > 0)
+    return ratio_or_nan(100 * cells.sel(age=slice(OLD, None)).sum("age"), cells.sum("age"))
 
 
 def _median_ages(result: xr.Dataset) -> np.ndarray:
@@ -94,7 +93,7 @@ def headlines(result: xr.Dataset) -> Iterator[Headline]:
         yield Headline("Regions that grow", f"{grow:,} of {len(paths):,}", shrinking)
 
 
-def by_year(result: xr.Dataset) -> Table:
+def by_year(result: xr.Dataset) -> PageTable:
     """The population, and its yearly change, at round years."""
     total = series(result, "population", {})
     shown = spaced(total.sizes["year"])
@@ -103,11 +102,11 @@ def by_year(result: xr.Dataset) -> Table:
     if "draw" in total.dims:
         columns[RANGE] = intervals(total.isel(year=shown))
     if not has_components(result):
-        return Table("Population by year", columns)
+        return PageTable("Population by year", columns)
     for part, values in changes(result, {}).items():
         columns[part] = [*(people(x, "+") for x in over_periods(values.values, shown)), ""]
     note = "Changes are people a year, from the row's year to the next row's."
-    return Table("Population by year", columns, note)
+    return PageTable("Population by year", columns, note)
 
 
 def over_periods(by_step: np.ndarray, years: list[int]) -> np.ndarray:
@@ -115,17 +114,17 @@ def over_periods(by_step: np.ndarray, years: list[int]) -> np.ndarray:
     return np.add.reduceat(by_step, years[:-1], axis=-1) / np.diff(years)
 
 
-def _first_and_last(heading: str, labels: list[str], paths: xr.DataArray) -> Table:
+def _first_and_last(heading: str, labels: list[str], paths: xr.DataArray) -> PageTable:
     start, end = paths["year"].values[[0, -1]]
     first, last = median(paths)[:, [0, -1]].T
     columns = {heading: labels, str(start): [*map(people, first)], str(end): [*map(people, last)]}
     if "draw" in paths.dims:
         columns[RANGE] = intervals(paths.isel(year=-1))
     columns["Change"] = [percent(x, "+") for x in median(growth(paths))]
-    return Table(f"Population by {heading.lower()}", columns)
+    return PageTable(f"Population by {heading.lower()}", columns)
 
 
-def breakdowns(result: xr.Dataset) -> Iterator[Table]:
+def breakdowns(result: xr.Dataset) -> Iterator[PageTable]:
     """The first and last population by status, birthplace and each grouping of regions."""
     result = result.isel(year=[0, -1])
     cells = cells_of(result)
@@ -138,9 +137,9 @@ def breakdowns(result: xr.Dataset) -> Iterator[Table]:
     if regions_of(result):
         regions = series(result, "population", {}, "region")
         plain = xr.Dataset(coords={"region": result["region"]})
-        for name, groups in recorded_settings(result.attrs).get("groups", {}).items():
+        for name, groups in groupings_of(result).items():
             try:
-                sums = [regions.isel(region=positions(plain, "region", x)) for x in groups.values()]
+                sums = [regions.isel(region=chosen_in(plain, "region", x)) for x in groups.values()]
             except InputError as error:
                 warn(f"The report leaves out the grouping {name!r}. {error}", code="left-out")
                 continue
@@ -150,7 +149,7 @@ def breakdowns(result: xr.Dataset) -> Iterator[Table]:
                 yield _first_and_last(name.capitalize(), list(groups), paths)
 
 
-def summaries(result: xr.Dataset) -> Iterator[Table]:
+def summaries(result: xr.Dataset) -> Iterator[PageTable]:
     """Each entry of `[summaries]` in the first and last year, and its chances of exceeding."""
     start, end = result["year"].values[[0, -1]]
     for name in summary_names(result):
@@ -166,10 +165,10 @@ def summaries(result: xr.Dataset) -> Iterator[Table]:
             for chance in chances.isel(year=-1).transpose(f"{name}_threshold", ...):
                 heading = f"Draws above {float(chance[f'{name}_threshold']):,.10g} in {end}"
                 columns[heading] = [percent(100 * x) for x in np.ravel(chance)]
-        yield Table(f"{name_of(result, name)[0]} ({paths.attrs.get('long_name')})", columns)
+        yield PageTable(f"{name_of(result, name)[0]} ({paths.attrs.get('long_name')})", columns)
 
 
-def by_scenario(result: xr.Dataset, chosen: str) -> Table:
+def by_scenario(result: xr.Dataset, chosen: str) -> PageTable:
     """Each scenario's last population, and its gap from the chosen one within each draw."""
     last = series(result.isel(year=[-1]), "population", {}, "scenario").isel(year=0)
     base = last.sel(scenario=chosen, drop=True)
@@ -180,7 +179,7 @@ def by_scenario(result: xr.Dataset, chosen: str) -> Table:
     columns["Difference"] = [people(x, "+") for x in median(gaps)]
     if "draw" in last.dims:
         columns[f"{RANGE}, difference"] = intervals(gaps, lambda x: people(x, "+"))
-    columns["In per cent"] = [percent(x, "+") for x in median(100 * gaps / base.where(base > 0))]
+    columns["In per cent"] = [percent(x, "+") for x in median(ratio_or_nan(100 * gaps, base))]
     note = f"Differences are from {chosen}"
     note += ", taken within each draw." if "draw" in last.dims else "."
-    return Table(f"Population in {end} by scenario", columns, note)
+    return PageTable(f"Population in {end} by scenario", columns, note)

@@ -36,7 +36,7 @@ def percent(value: float, sign: str = "") -> str:
     return number(value, f"{sign}z,.1f") + "%" * bool(np.isfinite(value))
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """Columns of text under their headings. The first names the rows."""
 
     title: str

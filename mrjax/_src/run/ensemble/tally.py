@@ -10,7 +10,7 @@ import xarray as xr
 from mrjax._src.run.ensemble.work import Done, Moments, Task
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Wanted
-from mrjax._src.run.summaries import Labelled
+from mrjax._src.run.summaries import LabelledMeasure
 
 
 def with_years(name: str, by_step: np.ndarray, first: Any, axis: int) -> np.ndarray:
@@ -27,7 +27,9 @@ class Tally:
         tasks: The number of tasks added, which are always the first ones in order.
     """
 
-    def __init__(self, job: Job, wanted: Wanted, summaries: Mapping[str, Labelled], draws: int):
+    def __init__(
+        self, job: Job, wanted: Wanted, summaries: Mapping[str, LabelledMeasure], draws: int
+    ):
         self.job, self.wanted, self.summaries, self.draws = job, wanted, summaries, draws
         self.arrays: dict[str, np.ndarray] = {}
         self.tasks = 0
