@@ -253,3 +253,16 @@ def test_written_parameters_drive_a_model(cli, tmp_path):
     both = mrjax.load(folder).table("migration").merge(pd.read_csv(tmp_path / "F.csv"))
     assert len(both) == 30
     np.testing.assert_allclose(both["count"], both["fitted"], rtol=1e-10)
+
+
+@pytest.mark.parametrize("law", ["heligman-pollard", "multiexponential-mortality"])
+def test_a_mortality_law_fitted_to_adults_converges_with_the_terms_of_youth_idle(law):
+    # Five-year rates of a law whose senescent term has G = 4e-5 and H = 1.1.
+    rates = [1425, 2230, 3567, 5723, 9186, 14730, 23570, 37580, 59580, 93660]
+    ages = [f"{age}-{age + 4}" for age in range(35, 85, 5)]
+    table = pd.DataFrame({"age": ages, "rate": np.array(rates) / 1e6})
+    fit = fit_schedule(law, table)
+    assert (fit["convergence"].item(), fit["idle"].item()) == ("converged", "childhood accident")
+    np.testing.assert_allclose(fit["fitted"], table["rate"], rtol=0.02)
+    if law == "heligman-pollard":
+        np.testing.assert_allclose([fit["G"], fit["H"]], [4e-5, 1.1], rtol=0.01)

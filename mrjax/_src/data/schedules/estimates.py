@@ -67,6 +67,7 @@ def _terms(
     """Which coordinates have an effect, and which terms are idle."""
     asked, names = fitter.asked, fitter.form.names
     active, idle = np.ones(fit.place.shape, bool), {}
+    unseen = fitter.unseen(fitter.problem)
     for term in asked.terms(asked.largest):
         size, *shape = (names.index(name) for name in asked.family.terms[term])
         there = has[term]
@@ -75,6 +76,7 @@ def _terms(
             there = there & (effect > _ABSENT * fitter.size)
         active[:, [size, *shape]] = there[:, None]
         idle[term] = ~(there & earned[term]) & (has[term] | (not asked.choose))
+        idle[term] |= unseen.get(term, False)
     return active, idle
 
 

@@ -28,6 +28,9 @@ Term = Mapping[str, Range]
 #: A term's multiplier, which comes first among its parameters.
 _SIZE = Range(0.0, 0.0, INF)
 
+#: The terms of youth, each with the age from which data no longer tell its size and shape.
+YOUTH = {"childhood": 15, "accident": 30}
+
 
 @dataclass(frozen=True)
 class Family:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mrjax._src.data.schedules.ages import Group
 from mrjax._src.data.schedules.constraints import Constraints, Variant
+from mrjax._src.data.schedules.families import YOUTH
 from mrjax._src.data.schedules.starts import Starter, Values
 from mrjax_kernels import compiled, fitting
 from mrjax_kernels.curves import Ages
@@ -95,6 +96,26 @@ class Fitter:
         pairs = zip(self.form.names, usual, strict=True)
         return np.array([np.log(x) if name in self.form.logs else x for name, x in pairs])
 
+    def unseen(self, data: FitData) -> dict[str, np.ndarray]:
+        """For each term of youth, the schedules whose first age is too late to tell it."""
+        first = np.array([group.low for group in self.groups])[(data.weights > 0).argmax(1)]
+        return {
+            term: first >= age for term, age in YOUTH.items() if term in self.asked.family.terms
+        }
+
+    def _settle(self, form: Form, search: FitState, problem: FitData) -> None:
+        """Finish searches with their unseen terms held, as those can drift for ever at no gain."""
+        held = np.zeros(search.place.shape, bool)
+        for term, unseen in self.unseen(problem).items():
+            held |= unseen[:, None] & np.isin(form.names, list(self.asked.family.terms[term]))
+        if len(rows := np.flatnonzero(held.any(1) & ~search.converged)):
+            place, own = search.place[rows], _take(problem, rows)
+            low, high = (np.where(held[rows], place, bound) for bound in (own.low, own.high))
+            own = own._replace(low=low, high=high)
+            again = minimise(form, place, own, self.on_device, self.most, self.width)
+            for whole, part in zip(search, again, strict=True):
+                whole[rows] = part
+
     def _located(self, form: Form, start: Values) -> np.ndarray:
         """A start as coordinates, with the user's own starting values."""
         start = start | {
@@ -117,6 +138,7 @@ class Fitter:
         search = minimise(form, place[:, run], problem, self.on_device, self.most, self.width)
         best = _score(search).reshape(-1, count).argmin(0) * count + np.arange(count)
         search, place = _take(search, best), place[best]
+        self._settle(form, search, _take(problem, best))
         place[:, run] = search.place
         curvature = np.zeros((count, place.shape[1], place.shape[1]))
         curvature[:, run[:, None], run] = search.curvature
