@@ -15,7 +15,7 @@ from mrjax._src.core.settings.flows import Deterrence, ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.places import distance_matrix
 from mrjax._src.data.flows.pooling import pool
-from mrjax._src.data.flows.proportional import TOLERANCE, fit
+from mrjax._src.data.flows.proportional import TOLERANCE, fit, meet_totals
 from mrjax._src.data.flows.tidy import (
     PAIR,
     Tidy,
@@ -27,8 +27,6 @@ from mrjax._src.data.flows.tidy import (
 )
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
 from mrjax._src.data.keyed import locate, numbered, require_labels
-
-_SWEEPS = 20_000
 
 #: The steepest decay that is tried makes the farthest pair exp(-this) as likely as the nearest.
 _STEEPEST = 256
@@ -51,21 +49,19 @@ class _GravityEquations:
     def balance(self, decay: float) -> tuple[np.ndarray, np.ndarray] | None:
         """The deterrence, and the origins' factors that go with `pull`, if they settle."""
         weights = np.exp(-decay * self.cost) * self.open
-        pull, earlier = self.pull, np.inf
+
+        def sums(side: int) -> np.ndarray:
+            return factors[side] * (factors[1 - side] @ (weights.T if side else weights))
+
+        def scale(side: int, by: np.ndarray) -> None:
+            factors[side] = factors[side] * by
+
         with np.errstate(all="ignore"):
-            for sweep in range(_SWEEPS):
-                push = ratio(self.out, pull @ weights.T)
-                reach = push @ weights
-                miss = ratio(abs(reach * pull - self.into), self.into).max()
-                if miss <= 100 * TOLERANCE and np.array_equal(push > 0, self.out > 0):
-                    self.pull = pull
-                    return weights, push
-                if sweep % 500 == 0:
-                    if not miss < 0.999 * earlier:
-                        break
-                    earlier = miss
-                pull = ratio(self.into, reach)
-        return None
+            factors = [self.pull, ratio(self.out, self.pull @ weights.T)]
+            if not meet_totals((self.into, self.out), sums, scale, tolerance=100 * TOLERANCE):
+                return None
+        self.pull, push = factors
+        return weights, push
 
     def mean(self, decay: float, of: np.ndarray) -> float:
         """The mean over all moves of a matrix; NaN if the totals cannot be met."""

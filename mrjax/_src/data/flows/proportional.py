@@ -1,6 +1,6 @@
-"""Iterative proportional fitting of listed cells, and the reasons why it can fail."""
+"""Iterative proportional fitting, and the reasons why it can fail."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -43,7 +43,38 @@ def require_agreement(first: Tidy, second: Tidy, remedy: str) -> None:
         )
 
 
-class _Fit:
+def meet_totals(
+    totals: Sequence[np.ndarray],
+    sums: Callable[[int], np.ndarray],
+    scale: Callable[[int, np.ndarray], None],
+    when_slow: Callable[[], None] | None = None,
+    tolerance: float = TOLERANCE,
+) -> bool:
+    """Multiply a table by ``totals[n] / sums(n)`` for each margin `n` in turn, until all are met.
+
+    The table may be held in any form: `sums` gives one of its margins, and `scale` multiplies it by
+    factors of that shape. `when_slow` is called once if a round of sweeps gains little. Returns
+    whether the totals were met.
+    """
+    earlier = np.inf
+    for sweep in range(1, _MOST_SWEEPS):
+        change = 0.0
+        for n, wanted in enumerate(totals):
+            scale(n, factors := ratio(wanted, sums(n)))
+            change = abs(factors - 1)[wanted > 0].max(initial=change)
+        if change <= tolerance:
+            return True
+        if sweep % _ROUND == 0:
+            if not change <= 0.999 * earlier:
+                return change <= 10 * ROUNDING
+            if when_slow is not None and change > 0.4 * earlier:
+                when_slow()
+                when_slow, change = None, np.inf
+            earlier = change
+    return False
+
+
+class _ListedCells:
     """The cells that may be positive, and the entry of each margin that each falls in."""
 
     def __init__(self, seed: Tidy, margins: Sequence[Tidy]) -> None:
@@ -55,8 +86,8 @@ class _Fit:
             live &= np.append(totals, 0)[code] > 0
         self.live, self.codes = live, [code[live] for code in codes]
         self.values = seed.values[live]
-        for margin, sums in zip(margins, self.sums(), strict=True):
-            if (empty := (margin.values > 0) & (sums == 0)).any():
+        for n, margin in enumerate(margins):
+            if (empty := (margin.values > 0) & (self.sums(n) == 0)).any():
                 margin.fail(
                     f"{margin.values[empty][0]:,.12g} cannot be met, since each of its cells is "
                     f"zero or absent in {seed.source} or in another margin. Check the labels, or "
@@ -64,18 +95,11 @@ class _Fit:
                     empty,
                 )
 
-    def sums(self) -> list[np.ndarray]:
-        pairs = zip(self.codes, self.totals, strict=True)
-        return [np.bincount(code, self.values, len(totals)) for code, totals in pairs]
+    def sums(self, margin: int) -> np.ndarray:
+        return np.bincount(self.codes[margin], self.values, len(self.totals[margin]))
 
-    def sweep(self) -> float:
-        """Meet each margin in turn. Returns the largest relative change."""
-        change = 0.0
-        for code, totals in zip(self.codes, self.totals, strict=True):
-            factors = ratio(totals, np.bincount(code, self.values, len(totals)))
-            self.values = self.values * factors[code]
-            change = max(change, abs(factors - 1)[totals > 0].max(initial=0))
-        return change
+    def scale(self, margin: int, factors: np.ndarray) -> None:
+        self.values = self.values * factors[self.codes[margin]]
 
     def drop_forced_zeros(self) -> None:
         """Zero the cells that are zero in every table with these margins.
@@ -83,7 +107,8 @@ class _Fit:
         Sweeps approach such zeros too slowly ever to arrive. A linear programme finds them: it
         makes as many cells as it can at least one, in a table whose margins are any multiple.
         """
-        size = len(self.values)
+        if (size := len(self.values)) > _MOST_SEARCHED:
+            return
         pairs = zip(self.codes, self.totals, strict=True)
         sums = sparse.vstack(
             [
@@ -103,37 +128,23 @@ class _Fit:
             self.values = self.values * kept if clear else self.values
 
     def failure(self) -> InputError:
-        misses = [ratio(abs(s - t), t) for s, t in zip(self.sums(), self.totals, strict=True)]
+        misses = [ratio(abs(self.sums(n) - t), t) for n, t in enumerate(self.totals)]
         worst = int(np.argmax([miss.max(initial=0) for miss in misses]))
         margin, row = self.margins[worst], np.argmax(misses[worst])
         return InputError(
             f"{listing(margin.source for margin in self.margins)} cannot all be met with the cells "
             f"that {self.seed.source} allows. In {margin.source}, "
-            f"{cell(margin.frame[margin.keys], row)} stays at {self.sums()[worst][row]:,.7g} in "
+            f"{cell(margin.frame[margin.keys], row)} stays at {self.sums(worst)[row]:,.7g} in "
             f"place of {margin.values[row]:,.7g}. Correct the margins, or allow more cells."
         )
-
-    def run(self) -> np.ndarray:
-        earlier, searched = np.inf, len(self.values) > _MOST_SEARCHED
-        for sweep in range(1, _MOST_SWEEPS):
-            change = self.sweep()
-            stalled = sweep % _ROUND == 0 and change > 0.999 * earlier
-            if change <= TOLERANCE or (stalled and change <= 10 * ROUNDING):
-                fitted = np.zeros(len(self.live))
-                fitted[self.live] = self.values
-                return fitted
-            if stalled:
-                break
-            if sweep % _ROUND == 0:
-                if not searched and change > 0.4 * earlier:
-                    self.drop_forced_zeros()
-                    searched, change = True, np.inf
-                earlier = change
-        raise self.failure()
 
 
 def fit(seed: Tidy, margins: Sequence[Tidy], remedy: str = "Correct one of them.") -> np.ndarray:
     """The values for the seed's rows that meet the margins at the least cross-entropy."""
     for first, second in combinations(margins, 2):
         require_agreement(first, second, remedy)
-    return _Fit(seed, margins).run()
+    cells, fitted = _ListedCells(seed, margins), np.zeros(len(seed.frame))
+    if not meet_totals(cells.totals, cells.sums, cells.scale, cells.drop_forced_zeros):
+        raise cells.failure()
+    fitted[cells.live] = cells.values
+    return fitted
