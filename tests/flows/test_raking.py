@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from mrjax import InputError
-from mrjax.flows import rake
+from mrjax import InputError, whole_numbers
+from mrjax.flows import from_totals, rake
 
 
 def slow_rake(seed, truth, axes):
@@ -102,3 +102,80 @@ def test_margins_that_agree_in_pairs_but_not_together_are_refused():
 def test_what_cannot_be_raked_is_refused(seed, margins, message):
     with pytest.raises(InputError, match=message):
         rake(seed, margins)
+
+
+def by_age(counts):
+    return pd.Series(counts, name="count").rename_axis("age")
+
+
+@pytest.mark.parametrize("labels", [(0, 10), ("0-9", "10+"), ("0", "10-19")])
+def test_a_margin_may_be_in_wider_age_groups(labels):
+    seed = xr.DataArray([[1, 3, 2, 2], [1, 3, 2, 2]], {"region": ["a", "b"], "age": [0, 5, 10, 15]})
+    margins = [by_age(dict(zip(labels, (80, 20), strict=True))), series("region", a=75, b=25)]
+    fitted = rake(seed, margins)
+    assert fitted["age"].values.tolist() == [0, 5, 10, 15]
+    assert_allclose(fitted, np.outer([0.75, 0.25], [20, 60, 10, 10]))
+
+
+def test_margins_whose_age_groups_cut_one_another_are_both_met():
+    first, second = by_age({"0-9": 40, "10-19": 60}), by_age({"0-4": 10, "5-14": 70, "15-19": 20})
+    fitted = rake(None, [first, second])
+    assert list(fitted) == ["age", "count"]
+    assert fitted["age"].tolist() == ["0-4", "5-9", "10-14", "15-19"]
+    assert_allclose(fitted["count"], [10, 30, 40, 20])
+
+
+def test_a_seed_in_wider_age_groups_is_split():
+    seed = xr.DataArray([[1, 3], [1, 1]], {"age": [0, 10], "sex": ["f", "m"]})
+    fitted = rake(seed, [by_age({0: 4, 5: 8, 10: 6, 15: 2})])
+    assert fitted["age"].values.tolist() == [0, 5, 10, 15]
+    assert_allclose(fitted, [[1, 3], [2, 6], [3, 3], [1, 1]])
+
+
+def test_an_age_left_out_of_a_margin_in_the_same_groups_is_zero():
+    seed = xr.DataArray(np.ones(4), {"age": [0, 5, 10, 15]})
+    assert_allclose(rake(seed, [by_age({0: 4, 5: 8, 15: 2})]), [4, 8, 0, 2])
+
+
+def test_flows_are_raked_to_a_margin_in_wider_age_groups():
+    out = xr.DataArray(
+        [[10, 20, 6, 4], [5, 5, 5, 5]], {"region": ["a", "b"], "age": [0, 5, 10, 15]}
+    )
+    margin = pd.DataFrame({"age": [0, 10], "count": [40, 20]})
+    flows = from_totals(out, series("region", a=20, b=40), margins=[margin])["migration"]
+    assert list(flows) == ["origin", "destination", "age", "count"]
+    assert_allclose(flows["count"], out.values.ravel())
+
+
+@pytest.mark.parametrize(
+    ("margins", "scale", "message"),
+    [
+        ([{0: 1, 5: 2, 10: 3, 15: 4}, {0: 4, 10: 6}], False, "3 and 4 for .* 0; 7 and 6 for .* 10"),
+        ([{0: 1, 5: 3}, {0: 4, 5: 4}], True, r"scaled by 0.5\) .* 1 and 2 for age 0; 3 and 2 for"),
+        ([{0: 1, 5: 3}, {0: 4, 5: 4}], False, "1 and 4 for age 0; 3 and 4 for age 5"),
+    ],
+)
+def test_totals_that_scaling_cannot_mend_are_named_without_that_advice(margins, scale, message):
+    with pytest.raises(InputError, match=message) as refused:
+        rake(None, [by_age(margin) for margin in margins], scale=scale)
+    assert "scale=True" not in str(refused.value)
+
+
+def test_scaling_is_advised_where_it_helps():
+    with pytest.raises(InputError, match="pass scale=True"):
+        rake(None, [by_age({0: 1, 5: 3}), by_age({0: 2, 5: 6})])
+
+
+def test_age_groups_that_overlap_within_a_margin_are_refused():
+    with pytest.raises(InputError, match="margin 2: two age groups hold the age 5"):
+        rake(None, [by_age({0: 1, 5: 3}), by_age({"0-9": 2, "5-9": 2})])
+
+
+def test_a_raked_data_frame_is_rounded_to_its_margins():
+    fitted = rake(None, [series("region", a=7, b=3, c=3), series("sex", f=6, m=7)])
+    whole = whole_numbers(fitted)
+    assert whole[["region", "sex"]].equals(fitted[["region", "sex"]])
+    assert (whole["count"] % 1 == 0).all()
+    assert (abs(whole["count"] - fitted["count"]) < 1).all()
+    assert whole.groupby("region")["count"].sum().tolist() == [7, 3, 3]
+    assert whole.groupby("sex")["count"].sum().tolist() == [6, 7]

@@ -16,6 +16,11 @@ def adjoining(lows: Any) -> Bounds:
     return np.asarray(lows), np.append(lows[1:], np.inf)
 
 
+def usual_gap(lows: Any, alone: int) -> int:
+    """The commonest gap between ascending ages, and of two such the less; `alone` for one age."""
+    return int(np.bincount(np.diff(lows)).argmax()) if len(lows) > 1 else alone
+
+
 def regrouping(old: Bounds, new: Bounds) -> np.ndarray:
     """The share of each old group's years that lie in each new group, as (old, new).
 

@@ -11,9 +11,10 @@ from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import Groups, group_of_each, grouped, groupings_of
 from mrjax._src.core.results import LONG_NAMES
+from mrjax._src.data.flows.raking import read_counts
 from mrjax._src.run.accounts import PAIRS, AccountsError, balance, check_accounts
 
-Counts = TypeVar("Counts", xr.Dataset, xr.DataArray, np.ndarray)
+Counts = TypeVar("Counts", xr.Dataset, xr.DataArray, np.ndarray, pd.DataFrame)
 
 #: Dimensions that are never added up. Each of their labels is rounded by itself.
 _APART = ("scenario", "draw", "quantile", "year")
@@ -181,6 +182,18 @@ def _whole_result(result: xr.Dataset, groups: np.ndarray | None) -> xr.Dataset:
     return whole.assign_attrs(whole_numbers=1)
 
 
+def _whole_rows(frame: pd.DataFrame, groups: Groups | str | None) -> pd.DataFrame:
+    """Round a data frame of counts as the array by its other columns."""
+    table = read_counts(frame, "whole_numbers")
+    coded = {key: pd.factorize(table.frame[key].to_numpy()) for key in table.keys}
+    place, shape = tuple(x for x, _ in coded.values()), [len(x) for _, x in coded.values()]
+    memory.require(memory.arrays(8, *shape), "Rounding", ["round the table in parts"])
+    values = np.zeros(shape)
+    values[place] = table.values if place else table.values.sum()
+    array = xr.DataArray(values, {key: x for key, (_, x) in coded.items()}, list(coded))
+    return frame.assign(**{table.value: whole_numbers(array, groups=groups).values[place]})
+
+
 def whole_numbers(result: Counts, *, groups: Groups | str | None = None) -> Counts:
     """Round every cell down or up, so that the cells still add up to the rounded totals.
 
@@ -189,16 +202,21 @@ def whole_numbers(result: Counts, *, groups: Groups | str | None = None) -> Coun
     and the other dimensions, wherever the regions' totals allow.
 
     Args:
-        result: A projection, a labelled array, or a NumPy array whose first axis is taken as the
-            regions. A projection's accounts still close, with the rounding in `adjustment`.
+        result: A projection, a labelled array, a data frame with a `count`, or a NumPy array whose
+            first axis is taken as the regions. A projection's accounts still close, with the
+            rounding in `adjustment`.
         groups: Groups of regions whose totals to keep too, as in ``{"Alaska": "02*"}``, or the
             name of a grouping in the `[groups]` of the model that was projected.
 
     Returns:
         The same, as whole numbers in float64. Missing values stay missing.
     """
+    if isinstance(result, pd.DataFrame):
+        return _whole_rows(result, groups)
     if not isinstance(result, xr.Dataset | xr.DataArray | np.ndarray):
-        raise InputError("whole_numbers takes a result, a DataArray or a NumPy array.")
+        raise InputError(
+            "whole_numbers takes a result, a DataArray, a data frame or a NumPy array."
+        )
     numbers = None
     if groups is not None:
         if isinstance(result, np.ndarray) or "region" not in result.dims:

@@ -1,7 +1,7 @@
 """Iterative proportional fitting, and the reasons why it can fail."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from itertools import combinations, starmap
 
 import numpy as np
 import pandas as pd
@@ -31,16 +31,21 @@ def side_by_side(first: Tidy, second: Tidy) -> tuple[pd.DataFrame, np.ndarray, n
     return cells, one.at(cells), other.at(cells)
 
 
-def require_agreement(first: Tidy, second: Tidy, remedy: str) -> None:
-    """Refuse two margins whose sums differ in the dimensions that they share."""
+def disagreement(first: Tidy, second: Tidy) -> str:
+    """Where two margins' sums differ in the dimensions that they share, in words; else nothing."""
     cells, one, other = side_by_side(first, second)
-    if (off := abs(one - other) > ROUNDING * np.maximum(one, other)).any():
-        row = np.argmax(off)
-        place = f" for {cell(cells, row)}" if cells.shape[1] else ""
-        raise InputError(
-            f"{first.source} and {second.source} cannot agree: they add up to {one[row]:,.12g} "
-            f"and {other[row]:,.12g}{place}. {remedy}"
-        )
+    places = [
+        f"{one[row]:,.12g} and {other[row]:,.12g}" + f" for {cell(cells, row)}" * (cells.size > 0)
+        for row in np.flatnonzero(abs(one - other) > ROUNDING * np.maximum(one, other))[:4]
+    ]
+    words = "; ".join(places[:3]) + "; and so on" * (len(places) > 3)
+    return words and f"{first.source} and {second.source} cannot agree: they add up to {words}."
+
+
+def require_agreement(margins: Sequence[Tidy], remedy: str) -> None:
+    """Refuse margins of which any two disagree."""
+    for problem in filter(None, starmap(disagreement, combinations(margins, 2))):
+        raise InputError(f"{problem} {remedy}")
 
 
 def meet_totals(
@@ -139,10 +144,9 @@ class _ListedCells:
         )
 
 
-def fit(seed: Tidy, margins: Sequence[Tidy], remedy: str = "Correct one of them.") -> np.ndarray:
+def fit(seed: Tidy, margins: Sequence[Tidy]) -> np.ndarray:
     """The values for the seed's rows that meet the margins at the least cross-entropy."""
-    for first, second in combinations(margins, 2):
-        require_agreement(first, second, remedy)
+    require_agreement(margins, "Correct one of them.")
     cells, fitted = _ListedCells(seed, margins), np.zeros(len(seed.frame))
     if not meet_totals(cells.totals, cells.sums, cells.scale, cells.drop_forced_zeros):
         raise cells.failure()

@@ -1,6 +1,8 @@
 """Raking of any table to any of its margins."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations, starmap
 from numbers import Real
 from typing import Any
 
@@ -11,7 +13,8 @@ import xarray as xr
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import VALUES
-from mrjax._src.data.flows.proportional import fit
+from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
+from mrjax._src.data.flows.proportional import disagreement, fit, require_agreement
 from mrjax._src.data.flows.tidy import Tidy, crossed, distinct
 
 
@@ -23,7 +26,7 @@ def _rows(array: xr.DataArray) -> pd.DataFrame:
     return array.fillna(0).reset_coords(drop=True).to_dataframe(value).reset_index()
 
 
-def _table(given: Any, source: str) -> Tidy:
+def read_counts(given: Any, source: str) -> Tidy:
     """A table whose dimensions may have any names."""
     if isinstance(given, Real | xr.DataArray):
         given = _rows(xr.DataArray(given))
@@ -69,6 +72,20 @@ def _positional(seed: Any, margins: Mapping[str, Any], scale: bool) -> np.ndarra
     return rake(array, labelled, scale=scale).to_numpy()
 
 
+def _agreeing(margins: list[Tidy], scale: bool) -> list[Tidy]:
+    """The margins, scaled to the first one's grand total if that is asked for, if they agree."""
+    scaled = []
+    for margin in margins:
+        factor = float(ratio(margins[0].values.sum(), margin.values.sum()))
+        named = margin.source + f" (scaled by {factor:.6g})" * (factor != 1)
+        scaled.append(replace(margin.holding(margin.values * factor), source=named))
+    if any(starmap(disagreement, combinations(scaled, 2))):
+        require_agreement(scaled if scale else margins, "Correct one; scaling cannot mend this.")
+    elif not scale:
+        require_agreement(margins, "Correct one, or pass scale=True to scale them to the first.")
+    return scaled if scale else margins
+
+
 def rake(seed: Any, margins: Sequence[Any] | Mapping[str, Any], *, scale: bool = False) -> Any:
     """Scale a table until it has the given margins, by iterative proportional fitting.
 
@@ -80,7 +97,8 @@ def rake(seed: Any, margins: Sequence[Any] | Mapping[str, Any], *, scale: bool =
             `DataArray`; or None for ones. It is repeated along dimensions that only margins have.
             A bare array takes one bare margin for each axis.
         margins: Totals by any of the dimensions, in a list or under names for the messages. A
-            total left out is zero.
+            total left out is zero. Ages may be in other groups than the seed's, as ``"5-14"`` or by
+            their lower bounds; the result has the narrowest groups that all the bounds make.
         scale: Whether to scale each margin to the first one's grand total.
 
     Returns:
@@ -92,15 +110,18 @@ def rake(seed: Any, margins: Sequence[Any] | Mapping[str, Any], *, scale: bool =
         margins = {f"margin {n + 1}": margin for n, margin in enumerate(margins)}
     if isinstance(seed, np.ndarray | list | tuple):
         return _positional(seed, margins, scale)
-    totals = [_table(margin, str(name)) for name, margin in margins.items()]
-    if scale:
-        grand = totals[0].values.sum()
-        totals = [each.holding(each.values * ratio(grand, each.values.sum())) for each in totals]
-    start = _table(1.0 if seed is None else seed, "the seed")
+    totals = [read_counts(margin, str(name)) for name, margin in margins.items()]
+    given = read_counts(1.0 if seed is None else seed, "the seed")
+    start, totals = in_common_ages(given, totals)
+    totals = _agreeing(totals, scale)
     added = {k: distinct(totals, k) for each in totals for k in each.keys if k not in start.keys}
     start = crossed(start, added)
-    fitted = fit(start, totals, "Correct one, or pass scale=True if only grand totals differ.")
+    frame = without_wider_ages(start.holding(fit(start, totals), "count").frame)
     if not isinstance(seed, xr.DataArray):
-        return start.holding(fitted, "count").frame
+        return frame
+    fitted = Tidy(frame, "count", start.source)
+    added = {key: distinct([fitted], key) for key in fitted.keys if key not in seed.dims}
+    if "age" in seed.dims and set(ages := distinct([fitted], "age")) != set(seed["age"].values):
+        seed = seed.reindex(age=ages)
     like = seed.expand_dims(added, list(range(seed.ndim, seed.ndim + len(added))))
-    return like.copy(data=fitted.reshape(like.shape)).rename("count")
+    return like.copy(data=fitted.at(_rows(like)).reshape(like.shape)).rename("count")

@@ -10,6 +10,7 @@ from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.flows import ScaleTo
+from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.proportional import fit, require_agreement, side_by_side
 from mrjax._src.data.flows.tidy import (
@@ -43,7 +44,7 @@ def balanced(totals: Sequence[Tidy], scale_to: ScaleTo | None) -> tuple[Tidy, Ti
     out, into = same_years(*totals)
     out, into = out.renamed(region="origin"), into.renamed(region="destination")
     if scale_to is None:
-        require_agreement(out, into, _REMEDY)
+        require_agreement([out, into], _REMEDY)
     else:
         check_known([scale_to], _SCALES, "scale_to cannot be")
     cells, leaving, coming = side_by_side(out, into)
@@ -92,7 +93,7 @@ def raked(seed: Tidy, margins: Sequence[Tidy]) -> pd.DataFrame:
     """The positive counts that meet the margins, by every dimension that any table has."""
     seed = crossed(seed, {k: distinct(margins, k) for margin in margins for k in margin.keys})
     counts = fit(seed, margins)
-    return seed.holding(counts, "count").frame[counts > 0]
+    return without_wider_ages(seed.holding(counts, "count").frame[counts > 0])
 
 
 def from_totals(
@@ -124,7 +125,8 @@ def from_totals(
     else:
         start = as_counts(read_moves("seed", seed), read_population(population))
     tables += [read(name, margin, MARGIN) for name, margin in margins.items()]
-    start, out, into, *others = same_years(start, *tables)
+    start, *dated = same_years(start, *tables)
+    start, (out, into, *others) = in_common_ages(start, dated)
     out, into, scaling = balanced([out, into], scale_to)
     require_others(out, into)
     if scale_to:
