@@ -84,7 +84,7 @@ def test_what_cannot_be_rounded_is_refused(result):
         (result.isel(year=0), None, "One year"),
         (result.rename(population="population_mean"), None, "ensemble"),
         (result, "kinds", "Did you mean 'kind'"),
-        (result, {"a": "urban", "b": "u*"}, "in only one"),
+        (result, {"a": "urban", "b": "u*"}, "'urban' is in both 'a' and 'b'"),
         (np.array([np.inf]), None, "infinite"),
     ):
         with pytest.raises(InputError, match=message):
