@@ -12,6 +12,7 @@ from mrjax_kernels.plan import Plan
 from mrjax_kernels.rates import SIGNS, Events, Infancy, Outcome, Rates, Special
 from mrjax_kernels.responses import Gravity, OwnRule, Sheppard, respond
 from mrjax_kernels.sparse import Pattern
+from mrjax_kernels.status import Status
 from mrjax_kernels.stepping import step, trajectory
 from mrjax_kernels.timeline import Product, Series, Sum, at
 from mrjax_kernels.tuning import tune
@@ -35,6 +36,7 @@ __all__ = [
     "Sheppard",
     "Sparse",
     "Special",
+    "Status",
     "StatusMatrix",
     "Sum",
     "arrange",

@@ -10,51 +10,50 @@ same code serves both layouts.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
-from typing import Any, TypeAlias, TypeVar, dataclass_transform
+from typing import TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 
-SEX, AGE, BIRTHPLACE, STATUS, REGION = range(-5, 0)
+from mrjax_kernels.shapes import Absent, Cells, Floats, MaybeCells, Numbers
 
-#: An array, or a timeline that `mrjax_kernels.at` turns into one.
-Leaf: TypeAlias = Any
+SEX, AGE, BIRTHPLACE, STATUS, REGION = range(-5, 0)
 
 T = TypeVar("T")
 
 
-@dataclass_transform(frozen_default=True)
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def pytree(cls: type[T]) -> type[T]:
     """Make a class a frozen dataclass that JAX's transformations can look into."""
     return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
 
 
-def total(parts: Iterable[Leaf]) -> Leaf:
+def total(parts: Iterable[Numbers | Absent]) -> Floats | Absent:
     """Add up the parts that are not None; None if there is no such part."""
     present = [part for part in parts if part is not None]
     return reduce(add, present) if present else None
 
 
-def times(x: Leaf, factor: Leaf) -> Leaf:
+def times(x: MaybeCells, factor: Numbers | Absent) -> MaybeCells:
     """`x` times a factor, where there are both."""
     return x if x is None or factor is None else x * factor
 
 
-def divide(top: Leaf, bottom: Leaf, otherwise: float = 0.0) -> jax.Array:
+def divide(top: Numbers, bottom: Numbers, otherwise: float = 0.0) -> Floats:
     """Divide, with a finite value and a finite gradient where the denominator is zero."""
     empty = bottom == 0
     return jnp.where(empty, otherwise, top / jnp.where(empty, 1, bottom))
 
 
-def span(x: Leaf, axis: int, low: int, high: int) -> Leaf:
+def span(x: Floats, axis: int, low: int, high: int) -> Floats:
     """A slice along one axis."""
     return x[(..., slice(low, high), *[slice(None)] * (-axis - 1))]
 
 
-def moved_up(people: Leaf) -> jax.Array:
+def moved_up(people: Cells) -> Cells:
     """The people at a step's start, by their age at its end."""
     older = jnp.concatenate(
         [jnp.zeros_like(span(people, AGE, 0, 1)), span(people, AGE, 0, -1)], AGE
@@ -62,26 +61,26 @@ def moved_up(people: Leaf) -> jax.Array:
     return older.at[..., -1, :, :, :].add(people[..., -1, :, :, :])
 
 
-def has_regions_first(x: Leaf) -> bool:
+def has_regions_first(x: Floats) -> bool:
     """Whether an array has its regions first."""
     return x.ndim > -SEX
 
 
-def regions_first(x: Leaf) -> Leaf:
+def regions_first(x: Cells) -> Cells:
     """Put the regions first."""
     return x if has_regions_first(x) else x.transpose(4, 0, 1, 2, 3)[..., None]
 
 
-def regions_last(x: Leaf) -> Leaf:
+def regions_last(x: Cells) -> Cells:
     """Put the regions last."""
     return jnp.moveaxis(x[..., 0], 0, REGION) if has_regions_first(x) else x
 
 
-def layout_like(x: Leaf, model: Leaf) -> Leaf:
+def layout_like(x: Cells, model: Cells) -> Cells:
     """`x` in the layout of `model`."""
     return regions_first(x) if has_regions_first(model) else regions_last(x)
 
 
-def region_axis(x: Leaf) -> int:
+def region_axis(x: Cells) -> int:
     """Where an array has its regions."""
     return 0 if has_regions_first(x) else REGION

@@ -1,27 +1,27 @@
 """From mothers to the newborn cohort."""
 
-import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, Leaf, regions_last, span
+from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, regions_last, span
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.rates import Rates
+from mrjax_kernels.shapes import Cells
 
 
-def to_mothers(rate: Leaf, people: Leaf) -> jax.Array:
-    """A rate applied to the first sex and summed over its ages, with regions last."""
+def to_mothers(rate: Cells, people: Cells) -> Cells:
+    """``Σ rate people`` over the ages of the first sex, as (1, 1, birthplace, status, region)."""
     births = span(rate, SEX, 0, 1) * span(people, SEX, 0, 1)
     return regions_last(births.sum(AGE, keepdims=True))
 
 
-def from_blocks(blocks: Flow, people: Leaf) -> jax.Array:
-    """The children that given birth blocks put in each state, with regions last."""
+def from_blocks(blocks: Flow, people: Cells) -> Cells:
+    """The children that given birth blocks put in each state, in the same shape."""
     children = blocks.matrix.spread(blocks.scale * span(people, SEX, 0, 1))
     return regions_last(children.sum(AGE, keepdims=True))
 
 
-def children(by_mother: Leaf, rates: Rates) -> jax.Array:
-    """Births by the child's own sex, birthplace and status, with regions last."""
+def children(by_mother: Cells, rates: Rates) -> Cells:
+    """``sex_shares Σ by_mother newborns``, as the child's (sex, 1, birthplace, status, region)."""
     births = by_mother if rates.sex_shares is None else by_mother * rates.sex_shares
     if rates.newborns is None:
         return births

@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels import infants
-from mrjax_kernels.arrays import AGE, SEX, Leaf, divide, region_axis, span, total
+from mrjax_kernels.arrays import AGE, SEX, divide, region_axis, span, total
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.hazards import Hazards, Route
 from mrjax_kernels.plan import NEWBORN, Plan
 from mrjax_kernels.rates import Events, Rates
+from mrjax_kernels.shapes import Absent, Cells, Floats, MaybeCells
 
 
-def take(ages: Sequence[int], x: Leaf, axis: int = AGE) -> Leaf:
+def take(ages: Sequence[int], x: Floats | Absent, axis: int = AGE) -> Floats | Absent:
     """Some ages of an array, with the first and the last standing in beyond the ends."""
     if x is None or x.shape[axis] == 1:
         return x
@@ -30,8 +31,8 @@ def age_mask(cohorts: Sequence[int], chosen: Callable[[np.ndarray], np.ndarray])
     return chosen(np.asarray(cohorts)).reshape(-1, 1, 1, 1)
 
 
-def routes(flows: tuple[Flow, ...], pull: Leaf) -> tuple[Route, ...]:
-    """Work `pull` into flows, so that as many people leave each origin as without it."""
+def routes(flows: tuple[Flow, ...], pull: MaybeCells) -> tuple[Route, ...]:
+    """Rates ``m[i, j] pull[j]``, scaled so that as many leave each origin as without `pull`."""
     plain = tuple(Route.of(flow) for flow in flows)
     if pull is None or not flows:
         return plain
@@ -52,7 +53,7 @@ def hazards_by_age(rates: Rates, plan: Plan) -> Hazards:
     def length(name: str) -> float:
         return 1 if name in plan.probabilities else plan.step
 
-    def hazard(name: str) -> Leaf:
+    def hazard(name: str) -> MaybeCells:
         rate = getattr(rates, name)
         return None if rate is None else rate * length(name)
 
@@ -90,7 +91,7 @@ class Cohorts:
                 plan.method,
             )
 
-    def reader(self, name: str, side: int, cohorts: Sequence[int]) -> Callable[..., Leaf]:
+    def reader(self, name: str, side: int, cohorts: Sequence[int]) -> Callable[..., Cells]:
         """Picks the ages of the input `name` that apply at the start (0) or the end (1)."""
         if name in self.plan.by_end_age:
             side = 1
@@ -107,26 +108,19 @@ class Cohorts:
 
     def side(self, side: int, cohorts: Sequence[int]) -> Hazards:
         """The hazards at the step's start (0) or end (1)."""
-        read = partial(self.reader, side=side, cohorts=cohorts)
-        hazards = self.hazards
-        death = read("mortality")(hazards.death)
+        hazards = self.hazards.ages(partial(self.reader, side=side, cohorts=cohorts))
         if self.infant_deaths is not None and (cohorts[0], side) in ((NEWBORN, 0), (0, 0)):
             first = age_mask(cohorts, lambda age: age == cohorts[0])
-            death = jnp.where(first, self.infant_deaths[cohorts[0] - NEWBORN], death)
-        return Hazards(
-            death,
-            read("emigration")(hazards.emigration),
-            read("net_migration")(hazards.net),
-            tuple(route.ages(read("migration")) for route in hazards.moves),
-            tuple(route.ages(read("transitions")) for route in hazards.changes),
-        ).controlled(self.control_factors(cohorts))
+            death = jnp.where(first, self.infant_deaths[cohorts[0] - NEWBORN], hazards.death)
+            hazards = hazards._replace(death=death)
+        return hazards.controlled(self.control_factors(cohorts))
 
     def sides(self, cohorts: Sequence[int]) -> tuple[Hazards, Hazards]:
         """The hazards at the step's start and at its end."""
         start = self.side(0, cohorts)
         return start, start if cohorts[0] == NEWBORN else self.side(1, cohorts)
 
-    def arriving(self, name: str, cohorts: Sequence[int]) -> jax.Array | None:
+    def arriving(self, name: str, cohorts: Sequence[int]) -> MaybeCells:
         """The people that the annual counts `name` add to the cohorts during the step."""
         counts, step = getattr(self.rates, name), self.plan.step
         if counts is None:

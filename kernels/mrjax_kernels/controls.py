@@ -1,7 +1,7 @@
 """Meet control totals: events by scaling their rates, and people by scaling their numbers.
 
 Each group of each margin has one unknown, the logarithm of its factor. One update is a sweep of
-iterative proportional fitting, and `fixed_point` finds where sweeps change nothing more.
+`raking.correction` over the margins, and `fixed_point` finds where sweeps change nothing more.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,10 +14,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels.arrays import Leaf, divide, layout_like, total
+from mrjax_kernels.arrays import divide, layout_like, total
 from mrjax_kernels.fixed_point import fixed_point
 from mrjax_kernels.margins import Margin, summed
+from mrjax_kernels.raking import correction
 from mrjax_kernels.rates import Events, Rates
+from mrjax_kernels.shapes import Cells, Floats, Groups, MaybeCells, Scalar, Vector
 
 POPULATION = "population"
 
@@ -34,26 +36,26 @@ _ARRIVALS = (POPULATION, "births", "entrants", "immigrants")
 _BOTH_ENDS = ({"in_migrants", "out_migrants"}, {"status_entries", "status_exits"})
 
 
-def _split(x: jax.Array, margins: Sequence[Margin]) -> list[jax.Array]:
+def _split(x: Vector, margins: Sequence[Margin]) -> list[Groups]:
     ends = np.cumsum([margin.targets.size for margin in margins])[:-1]
     parts = zip(jnp.split(x, ends), margins, strict=True)
     return [part.reshape(margin.targets.shape) for part, margin in parts]
 
 
-def _start(margins: Sequence[Margin]) -> np.ndarray:
+def _start(margins: Sequence[Margin]) -> Vector:
     return np.zeros(sum(margin.targets.size for margin in margins), margins[0].targets.dtype)
 
 
-def _limited(x: jax.Array, component: str) -> jax.Array:
+def _limited(x: Floats, component: str) -> Floats:
     if component == SHIFTED:
         return jnp.clip(x, -log(LARGEST_FACTOR), log(LARGEST_FACTOR))
     return jnp.clip(x, -40, 40 if component in _ARRIVALS else log(LARGEST_FACTOR))
 
 
-def _control_factors(x: jax.Array, margins: Sequence[Margin], model: Leaf) -> dict[str, jax.Array]:
-    """For each component, its factor by cell; for net migrants, the shift."""
-    logs: dict[str, Leaf] = {}
-    kept: dict[str, Leaf] = {}
+def _factors(x: Vector, margins: Sequence[Margin], model: Cells) -> dict[str, Cells]:
+    """For each component, its factor ``exp(Σ x)`` by cell; for net migrants, the shift."""
+    logs: dict[str, Cells] = {}
+    kept: dict[str, Cells] = {}
     for part, margin in zip(_split(x, margins), margins, strict=True):
         name, none = margin.component, margin.bound * (margin.targets == 0)
         logs[name] = total([logs.get(name), margin.spread(part * margin.bound, model)])
@@ -63,8 +65,8 @@ def _control_factors(x: jax.Array, margins: Sequence[Margin], model: Leaf) -> di
 
 
 def _sweep(
-    x: jax.Array, margins: Sequence[Margin], found: dict[str, Leaf], exposed: Leaf = None
-) -> jax.Array:
+    x: Vector, margins: Sequence[Margin], found: dict[str, Cells], exposed: MaybeCells = None
+) -> Vector:
     """Correct each margin's unknowns in turn, for what the earlier ones leave of the gap."""
     found, parts = dict(found), []
     names = {margin.component for margin in margins}
@@ -75,22 +77,21 @@ def _sweep(
             change = margin.bound * divide(margin.targets - sums, margin.sums(exposed))
             found[name] = cells + exposed * margin.spread(change, cells)
         else:
-            usable = (margin.bound > 0) & (margin.targets > 0) & (sums > 0)
-            change = jnp.log(jnp.where(usable, margin.targets, 1) / jnp.where(usable, sums, 1))
+            change = jnp.log(correction(margin.bound * margin.targets, sums))
             found[name] = cells * margin.spread(jnp.exp(change), cells)
         shared = any(name in twins and twins <= names for twins in _BOTH_ENDS)
         parts.append(_limited(margin.bound * (part + change / (1 + shared)), name).ravel())
     return jnp.concatenate(parts)
 
 
-def _in_empty_cells(people: jax.Array, margin: Margin) -> jax.Array:
+def _in_empty_cells(people: Cells, margin: Margin) -> Cells:
     """Give an empty cell its total, where that is the total of this one cell."""
     if margin.targets.size != people.size or any(m is not None for m in margin.members):
         return people
     return jnp.where(people == 0, layout_like(margin.bound * margin.targets, people), people)
 
 
-def rake(people: jax.Array, held: Leaf, margins: Sequence[Margin], tolerance: float) -> jax.Array:
+def rake(people: Cells, held: MaybeCells, margins: Sequence[Margin], tolerance: float) -> Cells:
     """Scale `people` so that with those who are `held` apart they meet every margin."""
     if held is not None:
         margins = [replace(m, targets=jnp.maximum(m.targets - m.sums(held), 0)) for m in margins]
@@ -100,20 +101,18 @@ def rake(people: jax.Array, held: Leaf, margins: Sequence[Margin], tolerance: fl
         factor = jnp.where(margin.bound > 0, divide(margin.targets, margin.sums(people)), 1)
         return people * margin.spread(factor, people)
 
-    def update(x: jax.Array, operands: Any) -> jax.Array:
+    def update(x: Vector, operands: Any) -> Vector:
         coarse, margins = operands
-        return _sweep(
-            x, margins, {POPULATION: coarse * _control_factors(x, margins, coarse)[POPULATION]}
-        )
+        return _sweep(x, margins, {POPULATION: coarse * _factors(x, margins, coarse)[POPULATION]})
 
     coarse = summed(people, np.broadcast_shapes(*(margin.reach for margin in margins)))
     x = fixed_point(update, _start(margins), (coarse, margins), tolerance)
-    return people * _control_factors(x, margins, people)[POPULATION]
+    return people * _factors(x, margins, people)[POPULATION]
 
 
 def with_control_factors(
-    advance: Callable[[jax.Array, Rates], tuple[Events, Leaf]],
-    people: jax.Array,
+    advance: Callable[[Cells, Rates], tuple[Events, Cells]],
+    people: Cells,
     rates: Rates,
     margins: Sequence[Margin],
     tolerance: float,
@@ -124,24 +123,24 @@ def with_control_factors(
     `advance` takes a step, and returns its events and roughly the people exposed to them.
     """
 
-    def update(x: jax.Array, operands: Any) -> jax.Array:
+    def update(x: Vector, operands: Any) -> Vector:
         people, rates, margins = operands
-        factors = Events(**_control_factors(x, margins, people))
+        factors = Events(**_factors(x, margins, people))
         events, exposed = advance(people, replace(rates, levers=factors))
         return _sweep(x, margins, counts(events, margins, people), exposed)
 
     x = fixed_point(update, _start(margins), (people, rates, margins), tolerance, reversible)
-    return replace(rates, levers=Events(**_control_factors(x, margins, people)))
+    return replace(rates, levers=Events(**_factors(x, margins, people)))
 
 
-def counts(events: Events, margins: Sequence[Margin], people: Leaf) -> dict[str, Leaf]:
+def counts(events: Events, margins: Sequence[Margin], people: Cells) -> dict[str, Cells]:
     """What each margin is a total of, by cell. A scenario may lack the events altogether."""
     cells = {POPULATION: people, **events._asdict()}
     names = {margin.component: cells[margin.component] for margin in margins}
     return {name: jnp.zeros_like(people) if x is None else x for name, x in names.items()}
 
 
-def largest_miss(events: Events, margins: Sequence[Margin], people: Leaf) -> jax.Array:
+def largest_miss(events: Events, margins: Sequence[Margin], people: Cells) -> Scalar:
     """The largest share by which a step misses one of its totals."""
     found = jax.lax.stop_gradient(counts(events, margins, people))
     return reduce(jnp.maximum, [m.miss(found[m.component]).max() for m in margins])

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from mrjax_kernels.arrays import Leaf
+from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers
 
-Parameters = Mapping[str, Leaf]
+Parameters = Mapping[str, Numbers]
 
 #: The numbers of the multiexponential family's humps: labour force, retirement and student.
 HUMPS = ("2", "3", "5")
@@ -34,28 +35,28 @@ class Ages(NamedTuple):
         standard: What a relational curve knows of each point, as (2, point).
     """
 
-    points: Leaf
-    weights: Leaf = None
-    earlier: Leaf = None
-    spans: Leaf = None
-    standard: Leaf = None
+    points: Float[Array, " point"]
+    weights: Float[Array, "point group"] | Absent = None
+    earlier: Float[Array, "point point"] | Absent = None
+    spans: Float[Array, " point"] | Absent = None
+    standard: Float[Array, "2 point"] | Absent = None
 
 
-Curve = Callable[[Parameters, Ages], jax.Array]
+Curve = Callable[[Parameters, Ages], Floats]
 
 
 def _library(*trees: Any) -> Any:
     return jnp if any(isinstance(x, jax.Array) for x in jax.tree.leaves(trees)) else np
 
 
-def hump(x: Leaf, a: Leaf, alpha: Leaf, mu: Leaf, rise: Leaf) -> jax.Array:
+def hump(x: Numbers, a: Numbers, alpha: Numbers, mu: Numbers, rise: Numbers) -> Floats:
     """The double exponential ``a exp(-alpha (x - mu) - exp(-rise (x - mu)))``."""
     xp = _library(x, a, alpha, mu, rise)
     since = xp.maximum(x - mu, -_STEEPEST / rise)
     return a * xp.exp(-alpha * since - xp.exp(-rise * since))
 
 
-def multiexponential(p: Parameters, ages: Ages) -> jax.Array:
+def multiexponential(p: Parameters, ages: Ages) -> Floats:
     """The sum of those terms of Rogers and Castro's family whose parameters are given."""
     x, xp = ages.points, _library(p, ages)
     terms = [p["c"] + xp.zeros_like(x)] if "c" in p else []
@@ -68,13 +69,13 @@ def multiexponential(p: Parameters, ages: Ages) -> jax.Array:
     return sum(terms[1:], terms[0])
 
 
-def childbearing(p: Parameters, ages: Ages) -> jax.Array:
+def childbearing(p: Parameters, ages: Ages) -> Floats:
     """The multiexponential curve at ages 10 to 54, and zero at the others."""
     fertile = (ages.points >= 10) & (ages.points < 55)
     return _library(p, ages).where(fertile, multiexponential(p, ages), 0)
 
 
-def heligman_pollard(p: Parameters, ages: Ages) -> jax.Array:
+def heligman_pollard(p: Parameters, ages: Ages) -> Floats:
     """The death rate in each year of age whose odds of dying follow Heligman and Pollard's law."""
     x, xp = ages.points, _library(p, ages)
     child = xp.exp(xp.log(p["A"]) * xp.exp(p["C"] * xp.log(x + p["B"])))
@@ -83,7 +84,7 @@ def heligman_pollard(p: Parameters, ages: Ages) -> jax.Array:
     return xp.log1p(child + accident + p["G"] * xp.exp(x * xp.log(p["H"])))
 
 
-def brass(p: Parameters, ages: Ages) -> jax.Array:
+def brass(p: Parameters, ages: Ages) -> Floats:
     """The death rate in each year of age when the logit of survival is ``alpha + beta Y``.
 
     The standard holds Y, half the log odds of having died, at the start and end of each year.
@@ -93,7 +94,7 @@ def brass(p: Parameters, ages: Ages) -> jax.Array:
     return end - xp.where(ages.points > 0, start, 0)
 
 
-def coale_trussell(p: Parameters, ages: Ages) -> jax.Array:
+def coale_trussell(p: Parameters, ages: Ages) -> Floats:
     """Marital fertility ``M n exp(m v)``, with n and v in the standard.
 
     With `a0` and `k` it is multiplied by the share ever married in the middle of each year of age,
@@ -104,7 +105,7 @@ def coale_trussell(p: Parameters, ages: Ages) -> jax.Array:
     return marital * ever_married(ages.points + 0.5, p["a0"], p["k"]) if "k" in p else marital
 
 
-def ever_married(x: Leaf, a0: Leaf, k: Leaf) -> jax.Array:
+def ever_married(x: Numbers, a0: Numbers, k: Count) -> Floats:
     """The integral to age `x` of Coale and McNeil's density of first marriages."""
     from scipy import special
 
@@ -114,11 +115,11 @@ def ever_married(x: Leaf, a0: Leaf, k: Leaf) -> jax.Array:
     return upper_gamma(xp.asarray(alpha / rise, exponent.dtype), xp.exp(exponent))
 
 
-def grouped(values: jax.Array, ages: Ages) -> jax.Array:
+def grouped(values: Floats, ages: Ages) -> Floats:
     """Average a curve's values over each group. Death rates are weighted by the years lived."""
     xp = _library(values, ages)
 
-    def times(left: Leaf, right: Leaf) -> jax.Array:
+    def times(left: Floats, right: Floats) -> Floats:
         return left @ right if xp is np else jnp.matmul(left, right, precision="highest")
 
     if ages.weights is None:
@@ -130,7 +131,7 @@ def grouped(values: jax.Array, ages: Ages) -> jax.Array:
     return times(lived * values, ages.weights) / times(lived, ages.weights)
 
 
-def schedule(curve: Curve, p: Parameters, ages: Ages) -> jax.Array:
+def schedule(curve: Curve, p: Parameters, ages: Ages) -> Floats:
     """A curve's value in each age group, on a new last axis behind those of the parameters."""
     xp = _library(p, ages)
     return grouped(curve({name: xp.asarray(x)[..., None] for name, x in p.items()}, ages), ages)

@@ -16,10 +16,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from mrjax_kernels.arrays import Leaf, total
+from mrjax_kernels.arrays import total
 from mrjax_kernels.hazards import Hazards, Passage, midway
 from mrjax_kernels.iteration import SINGLE_ERROR, Iterations, iterate, largest, term, unrolled
+from mrjax_kernels.shapes import Array, Cells, Count, MaybeCells, Numbers, Scalar
 
 #: Up to this norm of `C` the shift is the one that makes `X` least. No diagonal entry of `X` is
 #: then below -7/8, which keeps every entry of the truncated series non-negative. Above it, the
@@ -48,12 +50,16 @@ _WEIGHTS = np.array(
 _LOG_FACTORIALS = np.log([float(factorial(k + 1)) for k in _ORDERS])
 
 
+#: The people left, their exposure, and the arrivals on each route.
+_Sums = tuple[Cells, Cells, list[Cells]]
+
+
 class _Bounds(NamedTuple):
     """In each cohort, the least hazard of loss, and the largest of leaving and of moving."""
 
-    low: jax.Array
-    leaving: jax.Array
-    moving: jax.Array
+    low: Cells
+    leaving: Cells
+    moving: Cells
 
     @staticmethod
     def of(hazards: Hazards) -> "_Bounds":
@@ -62,15 +68,15 @@ class _Bounds(NamedTuple):
         )
 
     @property
-    def high(self) -> jax.Array:
+    def high(self) -> Cells:
         """With `low`, the ends of an interval that holds every Gershgorin disc of `C`."""
         return self.leaving + self.moving
 
     @property
-    def norm(self) -> jax.Array:
+    def norm(self) -> Cells:
         return jnp.maximum(abs(self.low), abs(self.high))
 
-    def parts(self, tolerance: float) -> jax.Array:
+    def parts(self, tolerance: float) -> Count:
         parts = self.norm / _CENTRED
         if tolerance >= _FINEST_RAISED:
             reach = jnp.maximum(abs(self.leaving), self.leaving - self.low)
@@ -78,13 +84,13 @@ class _Bounds(NamedTuple):
         parts = jnp.ceil(parts.max())
         return jnp.where(jnp.isfinite(parts), jnp.maximum(parts, 1), 1).astype(np.int32)
 
-    def shift(self, parts: jax.Array) -> jax.Array:
+    def shift(self, parts: Scalar) -> Cells:
         centre = (self.low + self.high) / 2
         return jnp.where(self.norm <= _CENTRED * parts, centre, self.leaving)
 
 
 def iterations(
-    start: Hazards, end: Hazards, tolerance: float, parts: int | None = None
+    start: Hazards, end: Hazards, tolerance: float, parts: Count | None = None
 ) -> Iterations:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
@@ -100,7 +106,7 @@ def iterations(
     least = jnp.maximum(0.01, size ** (_DIAGONAL_TERMS + 1) / 10)
     powers = jnp.arange(_MOST_TERMS - _DIAGONAL_TERMS - 2, dtype=norm.dtype)
 
-    def too_large(first: Leaf, ratio: Leaf, divisors: Leaf) -> jax.Array:
+    def too_large(first: Cells, ratio: Cells, divisors: Numbers) -> Count:
         """How many of ``first * ratio^k / exp(divisors[k])`` exceed the tolerance anywhere."""
         logs = [jnp.log(x).reshape(-1) for x in jnp.broadcast_arrays(first, ratio + 1e-30)]
         worst = (logs[0] + powers[:, None] * logs[1]).max(1) - divisors
@@ -111,7 +117,7 @@ def iterations(
     return Iterations(products, cuts, too_large(SINGLE_ERROR * norm * moving / 2, size / 2, 0))
 
 
-def _weights(shift: jax.Array) -> jax.Array:
+def _weights(shift: Cells) -> Float[Array, "2 term ..."]:
     """The coefficients ``a_k`` and ``b_k``, as (2, term, *shift.shape)."""
     flat = shift.reshape(-1, 1)
     powers = jnp.concatenate([jnp.ones_like(flat), flat], 1)
@@ -122,7 +128,9 @@ def _weights(shift: jax.Array) -> jax.Array:
     return sums.T.reshape(2, _MOST_TERMS, *shift.shape)
 
 
-def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iterations) -> Passage:
+def advance(
+    people: Cells, inflow: MaybeCells, start: Hazards, end: Hazards, work: Iterations
+) -> Passage:
     """Take cohorts through a step: ``exp(-C) people + phi(C) inflow``."""
     hazards = midway(start, end)
     parts = jnp.asarray(work.parts, people.dtype)
@@ -139,14 +147,14 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iter
         )
         routes = [route._replace(scale=scale) for route, scale in zip(routes, scales, strict=True)]
 
-    def one_part(people: jax.Array) -> tuple[Leaf, Leaf, Leaf]:
-        def source(k: Leaf) -> jax.Array:
+    def one_part(people: Cells) -> _Sums:
+        def source(k: Count) -> Cells:
             return a[k] * people if inflow is None else a[k] * people + b[k] * inflow
 
-        def leave(x: jax.Array) -> list[jax.Array]:
+        def leave(x: Cells) -> list[Cells]:
             return [route.scale * x for route in routes]
 
-        def horner(k: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
+        def horner(k: Count, x: Cells, arrived: list[Cells]) -> Cells:
             return term(total([diagonal * x + source(k), *arrived]))
 
         tail = source(work.products - 1 + _DIAGONAL_TERMS)
@@ -156,7 +164,7 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iter
         left = total([people, inflow, *arrived]) - (shift - diagonal) * exposure
         return term(left), exposure * part, arrived
 
-    def next_part(_: Leaf, sums: tuple[Leaf, Leaf, Leaf]) -> tuple[Leaf, Leaf, Leaf]:
+    def next_part(_: Count, sums: _Sums) -> _Sums:
         left, *more = one_part(sums[0])
         return left, *jax.tree.map(jnp.add, list(sums[1:]), more)
 

@@ -5,13 +5,18 @@ parameters, and the height and age of a hump's peak in place of its `a` and `mu`
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Bool, Float
 
-from mrjax_kernels.arrays import Leaf
 from mrjax_kernels.curves import Ages, Curve, grouped
+from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers
+
+ByGroup: TypeAlias = Float[Array, "schedule group"]
+Place: TypeAlias = Float[Array, "schedule coordinate"]
+Free: TypeAlias = Bool[Array, "schedule coordinate"]
 
 Loss = Literal["poisson", "squares", "log"]
 
@@ -43,28 +48,25 @@ class Form(NamedTuple):
 
 
 class FitData(NamedTuple):
-    """Each schedule's data as (schedule, group), and its bounds as (schedule, coordinate).
+    """Each schedule's data and bounds. A loss below `exact` is rounding error."""
 
-    A loss below `exact` is rounding error.
-    """
-
-    observed: Leaf
-    weights: Leaf
-    low: Leaf
-    high: Leaf
-    exact: Leaf
+    observed: ByGroup
+    weights: ByGroup
+    low: Place | Absent
+    high: Place | Absent
+    exact: Float[Array, " schedule"] | Absent
 
 
 class FitState(NamedTuple):
     """Where each search stands. The gradient and the curvature are those of half the loss."""
 
-    place: Leaf
-    loss: Leaf
-    gradient: Leaf
-    curvature: Leaf
-    scale: Leaf
-    damping: Leaf
-    converged: Leaf
+    place: Place
+    loss: Float[Array, " schedule"]
+    gradient: Place
+    curvature: Float[Array, "schedule coordinate coordinate"]
+    scale: Place
+    damping: Float[Array, " schedule"]
+    converged: Bool[Array, " schedule"]
 
 
 def _convert_peaks(form: Form, p: dict[str, Any], sign: int, xp: Any) -> dict[str, Any]:
@@ -78,25 +80,25 @@ def _convert_peaks(form: Form, p: dict[str, Any], sign: int, xp: Any) -> dict[st
     return p
 
 
-def parameters(form: Form, place: Iterable[Leaf], xp: Any = jnp) -> dict[str, Any]:
+def parameters(form: Form, place: Iterable[Any], xp: Any = jnp) -> dict[str, Any]:
     """The parameters at some coordinates. `xp` is NumPy or JAX's NumPy."""
     p = {n: xp.exp(x) if n in form.logs else x for n, x in zip(form.names, place, strict=True)}
     return _convert_peaks(form, p, 1, xp)
 
 
-def coordinates(form: Form, given: Mapping[str, Leaf], xp: Any = jnp) -> list[Any]:
+def coordinates(form: Form, given: Mapping[str, Numbers], xp: Any = jnp) -> list[Any]:
     """The inverse of `parameters`."""
     p = _convert_peaks(form, dict(given), -1, xp)
     return [xp.log(p[name]) if name in form.logs else p[name] for name in form.names]
 
 
-def _linearised(form: Form, place: jax.Array, ages: Ages) -> tuple[jax.Array, list[jax.Array]]:
+def _linearised(form: Form, place: Place, ages: Ages) -> tuple[Floats, list[Floats]]:
     """The values in each group, and their derivative by each coordinate."""
     columns = [place[:, k, None] for k in range(len(form.names))]
     slopes = []
     for k, column in enumerate(columns):  # one at a time, so that other terms drop out unevaluated
 
-        def along(x: jax.Array, k: int = k) -> jax.Array:
+        def along(x: Floats, k: int = k) -> Floats:
             return form.curve(parameters(form, [*columns[:k], x, *columns[k + 1 :]]), ages)
 
         values, slope = jax.jvp(along, (column,), (jnp.ones_like(column),))
@@ -107,7 +109,7 @@ def _linearised(form: Form, place: jax.Array, ages: Ages) -> tuple[jax.Array, li
     return values, list(jax.vmap(average)(jnp.stack(slopes)))
 
 
-def _residuals(loss: Loss, fitted: jax.Array, problem: FitData) -> tuple[jax.Array, ...]:
+def _residuals(loss: Loss, fitted: ByGroup, problem: FitData) -> tuple[Floats, ...]:
     """Each group's loss, its standardised residual, and the factor that standardises a change."""
     observed, root = problem.observed, jnp.sqrt(problem.weights)
     if loss == "squares":
@@ -123,7 +125,7 @@ def _residuals(loss: Loss, fitted: jax.Array, problem: FitData) -> tuple[jax.Arr
     return 2 * problem.weights * deviance, factor * (fitted - observed), factor
 
 
-def measure(form: Form, place: jax.Array, problem: FitData, ages: Ages) -> tuple[jax.Array, ...]:
+def measure(form: Form, place: Place, problem: FitData, ages: Ages) -> tuple[Floats, ...]:
     """The loss, and the gradient and Gauss-Newton curvature of half of it."""
     fitted, slopes = _linearised(form, place, ages)
     losses, residual, factor = _residuals(form.loss, fitted, problem)
@@ -132,7 +134,7 @@ def measure(form: Form, place: jax.Array, problem: FitData, ages: Ages) -> tuple
     return losses.sum(-1), products[:, :-1, -1], products[:, :-1, :-1]
 
 
-def _free(search: FitState, problem: FitData) -> jax.Array:
+def _free(search: FitState, problem: FitData) -> Free:
     """The coordinates that have an effect and that no bound holds back."""
     pressed = jnp.where(
         search.gradient > 0, search.place <= problem.low, search.place >= problem.high
@@ -140,7 +142,7 @@ def _free(search: FitState, problem: FitData) -> jax.Array:
     return ~pressed & (jnp.diagonal(search.curvature, 0, 1, 2) > 0)
 
 
-def _step(search: FitState, gradient: jax.Array, free: jax.Array) -> jax.Array:
+def _step(search: FitState, gradient: Place, free: Free) -> Place:
     """The damped Gauss-Newton step in the free coordinates."""
     unit = jnp.where(free, jax.lax.rsqrt(jnp.where(free, search.scale, 1)), 0)
     matrix = search.curvature * unit[:, :, None] * unit[:, None, :]
@@ -150,7 +152,7 @@ def _step(search: FitState, gradient: jax.Array, free: jax.Array) -> jax.Array:
     return -step[..., 0] * unit
 
 
-def _trial(search: FitState, problem: FitData, free: jax.Array) -> jax.Array:
+def _trial(search: FitState, problem: FitData, free: Free) -> Place:
     """Where a step leads. Coordinates that meet a bound stop there, and the others make up."""
     wanted = search.place + _step(search, search.gradient, free)
     stopped = (wanted < problem.low) | (wanted > problem.high)
@@ -185,14 +187,14 @@ def _iterate(form: Form, search: FitState, problem: FitData, ages: Ages) -> FitS
     return FitState._make([*kept, damping, search.converged | (begun & level & still)])
 
 
-def begin(place: Leaf, xp: Any = jnp) -> FitState:
+def begin(place: Place, xp: Any = jnp) -> FitState:
     """Searches that start from `place`. Their first iteration measures it."""
     zeros, ones = xp.zeros_like(place), xp.ones_like(place[:, 0])
     curvature = zeros[:, :, None] * zeros[:, None, :]
     return FitState(place, ones * xp.inf, zeros, curvature, zeros + 0, ones * 1e-3, ones < 0)
 
 
-def advance(form: Form, search: FitState, problem: FitData, ages: Ages, most: Leaf) -> FitState:
+def advance(form: Form, search: FitState, problem: FitData, ages: Ages, most: Count) -> FitState:
     """Iterate `most` times, or until all have converged."""
     return jax.lax.while_loop(
         lambda state: (state[0] < most) & ~state[1].converged.all(),

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from mrjax_kernels.arrays import Leaf
+from mrjax_kernels.shapes import Array, Count, Flag, Scalar, Vector
 
 #: The earlier steps that Anderson's extrapolation draws on.
 _MEMORY = 4
@@ -17,30 +18,30 @@ _MOST, _PATIENCE = 500, 25
 
 
 class _Anderson(NamedTuple):
-    x: Leaf
-    updated: Leaf
-    change: Leaf
-    steps: Leaf
-    differences: Leaf
-    best: Leaf
-    least: Leaf
-    count: Leaf
-    idle: Leaf
+    x: Vector
+    updated: Vector
+    change: Vector
+    steps: Float[Array, "memory unknown"]
+    differences: Float[Array, "memory unknown"]
+    best: Vector
+    least: Scalar
+    updates: Count
+    idle: Count
 
 
-def _search(update: Callable[[jax.Array], jax.Array], start: Leaf, tolerance: Leaf) -> jax.Array:
+def _search(update: Callable[[Vector], Vector], start: Vector, tolerance: Scalar) -> Vector:
     """The vector that `update` changes least, by Anderson's method."""
     eps = jnp.finfo(start.dtype).eps
 
-    def unsettled(s: _Anderson) -> jax.Array:
-        return (s.least > tolerance) & (s.count < _MOST) & (s.idle < _PATIENCE)
+    def unsettled(s: _Anderson) -> Flag:
+        return (s.least > tolerance) & (s.updates < _MOST) & (s.idle < _PATIENCE)
 
     def improve(s: _Anderson) -> _Anderson:
         updated = update(s.x)
         change = updated - s.x
         size = abs(change).max()
         # What a step that went astray has learnt is forgotten, so that the next is a plain one.
-        trusted = (s.count > 0) & (size < 2 * abs(s.change).max())
+        trusted = (s.updates > 0) & (size < 2 * abs(s.change).max())
         steps, differences = (
             jnp.where(trusted, jnp.concatenate([new[None], old[:-1]]), 0)
             for new, old in ((updated - s.updated, s.steps), (change - s.change, s.differences))
@@ -59,7 +60,7 @@ def _search(update: Callable[[jax.Array], jax.Array], start: Leaf, tolerance: Le
             differences,
             jnp.where(closer, updated, s.best),
             jnp.where(closer, size, s.least),
-            s.count + 1,
+            s.updates + 1,
             jnp.where(size < 0.99 * s.least, 0, s.idle + 1),
         )
 
@@ -69,27 +70,27 @@ def _search(update: Callable[[jax.Array], jax.Array], start: Leaf, tolerance: Le
 
 
 def fixed_point(
-    update: Callable[[jax.Array, Any], jax.Array],
-    start: np.ndarray,
+    update: Callable[[Vector, Any], Vector],
+    start: Vector,
     operands: Any,
     tolerance: float,
     reversible: bool = True,
-) -> jax.Array:
+) -> Vector:
     """The vector `x` that ``update(x, operands)`` leaves as it is, or the nearest that was found.
 
     `update` must take every traced array through `operands`. Without `reversible`, it need not
     allow reverse mode, and then neither does the solution.
     """
 
-    def linear(apply: Callable[[jax.Array], jax.Array], right: jax.Array) -> jax.Array:
+    def linear(apply: Callable[[Vector], Vector], right: Vector) -> Vector:
         return _search(lambda v: v + right - apply(v), right, tolerance * abs(right).max())
 
     @jax.custom_jvp
-    def solve(operands: Any) -> jax.Array:
+    def solve(operands: Any) -> Vector:
         return _search(lambda x: update(x, operands), jnp.asarray(start), tolerance)
 
     @solve.defjvp
-    def slope(primals: tuple[Any], tangents: tuple[Any]) -> tuple[jax.Array, jax.Array]:
+    def slope(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Vector, Vector]:
         x = solve(*primals)
         _, push = jax.jvp(lambda operands: update(x, operands), primals, tangents)
         _, by_itself = jax.linearize(lambda x: update(x, *primals), x)

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, Leaf, layout_like, region_axis, regions_last, times, total
+from mrjax_kernels.arrays import AGE, layout_like, region_axis, regions_last, times, total
 from mrjax_kernels.flows import Flow, Matrix, StatusMatrix
 from mrjax_kernels.rates import Events
+from mrjax_kernels.shapes import Absent, Cells, Count, Floats, MaybeCells, Numbers, Scalar
 
 
 class Route(NamedTuple):
     """A flow whose pull is worked in: `exits` leave, and `scale` feeds the matrix."""
 
-    scale: Leaf
+    scale: Cells
     matrix: Matrix
-    exits: Leaf
-    pull: Leaf = None
+    exits: Cells
+    pull: MaybeCells = None
 
     @staticmethod
     def of(flow: Flow) -> "Route":
@@ -30,7 +31,7 @@ class Route(NamedTuple):
         """Whether the matrix differs between ages."""
         return self.matrix.values.shape[1] > 1
 
-    def deliver(self, leaving: Leaf) -> jax.Array:
+    def deliver(self, leaving: Cells) -> Cells:
         """Where people arrive, given `scale` times the exposure.
 
         The product runs in the matrix's precision, which may be lower than the people's.
@@ -43,11 +44,11 @@ class Route(NamedTuple):
         """Whether one product can deliver the movers of both routes."""
         return self.matrix is other.matrix and self.pull is other.pull
 
-    def times(self, factor: Leaf) -> "Route":
+    def times(self, factor: Numbers) -> "Route":
         """The same route at `factor` times the rate."""
         return self._replace(scale=self.scale * factor, exits=self.exits * factor)
 
-    def times_into(self, factor: Leaf) -> "Route":
+    def times_into(self, factor: Cells) -> "Route":
         """The same route at `factor` times the rate into each state, so that more or fewer move."""
         pull = factor if self.pull is None else self.pull * factor
         if isinstance(self.matrix, StatusMatrix):
@@ -58,7 +59,7 @@ class Route(NamedTuple):
             reach = self.matrix.reach(pull)
         return self._replace(pull=pull, exits=self.scale * layout_like(reach, self.scale))
 
-    def ages(self, pick: Callable[[Leaf, int], Leaf]) -> "Route":
+    def ages(self, pick: Callable[..., MaybeCells]) -> "Route":
         """The route at the ages that `pick` takes from an axis of an array."""
         matrix = self.matrix
         if self.by_age:
@@ -69,9 +70,9 @@ class Route(NamedTuple):
 class Hazards(NamedTuple):
     """The entries of the rate matrix `M`, times the step."""
 
-    death: Leaf
-    emigration: Leaf = None
-    net: Leaf = None
+    death: Cells
+    emigration: MaybeCells = None
+    net: MaybeCells = None
     moves: tuple[Route, ...] = ()
     changes: tuple[Route, ...] = ()
 
@@ -80,12 +81,32 @@ class Hazards(NamedTuple):
         """Moves between regions, then changes of status."""
         return self.moves + self.changes
 
+    def ages(self, reader: Callable[[str], Callable[..., MaybeCells]]) -> "Hazards":
+        """The hazards at the ages that `reader` picks for each field of `Rates`."""
+        return Hazards(
+            reader("mortality")(self.death),
+            reader("emigration")(self.emigration),
+            reader("net_migration")(self.net),
+            tuple(route.ages(reader("migration")) for route in self.moves),
+            tuple(route.ages(reader("transitions")) for route in self.changes),
+        )
+
+    def at_age(self, age: Count) -> "Hazards":
+        """The hazards at one position on the age axis, which may be traced."""
+
+        def pick(x: Floats | Absent, axis: int = AGE) -> Floats | Absent:
+            if x is None or x.shape[axis] == 1:
+                return x
+            return jax.lax.dynamic_slice_in_dim(x, age, 1, axis % x.ndim)
+
+        return self.ages(lambda _: pick)
+
     def controlled(self, factors: Events | None) -> "Hazards":
         """The hazards under `Rates.control_factors`."""
         if factors is None:
             return self
 
-        def both(routes: tuple[Route, ...], into: Leaf, out: Leaf) -> tuple[Route, ...]:
+        def both(routes: tuple[Route, ...], into: MaybeCells, out: MaybeCells) -> tuple[Route, ...]:
             routes = routes if into is None else tuple(route.times_into(into) for route in routes)
             return routes if out is None else tuple(route.times(out) for route in routes)
 
@@ -97,30 +118,30 @@ class Hazards(NamedTuple):
             both(self.changes, factors.status_entries, factors.status_exits),
         )
 
-    def loss(self) -> jax.Array:
+    def loss(self) -> Cells:
         """The hazard of leaving the system; net migration can make it negative."""
         return total([self.death, self.emigration, None if self.net is None else -self.net])
 
-    def moving(self) -> jax.Array:
+    def moving(self) -> Cells:
         """The hazard of going to another state."""
         exits = total(route.exits for route in self.routes)
         # A single zero: XLA would take seconds to fold the largest of a whole array of them.
         return jnp.zeros((1,) * self.death.ndim, self.death.dtype) if exits is None else exits
 
-    def leaving(self) -> jax.Array:
+    def leaving(self) -> Cells:
         """The diagonal of the rate matrix."""
         return self.loss() + self.moving()
 
-    def arrivals(self, exposure: Leaf) -> Events:
-        """Those who reach each state from another."""
+    def arrivals(self, exposure: Cells) -> Events:
+        """Those who reach each state from another, ``Σ_i exposure[i] m[i, j]``."""
         return self.by_kind([route.deliver(route.scale * exposure) for route in self.routes])
 
-    def by_kind(self, arrivals: Sequence[Leaf]) -> Events:
+    def by_kind(self, arrivals: Sequence[Cells]) -> Events:
         """Sort one array of arrivals for each route into events."""
         moves = len(self.moves)
         return Events(in_migrants=total(arrivals[:moves]), status_entries=total(arrivals[moves:]))
 
-    def departures(self, exposure: Leaf) -> Events:
+    def departures(self, exposure: Cells) -> Events:
         """The events that need no product: each is a hazard times the exposure."""
         hazards = Events(
             deaths=self.death,
@@ -135,7 +156,7 @@ class Hazards(NamedTuple):
 def midway(start: Hazards, end: Hazards) -> Hazards:
     """The mean of two sets of hazards, in as few routes as the algebra allows."""
 
-    def mean(first: Leaf, second: Leaf) -> Leaf:
+    def mean(first: Floats | Absent, second: Floats | Absent) -> Floats | Absent:
         return first if first is second else (first + second) / 2
 
     def merge(first: Route, second: Route) -> tuple[Route, ...]:
@@ -166,13 +187,15 @@ class Passage(NamedTuple):
         population: Their people at its end.
         arrivals: Those who came from other states.
         exposures: Hazards, each with the people who were exposed to them.
-        overdraft: As in `Outcome`.
+        overdraft: The largest share of a cell, less one, that is taken out at once.
+        status: Any other failure, as a `Status`.
     """
 
-    population: jax.Array
+    population: Cells
     arrivals: Events
-    exposures: tuple[tuple[Hazards, Leaf], ...]
-    overdraft: Leaf = -1.0
+    exposures: tuple[tuple[Hazards, Cells], ...]
+    overdraft: Scalar = -1.0
+    status: Scalar = 0
 
     def events(self) -> Events:
         """Everything that happened to the cohorts but what entered from outside."""
@@ -182,7 +205,7 @@ class Passage(NamedTuple):
         return events
 
 
-def remaining(people: Leaf, losses: Leaf) -> jax.Array:
+def remaining(people: Cells, losses: Cells) -> Cells:
     """Those who are left. A cell emptied exactly ends at zero, not a rounding error below."""
     left = people - losses
     dust = (left < 0) & (left >= -16 * jnp.finfo(left.dtype).eps * people)

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 
-from mrjax_kernels.arrays import STATUS, Leaf, has_regions_first, region_axis
+from mrjax_kernels.arrays import STATUS, has_regions_first, region_axis
 from mrjax_kernels.flows import Dense
 from mrjax_kernels.hazards import Route
+from mrjax_kernels.shapes import Absent, Cells, Count
 
 #: The relative error of a product in float32.
 SINGLE_ERROR = 2 * float(np.finfo(np.float32).eps)
@@ -34,22 +35,22 @@ class Iterations(NamedTuple):
             earlier ones shape terms so small that float32's rounding stays below the tolerance.
     """
 
-    products: Leaf
-    parts: Leaf = 1
-    exact: Leaf = None
+    products: Count
+    parts: Count = 1
+    exact: Count | Absent = None
 
 
-def largest(x: Leaf) -> jax.Array:
+def largest(x: Cells) -> Cells:
     """The largest value among the states of each cohort, as a constant."""
     return jax.lax.stop_gradient(x).max((STATUS, region_axis(x)), keepdims=True)
 
 
-def term(x: jax.Array) -> jax.Array:
+def term(x: Cells) -> Cells:
     """Mark an array that reverse mode needs, and that would take a product to compute again."""
     return checkpoint_name(x, TERM)
 
 
-def unrolled(work: Iterations, people: Leaf) -> bool:
+def unrolled(work: Iterations, people: Cells) -> bool:
     """Whether the loop of products is written out."""
     short = isinstance(work.products, int) and work.products <= _UNROLL_PRODUCTS
     return short and people.size >= _UNROLL_CELLS
@@ -72,12 +73,12 @@ def _in_float32(route: Route) -> Route:
 
 
 def iterate(
-    x: jax.Array,
-    leave: Callable[[jax.Array], list[jax.Array]],
-    improve: Callable[[Leaf, jax.Array, list[jax.Array]], jax.Array],
+    x: Cells,
+    leave: Callable[[Cells], list[Cells]],
+    improve: Callable[[Count, Cells, list[Cells]], Cells],
     routes: Sequence[Route],
     work: Iterations,
-) -> tuple[jax.Array, list[jax.Array]]:
+) -> tuple[Cells, list[Cells]]:
     """Refine an exposure `x`, and return it with the arrivals that it leads to on each route.
 
     Args:
@@ -90,7 +91,7 @@ def iterate(
     """
     count = work.products - 1
 
-    def deliver(routes: Sequence[Route], leaving: list[jax.Array]) -> list[jax.Array]:
+    def deliver(routes: Sequence[Route], leaving: list[Cells]) -> list[Cells]:
         return [route.deliver(people) for route, people in zip(routes, leaving, strict=True)]
 
     if unrolled(work, x):
@@ -104,20 +105,20 @@ def iterate(
     if has_regions_first(x):
         # Carrying the leavers keeps their reshape for the product out of the loop that computes
         # them, which XLA would not vectorise.
-        def ahead(k: Leaf, state: tuple[Leaf, Leaf]) -> tuple[Leaf, Leaf]:
+        def ahead(k: Count, state: tuple[Cells, list[Cells]]) -> tuple[Cells, list[Cells]]:
             x = improve(count - 1 - k, state[0], deliver(routes, state[1]))
             return x, leave(x)
 
         x, leaving = jax.lax.fori_loop(0, count, ahead, (x, leave(x)))
         return x, deliver(routes, leaving)
 
-    def loop(first: Leaf, last: Leaf, routes: Sequence[Route], x: jax.Array) -> jax.Array:
-        def one(k: Leaf, x: jax.Array) -> jax.Array:
+    def loop(first: Count, last: Count, routes: Sequence[Route], x: Cells) -> Cells:
+        def one(k: Count, x: Cells) -> Cells:
             return improve(count - 1 - k, x, deliver(routes, leave(x)))
 
         return jax.lax.fori_loop(first, last, one, x)
 
-    switch: Leaf = 0
+    switch: Count = 0
     if work.exact is not None:
         switch = jnp.maximum(count - work.exact, 0)
         x = loop(0, switch, [_in_float32(route) for route in routes], x)

@@ -1,14 +1,18 @@
 """Rates in the layout that their flows run fastest in."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import jax
 
-from mrjax_kernels.arrays import Leaf, regions_first
+from mrjax_kernels.arrays import regions_first
 from mrjax_kernels.flows import Flow, Sparse
 from mrjax_kernels.rates import Rates
-from mrjax_kernels.timeline import Series, at
+from mrjax_kernels.shapes import Cells, Scalar
+from mrjax_kernels.timeline import Series, Timeline, at
+
+_NOT_BY_CELL = ("sex_shares", "newborns", "response", "controls")
 
 
 def runs_regions_first(rates: Rates) -> bool:
@@ -16,37 +20,24 @@ def runs_regions_first(rates: Rates) -> bool:
     return any(isinstance(flow.matrix, Sparse) for flow in rates.migration)
 
 
-def _on_cells(rates: Rates, cells: Callable[[Leaf], Leaf], rest: Callable[[Leaf], Leaf]) -> Rates:
+def in_step_layout(people: Cells, rates: Rates) -> Cells:
+    """People in the layout that a step at these rates runs in."""
+    return regions_first(people) if runs_regions_first(rates) else people
+
+
+def _on_cells(rates: Rates, cells: Callable[[Any], Any], rest: Callable[[Any], Any]) -> Rates:
     """Apply `cells` to what is laid out like the population, and `rest` to everything else."""
 
-    def flow(flow: Flow) -> Flow:
-        return Flow(cells(flow.scale), rest(flow.matrix))
+    def one(node: Any) -> Any:
+        return Flow(cells(node.scale), rest(node.matrix)) if isinstance(node, Flow) else cells(node)
 
-    by_cell = replace(
-        rates,
-        sex_shares=None,
-        newborns=None,
-        migration=(),
-        transitions=None,
-        birth_blocks=None,
-        response=None,
-        reclassification=None,
-        controls=(),
-    )
-    return replace(
-        cells(by_cell),
-        sex_shares=rest(rates.sex_shares),
-        newborns=rest(rates.newborns),
-        migration=tuple(map(flow, rates.migration)),
-        transitions=rates.transitions and flow(rates.transitions),
-        birth_blocks=rates.birth_blocks and flow(rates.birth_blocks),
-        response=rest(rates.response),
-        reclassification=rates.reclassification and flow(rates.reclassification),
-        controls=rest(rates.controls),
+    by_cell = partial(jax.tree.map, one, is_leaf=lambda node: isinstance(node, Flow | Timeline))
+    return Rates(
+        **{n: rest(x) if n in _NOT_BY_CELL else by_cell(x) for n, x in vars(rates).items()}
     )
 
 
-def rates_of_step(rates: Rates, year: Leaf) -> Rates:
+def rates_of_step(rates: Rates, year: Scalar) -> Rates:
     """The arrays of the step that starts in `year`, in the step's layout."""
     if not runs_regions_first(rates):
         return at(rates, year)
@@ -56,10 +47,10 @@ def rates_of_step(rates: Rates, year: Leaf) -> Rates:
 def arrange(rates: Rates) -> Rates:
     """Lay out once what every step would otherwise lay out again. Results do not change."""
 
-    def one(node: Leaf) -> Leaf:
+    def one(node: Any) -> Any:
         return node if isinstance(node, Series) else regions_first(node)
 
-    def cells(tree: Leaf) -> Leaf:
+    def cells(tree: Any) -> Any:
         return jax.tree.map(one, tree, is_leaf=lambda node: isinstance(node, Series))
 
     return _on_cells(rates, cells, lambda tree: tree) if runs_regions_first(rates) else rates

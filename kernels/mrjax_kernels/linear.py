@@ -5,20 +5,20 @@ rates `A` on `N` and half a step at `B` on `v`, and the population is what they 
 accounts close wherever the sweeps stop. The sweeps rise from below, so nobody is negative.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels.arrays import Leaf, total
+from mrjax_kernels.arrays import total
 from mrjax_kernels.hazards import Hazards, Passage, remaining
 from mrjax_kernels.iteration import SINGLE_ERROR, Iterations, iterate, largest, term
+from mrjax_kernels.shapes import Cells, Count, MaybeCells
 
 #: Rates that the method can carry contract by 1/2 or better; this only bounds the work on others.
 _SLOWEST = 0.9
 
 
 def iterations(
-    start: Hazards, end: Hazards, tolerance: float, parts: int | None = None
+    start: Hazards, end: Hazards, tolerance: float, parts: Count | None = None
 ) -> Iterations:
     """The work that keeps the error below `tolerance`, as a share of each cohort.
 
@@ -31,7 +31,7 @@ def iterations(
     norm = largest(abs(end.loss()) / 2 + moving)
     residual = jnp.maximum(largest(start.moving()) / 2 + ratio, 0.03)
 
-    def sweeps(error: Leaf, least: int) -> jax.Array:
+    def sweeps(error: Cells, least: int) -> Count:
         count = jnp.ceil(jnp.log(tolerance / error) / jnp.log(ratio)).max()
         return jnp.where(count > least, jnp.minimum(count, 500), least).astype(np.int32)
 
@@ -40,7 +40,9 @@ def iterations(
     )
 
 
-def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iterations) -> Passage:
+def advance(
+    people: Cells, inflow: MaybeCells, start: Hazards, end: Hazards, work: Iterations
+) -> Passage:
     """Take cohorts through a step: ``(1 + B/2)^-1 ((1 - A/2) people + inflow)``."""
     # Those who move in the first half share each sweep's product, where the matrix is the same.
     early, arrived_early = [], []
@@ -52,10 +54,10 @@ def advance(people: Leaf, inflow: Leaf, start: Hazards, end: Hazards, work: Iter
     keep = 2 / (2 + end.leaving())
     routes = [route.times(0.5) for route in end.routes]
 
-    def leave(x: jax.Array) -> list[jax.Array]:
+    def leave(x: Cells) -> list[Cells]:
         return [total([r.scale * x, before]) for r, before in zip(routes, early, strict=True)]
 
-    def sweep(_: Leaf, x: jax.Array, arrived: list[jax.Array]) -> jax.Array:
+    def sweep(_: Count, x: Cells, arrived: list[Cells]) -> Cells:
         return keep * term(total([known, *arrived]))
 
     late, arrived = iterate(keep * known, leave, sweep, routes, work)

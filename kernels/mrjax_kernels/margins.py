@@ -4,19 +4,14 @@ from dataclasses import field
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Int
 
-from mrjax_kernels.arrays import (
-    REGION,
-    SEX,
-    Leaf,
-    has_regions_first,
-    layout_like,
-    pytree,
-    regions_last,
-)
+from mrjax_kernels.arrays import REGION, SEX, has_regions_first, layout_like, pytree, regions_last
+from mrjax_kernels.shapes import Array, Cells, Groups
+from mrjax_kernels.timeline import Yearly
 
 
-def summed(x: Leaf, shape: tuple[int, ...]) -> jax.Array:
+def summed(x: Cells, shape: tuple[int, ...]) -> Cells:
     """An array in either layout, with regions last and summed wherever `shape` has length one."""
     axes = [axis for axis in range(SEX, 0) if shape[axis] == 1]
     places = tuple(0 if axis == REGION and has_regions_first(x) else axis for axis in axes)
@@ -37,9 +32,9 @@ class Margin:
         source: The table that the totals come from.
     """
 
-    targets: Leaf
-    bound: Leaf
-    members: tuple[Leaf, ...]
+    targets: Groups | Yearly
+    bound: Groups | Yearly
+    members: tuple[Int[Array, " _label"] | None, ...]
     component: str = field(default="population", metadata={"static": True})
     source: str = field(default="controls", metadata={"static": True})
 
@@ -49,7 +44,7 @@ class Margin:
         sizes = zip(self.targets.shape, self.members, strict=True)
         return tuple(size if members is None else len(members) for size, members in sizes)
 
-    def sums(self, x: Leaf) -> jax.Array:
+    def sums(self, x: Cells) -> Groups:
         """Each group's total of an array by cell."""
         x = summed(x, self.reach)
         for axis, members in enumerate(self.members):
@@ -60,14 +55,14 @@ class Margin:
                 x = jnp.moveaxis(by_group, 0, axis)
         return x
 
-    def spread(self, values: Leaf, model: Leaf) -> jax.Array:
+    def spread(self, values: Groups, model: Cells) -> Cells:
         """Each cell's group's value, in the layout of `model`."""
         for axis, members in enumerate(self.members):
             if members is not None:
                 values = jnp.take(values, members, axis, mode="clip")
         return layout_like(values, model)
 
-    def miss(self, x: Leaf) -> jax.Array:
-        """How far each group is from its total, as a share of that or of one person."""
+    def miss(self, x: Cells) -> Groups:
+        """Each bound group's ``|Σ x - target| / max(|target|, Σ |x|, 1)``."""
         size = jnp.maximum(jnp.maximum(abs(self.targets), self.sums(abs(x))), 1)
         return self.bound * abs(self.sums(x) - self.targets) / size

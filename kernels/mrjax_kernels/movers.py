@@ -1,14 +1,14 @@
 """Moves by origin and destination."""
 
-import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import REGION, Leaf, regions_last, total
+from mrjax_kernels.arrays import REGION, regions_last, total
 from mrjax_kernels.flows import Dense, Pool, Sparse
 from mrjax_kernels.hazards import Passage, Route
+from mrjax_kernels.shapes import Absent, Cells, Moves
 
 
-def _by_pair(route: Route, exposure: Leaf, as_matrix: bool) -> jax.Array:
+def _by_pair(route: Route, exposure: Cells, as_matrix: bool) -> Moves:
     matrix, leaving = route.matrix, regions_last(route.scale * exposure)
     regions = leaving.shape[REGION]
     pull = (
@@ -34,7 +34,7 @@ def _by_pair(route: Route, exposure: Leaf, as_matrix: bool) -> jax.Array:
     return (leaving[..., None] * matrix.values * pull[..., None, :]).sum(others)
 
 
-def movers(passages: list[Passage], flows: int) -> jax.Array | None:
+def movers(passages: list[Passage], flows: int) -> Moves | Absent:
     """The step's moves: (sex, pair) for a single sparse flow, else (sex, origin, destination)."""
     return total(
         _by_pair(route, exposure, as_matrix=flows > 1)

@@ -15,12 +15,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import AGE, REGION, STATUS, Leaf, divide, moved_up, pytree, total
+from mrjax_kernels import raking
+from mrjax_kernels.arrays import AGE, REGION, STATUS, divide, moved_up, pytree, total
 from mrjax_kernels.cohorts import Cohorts
-from mrjax_kernels.flows import Flow
+from mrjax_kernels.flows import Flow, Pool
 from mrjax_kernels.hazards import Route
 from mrjax_kernels.plan import NEWBORN, Plan
 from mrjax_kernels.rates import Events, Outcome, Rates
+from mrjax_kernels.shapes import Cells, Floats, MaybeCells, Scalar
 from mrjax_kernels.stepping import step
 from mrjax_kernels.timeline import at
 
@@ -34,24 +36,21 @@ _EXITS = ("deaths", "emigrants", "out_migrants", "status_exits")
 
 
 @pytree
-class _Sink:
+class _Sink(Pool):
     """A matrix that takes people as another does, and delivers nobody."""
 
-    values: Leaf
-
-    def spread(self, x: Leaf) -> jax.Array:
+    def spread(self, x: Cells) -> Cells:
         return jnp.zeros_like(x)
 
-    def reach(self, pull: Leaf = None) -> jax.Array:
+    def reach(self, pull: MaybeCells = None) -> Cells:
         return self.values
 
 
-def _first_events(population: jax.Array, rates: Rates, plan: Plan) -> Events:
+def _first_events(population: Cells, rates: Rates, plan: Plan) -> Events:
     """The expected first events of those present at the start."""
 
     def sunk(flow: Flow) -> Flow:
-        sink: Any = _Sink(flow.matrix.reach())
-        return Flow(flow.scale, sink)
+        return Flow(flow.scale, _Sink(flow.matrix.reach()))
 
     alone = Rates(
         rates.mortality,
@@ -63,19 +62,19 @@ def _first_events(population: jax.Array, rates: Rates, plan: Plan) -> Events:
     return step(population, alone, replace(plan, rounds=1)).events
 
 
-def _binomial(key: jax.Array, trials: Leaf, chance: Leaf) -> jax.Array:
+def _binomial(key: jax.Array, trials: Floats, chance: Floats) -> Floats:
     # JAX's sampler never returns for a chance of minus zero, so certain outcomes go round it.
     doubtful = (chance > 0) & (chance < 1)
     safe = jnp.where(doubtful, trials, 0), jnp.where(doubtful, chance, 0.5)
     return jax.random.binomial(key, *safe, dtype=trials.dtype) + jnp.where(chance >= 1, trials, 0)
 
 
-def _multinomial(key: jax.Array, counts: Leaf, weights: Leaf) -> jax.Array:
+def _multinomial(key: jax.Array, counts: Floats, weights: Floats) -> Floats:
     """Share whole `counts` among the last axis of `weights`, by one binomial after another."""
     weights = jnp.moveaxis(weights, -1, 0)
     chances = divide(weights, jax.lax.cumsum(weights, reverse=True))
 
-    def one(left: jax.Array, draw: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    def one(left: Floats, draw: tuple[Any, Floats]) -> tuple[Floats, Floats]:
         taken = _binomial(draw[0], left, draw[1])
         return left - taken, taken
 
@@ -83,44 +82,39 @@ def _multinomial(key: jax.Array, counts: Leaf, weights: Leaf) -> jax.Array:
     return jnp.moveaxis(shares, 0, -1)
 
 
-def _poisson(key: jax.Array, mean: Leaf) -> jax.Array:
+def _poisson(key: jax.Array, mean: Floats) -> Floats:
     # JAX's own sampler works in float32, which distorts means in the millions.
     trials = jnp.ceil(1e5 * (mean + 1))
     return _binomial(key, trials, mean / trials)
 
 
 def _expected_arrivals(
-    routes: tuple[Route, ...], left: Leaf, arrived: Leaf
-) -> Callable[[Leaf], Leaf]:
+    routes: tuple[Route, ...], left: Cells, arrived: Cells
+) -> Callable[[Cells], Cells]:
     """Where any number of movers are expected to arrive, such that those who `left` have `arrived`.
 
     The routes alone give that but for the weights of the two ages' flows, which scaling restores.
     """
 
-    def spread(exposure: Leaf) -> Leaf:
+    def spread(exposure: Cells) -> Cells:
         return total(route.deliver(route.scale * exposure) for route in routes)
 
-    reach = jax.vjp(spread, left)[1]
-
-    def arrivals(pull: Leaf, movers: Leaf) -> Leaf:
-        return pull * spread(divide(movers, reach(pull)[0]))
-
-    def rescale(_: Leaf, pull: Leaf) -> Leaf:
-        return pull * jnp.where(arrived > 0, divide(arrived, arrivals(pull, left), 1), 1)
-
-    return partial(arrivals, jax.lax.fori_loop(0, _SCALINGS, rescale, jnp.ones_like(left)))
+    back = jax.vjp(spread, left)[1]
+    arrivals = partial(raking.arrivals, spread, lambda pull: back(pull)[0])
+    pull = raking.fit_pull(lambda x: arrivals(x, left), arrived, jnp.ones_like(left), _SCALINGS)
+    return partial(arrivals, pull)
 
 
 def _destinations(
-    key: jax.Array, movers: Leaf, arrivals: Callable[[Leaf], Leaf], axis: int
-) -> jax.Array:
+    key: jax.Array, movers: Cells, arrivals: Callable[[Cells], Cells], axis: int
+) -> Cells:
     """Where movers arrive along `axis`.
 
     Among many regions a cohort's movers share one multinomial, with the chances that their
     origins imply. Its mean is exact, and its variance high by the square of a destination's share.
     """
 
-    def expected(leaving: Leaf) -> jax.Array:
+    def expected(leaving: Cells) -> Floats:
         return jnp.moveaxis(arrivals(leaving), axis, -1)
 
     count = movers.shape[axis]
@@ -152,14 +146,14 @@ def _routes(rates: Rates, plan: Plan, shape: tuple[int, ...]) -> dict[str, tuple
     }
 
 
-def _chances(events: dict[str, Leaf], people: Leaf) -> jax.Array:
+def _chances(events: dict[str, Cells], people: Cells) -> Floats:
     """Each exit's share of `people`, and the share who stay, along a new last axis."""
     exits = [jnp.maximum(divide(count, people), 0) for count in events.values()]
     return jnp.stack([*exits, jnp.maximum(1 - total(exits), 0)], -1)
 
 
 def step_persons(
-    key: jax.Array, population: jax.Array, rates: Rates, plan: Plan, year: Leaf = 0
+    key: jax.Array, population: Cells, rates: Rates, plan: Plan, year: Scalar = 0
 ) -> Outcome:
     """Advance a population of whole persons by one step, at random.
 
@@ -176,7 +170,7 @@ def step_persons(
     present = moved_up(population)
     youngest = jnp.arange(population.shape[AGE]).reshape(1, -1, 1, 1, 1) == 0
 
-    def entering(events: dict[str, Leaf]) -> jax.Array:
+    def entering(events: dict[str, Cells]) -> Cells:
         parts = [
             x if n == "immigrants" else x * youngest for n, x in events.items() if n in _ENTRIES
         ]
@@ -210,4 +204,4 @@ def step_persons(
     names = [*exits, "stay", *(arrivals for arrivals, _ in leads.values())]
     start = 0, present, entering(drawn), dict.fromkeys(names, jnp.zeros_like(population))
     *_, sums = jax.lax.while_loop(lambda s: (s[0] == 0) | (s[1] > 0).any(), one_round, start)
-    return Outcome(sums.pop("stay"), Events(**drawn, **sums), mean.overdraft)
+    return mean._replace(population=sums.pop("stay"), events=Events(**drawn, **sums), movers=None)

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 import jax
 import numpy as np
 
-from mrjax_kernels.arrays import STATUS, Leaf, region_axis
+from mrjax_kernels.arrays import STATUS, region_axis
 from mrjax_kernels.iteration import Iterations
+from mrjax_kernels.shapes import Cells
 
 Method = Literal["exponential", "linear", "transition"]
 OpenAge = Literal["accumulate", "stationary"]
@@ -72,7 +73,7 @@ class Plan:
         """Whether the number of products is known beforehand, as reverse mode needs."""
         return self.ageless or self.method == "transition" or self.ends_work is not None
 
-    def tolerance_for(self, population: Leaf) -> float:
+    def tolerance_for(self, population: Cells) -> float:
         """The tolerance, or its default for this population's precision and size."""
         if self.tolerance is not None:
             return self.tolerance

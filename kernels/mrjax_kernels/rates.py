@@ -3,10 +3,15 @@
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
+from jaxtyping import Float, Int
 
-from mrjax_kernels.arrays import Leaf, pytree, total
+from mrjax_kernels.arrays import SEX, pytree, total
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.margins import Margin
+from mrjax_kernels.shapes import Absent, Array, MaybeCells, Moves, RegionsLast, Scalar
+from mrjax_kernels.status import Status, flag, worst
+from mrjax_kernels.timeline import Rate, Yearly
 
 
 @pytree
@@ -20,17 +25,17 @@ class Infancy:
         a1: Years lived after age 1 by those who die at those ages.
     """
 
-    a0: Leaf = None
-    child_mortality: Leaf = None
-    a1: Leaf = None
+    a0: Rate | Absent = None
+    child_mortality: Rate | Absent = None
+    a1: Rate | Absent = None
 
 
 @pytree
 class Special:
     """People whom a step leaves alone: taken out at its `start`, and put back at its `end`."""
 
-    start: Leaf
-    end: Leaf
+    start: Rate
+    end: Rate
 
 
 @pytree
@@ -61,19 +66,21 @@ class Rates:
             by cohort as events are. That of `net_migrants` is added to the hazard.
     """
 
-    mortality: Leaf
-    fertility: Leaf = None
-    sex_shares: Leaf = None
-    newborns: Leaf = None
+    mortality: Rate
+    fertility: Rate | Absent = None
+    sex_shares: Rate | Absent = None
+    newborns: Float[Array, "_birthplace _status #birthplace #status #region"] | Yearly | Absent = (
+        None
+    )
     birth_blocks: Flow | None = None
-    entrants: Leaf = None
+    entrants: Rate | Absent = None
     migration: tuple[Flow, ...] = ()
-    pull: Leaf = None
+    pull: Rate | Absent = None
     transitions: Flow | None = None
-    immigration: Leaf = None
-    emigration: Leaf = None
-    net_migration: Leaf = None
-    net_migrants: Leaf = None
+    immigration: Rate | Absent = None
+    emigration: Rate | Absent = None
+    net_migration: Rate | Absent = None
+    net_migrants: Rate | Absent = None
     infancy: Infancy | None = None
     response: Any = None
     reclassification: Flow | None = None
@@ -94,19 +101,19 @@ class Events(NamedTuple):
     `births` and `entrants` belong to the first group, and their age axis has length one.
     """
 
-    births: Leaf = None
-    entrants: Leaf = None
-    deaths: Leaf = None
-    in_migrants: Leaf = None
-    out_migrants: Leaf = None
-    immigrants: Leaf = None
-    emigrants: Leaf = None
-    net_migrants: Leaf = None
-    status_entries: Leaf = None
-    status_exits: Leaf = None
-    adjustment: Leaf = None
-    reclassified_in: Leaf = None
-    reclassified_out: Leaf = None
+    births: MaybeCells = None
+    entrants: MaybeCells = None
+    deaths: MaybeCells = None
+    in_migrants: MaybeCells = None
+    out_migrants: MaybeCells = None
+    immigrants: MaybeCells = None
+    emigrants: MaybeCells = None
+    net_migrants: MaybeCells = None
+    status_entries: MaybeCells = None
+    status_exits: MaybeCells = None
+    adjustment: MaybeCells = None
+    reclassified_in: MaybeCells = None
+    reclassified_out: MaybeCells = None
 
     def plus(self, other: "Events") -> "Events":
         """Add two sets of events, kind by kind."""
@@ -119,20 +126,49 @@ _LOSSES = ("deaths", "out_migrants", "emigrants", "status_exits", "reclassified_
 SIGNS = {name: -1 if name in _LOSSES else 1 for name in Events._fields}
 
 
-class Outcome(NamedTuple):
-    """The result of a step.
+class _OutcomeTuple(NamedTuple):
+    population: RegionsLast
+    events: Events
+    overdraft: Scalar
+    movers: Moves | Absent = None
+
+
+@jax.tree_util.register_pytree_node_class
+class Outcome(_OutcomeTuple):
+    """The result of a step: a named tuple of the first four attributes, with a `status`.
 
     Attributes:
         population: People at the step's end.
         events: The components of change.
-        overdraft: The largest share of a cell, less one, that the step takes out at once. Above
-            zero, the method cannot carry these rates and the population may be negative. It is
-            also above zero where a control total is not met.
-        movers: With `Plan.movers`, the moves over all ages, birthplaces and statuses, as
-            (sex, pair) for a single sparse flow and otherwise as (sex, origin, destination).
+        overdraft: The largest share of a cell, less one, that the step takes out at once. For
+            code that does not read `status`, a missed control total also puts it above zero.
+        movers: With `Plan.movers`, the moves over all ages, birthplaces and statuses.
+        step_status: `status`, but for the checks that take a pass over the population. It has
+            the population's dtype, so that a whole outcome can be differentiated.
     """
 
-    population: jax.Array
-    events: Events
-    overdraft: jax.Array
-    movers: jax.Array | None = None
+    step_status: Scalar = 0
+
+    @property
+    def status(self) -> Int[Array, "*batch"]:
+        """The step's `Status`, or one for each outcome of a stack."""
+        people, cells = self.population, tuple(range(SEX, 0))
+        negative = flag(Status.NEGATIVE, people.min(cells) < 0)
+        not_finite = flag(Status.NOT_FINITE, ~jnp.isfinite(people.sum(cells)))
+        return worst(self.step_status, negative, not_finite).astype("int32")
+
+    def with_status(self, status: Any) -> "Outcome":
+        """A copy with this `step_status`."""
+        outcome = Outcome(*self)
+        outcome.step_status = status
+        return outcome
+
+    def _replace(self, **changes: Any) -> "Outcome":
+        return Outcome(**self._asdict() | changes).with_status(self.step_status)
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+        return (*self, self.step_status), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, children: Any) -> "Outcome":
+        return cls(*children[:-1]).with_status(children[-1])

@@ -10,53 +10,57 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from mrjax_kernels import births, stationary, transition
-from mrjax_kernels.arrays import (
-    AGE,
-    SEX,
-    Leaf,
-    layout_like,
-    regions_first,
-    regions_last,
-    span,
-    total,
-)
+from mrjax_kernels.arrays import AGE, SEX, layout_like, regions_last, span, total
 from mrjax_kernels.cohorts import Cohorts, hazards_by_age
 from mrjax_kernels.flows import Dense, Flow, Sparse, StatusMatrix
-from mrjax_kernels.hazards import Hazards, Passage
+from mrjax_kernels.hazards import Passage
 from mrjax_kernels.iteration import Iterations
-from mrjax_kernels.layout import rates_of_step, runs_regions_first
+from mrjax_kernels.layout import in_step_layout, rates_of_step
 from mrjax_kernels.plan import NEWBORN, Plan
 from mrjax_kernels.rates import Rates
 from mrjax_kernels.responses import reclassify
+from mrjax_kernels.shapes import (
+    Absent,
+    Array,
+    Cells,
+    Count,
+    Flag,
+    Floats,
+    MaybeCells,
+    RegionsLast,
+    Scalar,
+)
+from mrjax_kernels.status import Status, nan_if
 from mrjax_kernels.stepping import carry, newborn_hazards, step
 
 #: An open group that has not settled by now holds people whom it all but never loses.
 _MOST_STEPS = 50_000
 
 
-def forward(people: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
+def forward(people: Cells, rates: Rates, plan: Plan) -> RegionsLast:
     """``G people``."""
     return step(people, rates, plan).population
 
 
-def backward(values: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
+def backward(values: Cells, rates: Rates, plan: Plan) -> RegionsLast:
     """``values G``: what each person now is worth, given the `values` of those a step later."""
     return jax.vjp(lambda people: forward(people, rates, plan), jnp.ones_like(values))[1](values)[0]
 
 
-def overdraft(people: jax.Array, rates: Rates, plan: Plan) -> jax.Array:
-    """That of `Outcome`. It depends on the rates alone, so little of the step is compiled."""
-    return step(people, rates, plan).overdraft
+def status(people: Cells, rates: Rates, plan: Plan) -> Scalar:
+    """`Outcome.step_status`. It depends on the rates alone, so little of the step is compiled."""
+    return step(people, rates, plan).step_status
 
 
-def by_new_status(flow: Flow) -> jax.Array:
+def by_new_status(flow: Flow) -> Floats:
     """The rates of a flow between statuses, ending in (status, new status, region)."""
     return flow.scale[..., None, :] * flow.matrix.values
 
 
-def _no_changes(people: jax.Array, rates: Rates) -> dict[str, Any]:
+def _no_changes(people: Cells, rates: Rates) -> dict[str, Any]:
     """Zeros for each change that `_changed` can make to these rates."""
     cells, mothers = jnp.zeros_like(people), jnp.zeros_like(people[:1])
     shapes = {"mortality": cells, "emigration": cells, "net_migration": cells}
@@ -102,72 +106,57 @@ class Linearised(NamedTuple):
             `migration` out of each cell and of the first `flow`'s pairs, and by every other rate.
     """
 
-    people: Leaf
-    values: Leaf
-    slopes: dict[str, Leaf]
+    people: Cells
+    values: Cells
+    slopes: dict[str, Floats]
 
 
-def linearise(people: jax.Array, values: jax.Array, rates: Rates, plan: Plan) -> Linearised:
+def linearise(people: Cells, values: Cells, rates: Rates, plan: Plan) -> Linearised:
     """Both products and all the slopes, from one pass forward and one back."""
     plan = replace(plan, rounds=max(plan.rounds, 2))  # for the slope of fertility at the end ages
 
-    def advance(people: jax.Array, changes: dict[str, Any]) -> jax.Array:
+    def advance(people: Cells, changes: dict[str, Any]) -> Cells:
         return forward(people, _changed(rates, changes), plan)
 
     later, back = jax.vjp(advance, people, _no_changes(people, rates))
     return Linearised(later, *back(values))
 
 
-def _accumulated(inflow: jax.Array, survive: Callable[[jax.Array], jax.Array]) -> jax.Array:
+def _accumulated(inflow: Cells, survive: Callable[[Cells], Cells]) -> Cells:
     """The `x` that equals ``inflow + survive(x)``; NaN if it grows without end."""
 
-    def series(apply: Callable[[jax.Array], jax.Array], first: jax.Array) -> jax.Array:
-        def unsettled(state: tuple[Leaf, Leaf, Leaf]) -> jax.Array:
+    def series(apply: Callable[[Cells], Cells], first: Cells) -> Cells:
+        def unsettled(state: tuple[Cells, Cells, Count]) -> Flag:
             x, term, count = state
             return (abs(term).sum() > jnp.finfo(x.dtype).eps * abs(x).sum()) & (count < _MOST_STEPS)
 
-        def add(state: tuple[Leaf, Leaf, Leaf]) -> tuple[Leaf, Leaf, Leaf]:
+        def add(state: tuple[Cells, Cells, Count]) -> tuple[Cells, Cells, Count]:
             x, term, count = state
             term = term - apply(term)
             return x + term, term, count + 1
 
         x, _, count = jax.lax.while_loop(unsettled, add, (first, first, 0))
-        return jnp.where(count < _MOST_STEPS, x, jnp.nan)
+        return nan_if(count == _MOST_STEPS, x)
 
     linear = jax.linearize(survive, jnp.ones_like(inflow))[1]  # in a form that can be transposed
     return jax.lax.custom_linear_solve(lambda x: x - linear(x), inflow, series, series)
 
 
-def _at_age(hazards: Hazards, age: jax.Array) -> Hazards:
-    def pick(x: Leaf, axis: int = AGE) -> Leaf:
-        if x is None or x.shape[axis] == 1:
-            return x
-        return jax.lax.dynamic_slice_in_dim(x, age, 1, axis % x.ndim)
-
-    return Hazards(
-        pick(hazards.death),
-        pick(hazards.emigration),
-        pick(hazards.net),
-        tuple(route.ages(pick) for route in hazards.moves),
-        tuple(route.ages(pick) for route in hazards.changes),
-    )
-
-
-def _exits(passage: Passage) -> jax.Array:
+def _exits(passage: Passage) -> Float[Array, "2 ..."]:
     """The moves out of each region and out of each status, stacked."""
     events, nobody = passage.events(), jnp.zeros_like(passage.population)
     return jnp.stack([total([nobody, events.out_migrants]), total([nobody, events.status_exits])])
 
 
-def _reclassified(people: jax.Array, rates: Rates) -> jax.Array:
+def _reclassified(people: Cells, rates: Rates) -> Cells:
     """People after the reclassification that ends a step, if there is one."""
     shares = rates.reclassification
     return people if shares is None else reclassify(people, shares)[0]
 
 
 def _closed_groups(
-    first: jax.Array, cohorts: Cohorts, ratio: Leaf, count: int
-) -> tuple[Leaf, Leaf, Leaf]:
+    first: Cells, cohorts: Cohorts, ratio: Scalar, count: int
+) -> tuple[Cells, Cells, Floats | Absent]:
     """The group that the first `count` cohorts lead to, all their survivors, and their exits."""
     plan = cohorts.plan
     if not count:
@@ -178,8 +167,8 @@ def _closed_groups(
     )
     start, end = cohorts.sides(range(count))
 
-    def older(people: jax.Array, age: jax.Array) -> tuple[Leaf, Leaf]:
-        passage = carry(people / ratio, None, (_at_age(start, age), _at_age(end, age)), plan, work)
+    def older(people: Cells, age: Count) -> tuple[Cells, tuple[Cells, Floats]]:
+        passage = carry(people / ratio, None, (start.at_age(age), end.at_age(age)), plan, work)
         return _reclassified(passage.population, cohorts.rates), (
             passage.population,
             _exits(passage),
@@ -189,18 +178,19 @@ def _closed_groups(
     return oldest, jnp.moveaxis(survivors.squeeze(AGE), 0, AGE), exits.sum(0)
 
 
-def _ageing(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf, Leaf]:
+def _ageing(first: Cells, cohorts: Cohorts, ratio: Scalar) -> tuple[Cells, Cells, Floats]:
     """All age groups from the first; the survivors of each in a step; and all their exits."""
     plan, rates, last = cohorts.plan, cohorts.rates, cohorts.ages - 1
     oldest, survivors, exits = _closed_groups(first, cohorts, ratio, plan.banded(cohorts.ages))
 
-    def stay(people: jax.Array) -> Passage:
+    def stay(people: Cells) -> Passage:
         return carry(people / ratio, None, cohorts.sides([last]), plan, plan.ends_work)
 
     if plan.open_age == "stationary":
         sides = cohorts.side(0, [last - 1]), cohorts.side(0, [last])
         passage = stationary.advance(oldest / ratio, 0 * oldest, None, *sides)
-        survivors, stayers = jnp.concatenate([survivors, passage.population], AGE), 0 * oldest
+        closed = nan_if(passage.status != Status.OK, passage.population)
+        survivors, stayers = jnp.concatenate([survivors, closed], AGE), 0 * oldest
     else:
         passage = stay(_accumulated(oldest, lambda x: _reclassified(stay(x).population, rates)))
         stayers = passage.population
@@ -209,19 +199,19 @@ def _ageing(first: jax.Array, cohorts: Cohorts, ratio: Leaf) -> tuple[Leaf, Leaf
     return people, survivors, total([exits, _exits(passage)])
 
 
-def _youth(first: jax.Array, cohorts: Cohorts, count: int) -> tuple[Leaf, Leaf, Leaf]:
+def _youth(first: Cells, cohorts: Cohorts, count: int) -> tuple[Cells, Cells, Floats]:
     """The same for the first `count` cohorts alone, with nobody in the others."""
     _, survivors, exits = _closed_groups(first, cohorts, 1, count)
-    survivors = jnp.concatenate([survivors, (0 * first).repeat(cohorts.ages - count, AGE)], AGE)
+    survivors = jnp.concatenate([survivors, (first * 0).repeat(cohorts.ages - count, AGE)], AGE)
     older = _reclassified(span(survivors, AGE, 0, -1), cohorts.rates)
     return jnp.concatenate([first, older], AGE), survivors, exits
 
 
-def _laid_out(x: jax.Array, rates: Rates) -> tuple[jax.Array, Rates]:
-    return regions_first(x) if runs_regions_first(rates) else x, rates_of_step(rates, 0)
+def _laid_out(x: Cells, rates: Rates) -> tuple[Cells, Rates]:
+    return in_step_layout(x, rates), rates_of_step(rates, 0)
 
 
-def all_ages(first: jax.Array, rates: Rates, plan: Plan, ages: int, ratio: Leaf) -> jax.Array:
+def all_ages(first: Cells, rates: Rates, plan: Plan, ages: int, ratio: Scalar) -> Cells:
     """The population whose first age group is `first`, and has always grown by `ratio` a step."""
     first, rates = _laid_out(first, rates)
     cohorts = Cohorts(rates, plan, (first.shape[SEX], ages, 1, 1, 1))
@@ -231,12 +221,12 @@ def all_ages(first: jax.Array, rates: Rates, plan: Plan, ages: int, ratio: Leaf)
 class Lifetime(NamedTuple):
     """What a birth cohort does before it dies out, by the state in which it happens."""
 
-    children: Leaf
-    moves: Leaf
-    changes: Leaf
+    children: Cells
+    moves: Cells
+    changes: Cells
 
 
-def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:
+def _first_step(born: Cells, cohorts: Cohorts) -> Passage:
     plan = cohorts.plan
     ends = plan.ends(cohorts.ages)
     sides = cohorts.sides(ends)
@@ -248,8 +238,8 @@ def _first_step(born: jax.Array, cohorts: Cohorts) -> Passage:
 
 
 def _aged_life(
-    born: jax.Array, rates: Rates, plan: Plan, ages: int, until: int | None
-) -> tuple[Leaf, Leaf]:
+    born: Cells, rates: Rates, plan: Plan, ages: int, until: int | None
+) -> tuple[MaybeCells, Floats]:
     cohorts = Cohorts(rates, plan, (born.shape[SEX], ages, 1, 1, 1))
     infancy = _first_step(born, cohorts)
     infants = span(infancy.population, AGE, 0, 1)
@@ -267,10 +257,10 @@ def _aged_life(
     return by_mother, exits + span(_exits(infancy), AGE, 0, 1)
 
 
-def _ageless_life(born: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf]:
+def _ageless_life(born: Cells, rates: Rates, plan: Plan) -> tuple[MaybeCells, Floats]:
     hazards = hazards_by_age(rates, plan)
 
-    def survive(people: jax.Array) -> jax.Array:
+    def survive(people: Cells) -> Cells:
         return _reclassified(transition.at_once(people, None, hazards).population, rates)
 
     people = _accumulated(_reclassified(born, rates), survive)
@@ -281,7 +271,7 @@ def _ageless_life(born: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf
 
 
 def lifetime(
-    born: jax.Array, rates: Rates, plan: Plan, ages: int, until: int | None = None
+    born: Cells, rates: Rates, plan: Plan, ages: int, until: int | None = None
 ) -> Lifetime:
     """Follow those `born` in each state through life, or through its first `until` age groups.
 
@@ -297,7 +287,7 @@ def lifetime(
     return Lifetime(children, layout_like(exits[0], nobody), layout_like(exits[1], nobody))
 
 
-def per_birth(weights: Lifetime, rates: Rates, plan: Plan, ages: int) -> jax.Array:
+def per_birth(weights: Lifetime, rates: Rates, plan: Plan, ages: int) -> Cells:
     """The weighted sum of the lifetime of one person born in each state."""
     back = jax.vjp(lambda born: lifetime(born, rates, plan, ages), jnp.ones_like(weights.moves))[1]
     return back(weights)[0]

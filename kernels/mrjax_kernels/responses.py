@@ -1,31 +1,33 @@
 """Rates that depend on the population, and people who change region without moving.
 
-A rule turns the population at a step's start into factors on the step's rates. The rates are then
+A rule turns the population at a step's start into `factors` on the step's rates. The rates are then
 fixed through the step, so every method applies unchanged and the accounts still close.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, TypeAlias
 
-import jax
 import jax.numpy as jnp
 
 from mrjax_kernels.arrays import (
     AGE,
     REGION,
     SEX,
-    Leaf,
     divide,
     layout_like,
     pytree,
     regions_last,
     span,
+    times,
     total,
 )
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.hazards import remaining
 from mrjax_kernels.rates import Events, Rates
+from mrjax_kernels.shapes import Absent, Cells, RegionsLast, Scalar
+from mrjax_kernels.status import nan_if
+from mrjax_kernels.timeline import Rate
 
 #: The fields of `Rates` that a rule can multiply.
 FACTORS = (
@@ -39,8 +41,8 @@ FACTORS = (
 )
 
 
-def _growth(people: jax.Array, shares: Leaf, exponent: Leaf) -> jax.Array:
-    """Each region's share over its reference share, to a power; one where it has no reference."""
+def _growth(people: Cells, shares: Cells, exponent: Cells) -> Cells:
+    """``(share / shares) ** exponent`` for each region; one where it has no reference share."""
     summed = tuple(axis for axis in range(SEX, REGION) if shares.shape[axis] == 1)
     sizes = regions_last(people.sum(summed, keepdims=True))
     ratio = divide(sizes, shares * sizes.sum(REGION, keepdims=True), 1.0)
@@ -48,7 +50,7 @@ def _growth(people: jax.Array, shares: Leaf, exponent: Leaf) -> jax.Array:
     return jnp.where(empty & (exponent > 0), 0, jnp.where(empty, 1, ratio) ** exponent)
 
 
-def _mean_pull(rates: Rates, pull: jax.Array) -> jax.Array:
+def _mean_pull(rates: Rates, pull: Cells) -> Cells:
     """For each origin, the mean of `pull` over the places that its movers would go to."""
     before = None if rates.pull is None else rates.pull * jnp.ones_like(pull)
     after = pull if before is None else before * pull
@@ -70,12 +72,11 @@ class Gravity:
         weight: For each destination, the part of the rates that responds.
     """
 
-    shares: Leaf
-    exponent: Leaf
-    weight: Leaf
+    shares: Rate
+    exponent: Rate
+    weight: Rate
 
-    def factors(self, rates: Rates, people: jax.Array, year: Leaf) -> dict[str, Leaf]:
-        """What to multiply the rates by."""
+    def factors(self, rates: Rates, people: Cells, year: Scalar) -> dict[str, Cells]:
         growth = _growth(people, self.shares, self.exponent)
         pull = layout_like(1 - self.weight + self.weight * growth, people)
         return {"pull": pull, "migration": _mean_pull(rates, pull)}
@@ -92,12 +93,11 @@ class Sheppard:
             shares. They are not among the rates of migration. None if there are no such moves.
     """
 
-    shares: Leaf
-    exponent: Leaf
-    within: Leaf = None
+    shares: Rate
+    exponent: Rate
+    within: Rate | Absent = None
 
-    def factors(self, rates: Rates, people: jax.Array, year: Leaf) -> dict[str, Leaf]:
-        """What to multiply the rates by."""
+    def factors(self, rates: Rates, people: Cells, year: Scalar) -> dict[str, Cells]:
         pull = layout_like(_growth(people, self.shares, self.exponent), people)
         if self.within is None:
             return {"pull": pull}
@@ -105,54 +105,60 @@ class Sheppard:
         return {"pull": pull, "migration": divide(away, (1 - within) * away + within * pull)}
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
+@pytree
 class OwnRule:
     """A user's rule, called as ``function(people, base, year, **parameters)``.
 
     It sees regions last, and returns arrays that broadcast against `people`, under names from
-    `FACTORS`. A negative factor becomes NaN, so that it cannot pass for a projection.
+    `FACTORS`. A negative factor fails the step with `Status.NEGATIVE_FACTOR`.
     """
 
     function: Callable[..., Mapping[str, Any]] = field(metadata={"static": True})
-    base: Leaf
-    parameters: dict[str, Leaf]
+    base: RegionsLast
+    parameters: dict[str, Any]
 
-    def factors(self, rates: Rates, people: jax.Array, year: Leaf) -> dict[str, Leaf]:
-        """What to multiply the rates by."""
-
-        def laid_out(factor: Leaf) -> jax.Array:
-            factor = jnp.array(factor, people.dtype, ndmin=-SEX)
-            return layout_like(jnp.where(factor < 0, jnp.nan, factor), people)
-
+    def factors(self, rates: Rates, people: Cells, year: Scalar) -> dict[str, Cells]:
         given = self.function(regions_last(people), self.base, year, **self.parameters)
-        return {name: laid_out(factor) for name, factor in given.items()}
+        arrays = {name: jnp.array(x, people.dtype, ndmin=-SEX) for name, x in given.items()}
+        return {name: layout_like(x, people) for name, x in arrays.items()}
 
 
 Rule: TypeAlias = Gravity | Sheppard | OwnRule
 
 
-def _times(node: Any, factor: Leaf) -> Any:
+def _times(node: Any, factor: Cells) -> Any:
     if isinstance(node, tuple):
         return tuple(_times(flow, factor) for flow in node)
-    if isinstance(node, Flow):
-        return Flow(node.scale * factor, node.matrix)
-    return None if node is None else node * factor
+    return Flow(node.scale * factor, node.matrix) if isinstance(node, Flow) else times(node, factor)
 
 
-def respond(rates: Rates, people: jax.Array, year: Leaf) -> Rates:
-    """The linear rates of one step, from rates without timelines in the layout of `people`."""
+def respond(rates: Rates, people: Cells, year: Scalar) -> Rates:
+    """The linear rates of one step, from rates without timelines in the layout of `people`.
+
+    A rule's negative factor makes them NaN, so that they cannot pass for rates.
+    """
+    factors = response_factors(rates, people, year)
+    return with_factors(rates, {name: nan_if((x < 0).any(), x) for name, x in factors.items()})
+
+
+def response_factors(rates: Rates, people: Cells, year: Scalar) -> dict[str, Cells]:
+    """What the rates' rule, if they have one, multiplies them by."""
     rule: Rule | None = rates.response
     if rule is None or not (rates.migration or isinstance(rule, OwnRule)):
-        return replace(rates, response=None)
-    factors = rule.factors(rates, people, year)
+        return {}
+    return rule.factors(rates, people, year)
+
+
+def with_factors(rates: Rates, factors: dict[str, Cells]) -> Rates:
+    """The rates times a rule's factors, and without the rule."""
     if "fertility" in factors:
-        factors["fertility"] = factors["birth_blocks"] = span(factors["fertility"], SEX, 0, 1)
+        mothers = span(factors["fertility"], SEX, 0, 1)
+        factors = factors | {"fertility": mothers, "birth_blocks": mothers}
     fields = {name: _times(getattr(rates, name), factor) for name, factor in factors.items()}
     if rates.pull is None:
         fields["pull"] = factors.get("pull")
     if "mortality" in factors and rates.infancy is not None:
-        children = _times(rates.infancy.child_mortality, span(factors["mortality"], AGE, 0, 1))
+        children = times(rates.infancy.child_mortality, span(factors["mortality"], AGE, 0, 1))
         fields["infancy"] = replace(rates.infancy, child_mortality=children)
     return replace(rates, response=None, **fields)
 
@@ -162,7 +168,7 @@ def keeps_totals(rule: Rule | None) -> bool:
     return rule is None or (isinstance(rule, Sheppard) and rule.within is None)
 
 
-def reclassify(people: jax.Array, shares: Flow) -> tuple[jax.Array, Events]:
-    """Hand shares of each region's people to other regions."""
+def reclassify(people: Cells, shares: Flow) -> tuple[Cells, Events]:
+    """Hand shares of each region's people to others: ``N - N Σ_j S[i, j] + Σ_i N[i] S[i, j]``."""
     lost, gained = shares.exit_rate() * people, shares.matrix.spread(shares.scale * people)
     return remaining(people, lost) + gained, Events(reclassified_in=gained, reclassified_out=lost)

@@ -14,12 +14,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax_kernels.arrays import Leaf, layout_like, pytree, regions_first, regions_last
+from mrjax_kernels.arrays import layout_like, pytree, regions_last
 from mrjax_kernels.compiling import options
 from mrjax_kernels.iteration import TERM
-from mrjax_kernels.layout import arrange, runs_regions_first
+from mrjax_kernels.layout import arrange, in_step_layout
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Outcome, Rates
+from mrjax_kernels.shapes import Cells, Count, Floats, RegionsLast, Scalar, Years
+from mrjax_kernels.status import Status
 from mrjax_kernels.stepping import step
 from mrjax_kernels.timeline import Product, Series, Timeline, at
 from mrjax_kernels.tuning import work_by_age
@@ -30,12 +32,12 @@ _SLOWING = ("cse_barrier_expander", "transpose-folding")
 
 
 @jax.custom_vjp
-def _outer(rows: jax.Array, columns: jax.Array) -> jax.Array:
+def _outer(rows: Floats, columns: Floats) -> Floats:
     """The product of two arrays, all of whose axes in `rows` come before those in `columns`."""
     return rows * columns
 
 
-def _outer_back(factors: tuple[jax.Array, jax.Array], slope: jax.Array) -> tuple[Leaf, Leaf]:
+def _outer_back(factors: tuple[Floats, Floats], slope: Floats) -> tuple[Floats, Floats]:
     (rows, columns), product = factors, partial(jnp.matmul, precision="highest")
     slope = jax.lax.optimization_barrier(slope).reshape(rows.size, columns.size)
     by_row, by_column = product(slope, columns.ravel()), product(rows.ravel(), slope)
@@ -45,7 +47,7 @@ def _outer_back(factors: tuple[jax.Array, jax.Array], slope: jax.Array) -> tuple
 _outer.defvjp(lambda *factors: (_outer(*factors), factors), _outer_back)
 
 
-def _times(first: Leaf, second: Leaf) -> Leaf:
+def _times(first: Floats, second: Floats) -> Floats:
     for rows, columns in (first, second), (second, first):
         early, late = (np.flatnonzero(np.array(x.shape) > 1) for x in (rows, columns))
         if len(early) and len(late) and early[-1] < late[0]:
@@ -55,14 +57,14 @@ def _times(first: Leaf, second: Leaf) -> Leaf:
 
 @pytree
 class _Factors(Product):
-    def at(self, year: Leaf, each: Callable[[Leaf], Leaf]) -> Leaf:
+    def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
         return reduce(_times, at(self.parts, year, each))
 
 
 def for_reverse_only(rates: Rates) -> Rates:
     """The same rates, with a faster derivative by a level and its profile, but no forward one."""
 
-    def one(node: Leaf) -> Leaf:
+    def one(node: Any) -> Any:
         return _Factors(node.parts) if isinstance(node, Product) else node
 
     return jax.tree.map(one, rates, is_leaf=lambda node: isinstance(node, Timeline))
@@ -74,7 +76,9 @@ def with_gradient(function: Callable[..., Any], on_cpu: bool) -> Callable[..., A
     return jax.jit(jax.value_and_grad(function), compiler_options=chosen)
 
 
-def with_float32_terms(plan: Plan, population: Leaf, rates: Rates, years: Sequence[int]) -> Plan:
+def with_float32_terms(
+    plan: Plan, population: RegionsLast, rates: Rates, years: Sequence[int]
+) -> Plan:
     """A fixed plan that takes its smallest terms in float32, as a plan that is not fixed does."""
     tolerance = plan.tolerance_for(population)
     if not plan.bands or population.dtype != np.float64 or tolerance < 1e-10:
@@ -98,13 +102,13 @@ def stored_terms(plan: Plan) -> float:
 
 
 def reversible_trajectory(
-    population: Leaf,
+    population: RegionsLast,
     rates: Rates,
     plan: Plan,
-    years: np.ndarray,
-    keep: Callable[[Outcome, Leaf], Any],
+    years: Years,
+    keep: Callable[[Outcome, Count], Any],
     store: bool = False,
-) -> tuple[jax.Array, Any]:
+) -> tuple[RegionsLast, Any]:
     """Take the steps that start in `years`, and stack what `keep` takes from each.
 
     Args:
@@ -116,8 +120,7 @@ def reversible_trajectory(
         store: Keep the series' terms for the way back.
 
     Returns:
-        The last population and what was kept. From a step that the method cannot carry onward,
-        the population is NaN.
+        The last population and what was kept. From a step that fails onward, they are NaN.
     """
     nodes, tree = jax.tree.flatten(arrange(rates), lambda node: isinstance(node, Series))
     scanned = {
@@ -126,21 +129,16 @@ def reversible_trajectory(
         if isinstance(node, Series) and node.years is years
     }
 
-    def one(people: jax.Array, now: tuple[Leaf, Leaf, dict[int, Leaf]]) -> tuple[jax.Array, Any]:
+    def one(people: Cells, now: tuple[Count, Scalar, dict[int, Any]]) -> tuple[Floats, Any]:
         position, year, values = now
         current = jax.tree.unflatten(tree, [values.get(k, node) for k, node in enumerate(nodes)])
-        outcome = step(people, current, plan, year)
-        overdrawn = outcome.overdraft > 8 * np.finfo(people.dtype).eps
-        if rates.net_migrants is not None:
-            overdrawn |= outcome.population.min() < 0
-        spoilt = jnp.where(overdrawn, jnp.nan, 0).astype(people.dtype)
-        people = layout_like(outcome.population, people) + spoilt
-        return people, keep(outcome._replace(population=regions_last(people)), position)
+        outcome = step(people, current, plan, year, nan_from=Status.NEGATIVE)
+        return layout_like(outcome.population, people), keep(outcome, position)
 
     policy = jax.checkpoint_policies.save_only_these_names(TERM) if store else None
     last, kept = jax.lax.scan(
         jax.checkpoint(one, prevent_cse=False, policy=policy),
-        regions_first(population) if runs_regions_first(rates) else population,
+        in_step_layout(population, rates),
         (np.arange(len(years)), years, scanned),
     )
     return regions_last(last), kept

@@ -9,8 +9,10 @@ from dataclasses import field
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int, Integer
 
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import pytree
+from mrjax_kernels.shapes import Array, Count, Floats, Scalar
 
 
 @pytree
@@ -18,10 +20,8 @@ class Shocks:
     """``z(t + 1) = persistence * z(t) + noise`` for each component and region, with z(0) = 0.
 
     Attributes:
-        persistence: By component.
-        loadings: By (level, component, stream): each component's noise on a level, as a mix of
-            independent streams.
-        members: By (level, region): the factor that a region takes on each level.
+        loadings: Each component's noise on a level, as a mix of independent streams.
+        members: The factor that a region takes on each level.
         streams: A number for each stream, so that it draws the same whatever others there are.
         components: The components' names.
         factors: The number of factors on each level.
@@ -29,19 +29,19 @@ class Shocks:
         step: The years in a step.
     """
 
-    persistence: Leaf
-    loadings: Leaf
-    members: Leaf
-    streams: Leaf
+    persistence: Float[Array, " component"]
+    loadings: Float[Array, "level component stream"]
+    members: Int[Array, "level region"]
+    streams: Integer[Array, " stream"]
     components: tuple[str, ...] = field(metadata={"static": True})
     factors: tuple[int, ...] = field(metadata={"static": True})
     steps: int = field(metadata={"static": True})
     step: int = field(metadata={"static": True})
 
-    def _noise(self, key: jax.Array) -> jax.Array:
+    def _noise(self, key: jax.Array) -> Float[Array, "component region"]:
         """One year's noise, by component and region."""
 
-        def stream(number: jax.Array) -> jax.Array:
+        def stream(number: Scalar) -> Floats:
             # Drawn in float32 whatever the run's precision, so that both see the same numbers.
             size = (sum(self.factors),)
             return jax.random.normal(jax.random.fold_in(key, number), size, np.float32)
@@ -53,14 +53,16 @@ class Shocks:
             noise = noise + (mixed if own.shape[1] == 1 else mixed[:, self.members[level]])
         return jnp.broadcast_to(noise, (len(self.components), self.members.shape[1]))
 
-    def multipliers(self, key: jax.Array | None, draw: jax.Array) -> dict[str, jax.Array]:
+    def multipliers(
+        self, key: jax.Array | None, draw: Count
+    ) -> dict[str, Float[Array, "step 1 1 1 1 region"]]:
         """For each component and step, ``exp`` of the mean of z over the step's years."""
         if key is None:
             return {}
         years = jnp.arange(self.steps * self.step)
         noise = jax.vmap(lambda year: self._noise(jax.random.fold_in(key, year)))(years)
 
-        def one_year(z: jax.Array, noise: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def one_year(z: Floats, noise: Floats) -> tuple[Floats, Floats]:
             return self.persistence[:, None] * z + noise, z
 
         _, z = jax.lax.scan(one_year, jnp.zeros_like(noise[0]), noise)

@@ -6,15 +6,20 @@ beside the pattern, and folds a batch into the columns, so that both run as the 
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jaxtyping import Float, Int
 
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import pytree
+from mrjax_kernels.shapes import Array, Floats
+
+ByPair: TypeAlias = Float[Array, "group pair"]
+ByRegion: TypeAlias = Float[Array, "group region column"]
 
 #: Cells that are gathered at once for the gradient by pair, in case the compiler stores them.
 _CHUNK = 500_000
@@ -30,11 +35,11 @@ _FUSED_SUM = 32
 class Pattern:
     """Which pairs have a flow, sorted by destination, and their order when sorted by origin."""
 
-    origin: Leaf
-    destination: Leaf
-    destination_starts: Leaf
-    by_origin: Leaf
-    origin_starts: Leaf
+    origin: Int[Array, " pair"]
+    destination: Int[Array, " pair"]
+    destination_starts: Int[Array, " edge"]
+    by_origin: Int[Array, " pair"]
+    origin_starts: Int[Array, " edge"]
 
     @staticmethod
     def of(origin: np.ndarray, destination: np.ndarray, regions: int) -> "Pattern":
@@ -53,7 +58,7 @@ class Pattern:
         return Pattern(*(np.asarray(part, np.int32) for part in parts))
 
 
-def multiply(pattern: Pattern, values: Leaf, x: Leaf, backward: bool = False) -> jax.Array:
+def multiply(pattern: Pattern, values: ByPair, x: ByRegion, backward: bool = False) -> ByRegion:
     """Carry ``x[group, origin, column]`` to the destinations by ``values[group, pair]``.
 
     With `backward`, carry it from the destinations to the origins.
@@ -63,7 +68,7 @@ def multiply(pattern: Pattern, values: Leaf, x: Leaf, backward: bool = False) ->
     )
 
 
-def _by_row(pattern: Pattern, values: jax.Array, backward: bool) -> tuple[Leaf, Leaf, Leaf, Leaf]:
+def _by_row(pattern: Pattern, values: ByPair, backward: bool) -> tuple[Array, ...]:
     """The values, rows and columns of the matrix sorted by row, and where each row starts."""
     if not backward:
         return values, pattern.destination, pattern.origin, pattern.destination_starts
@@ -76,7 +81,7 @@ def _by_row(pattern: Pattern, values: jax.Array, backward: bool) -> tuple[Leaf, 
     )
 
 
-def _gathered(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool) -> jax.Array:
+def _gathered(values: ByPair, x: ByRegion, *indices: Array, backward: bool) -> ByRegion:
     """The product as a gather and a sorted scatter, which a GPU's compiler fuses."""
     values, rows, columns, _ = _by_row(Pattern(*indices), values, backward)
     return (
@@ -86,7 +91,7 @@ def _gathered(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bo
     )
 
 
-def _on_cpu(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool) -> jax.Array:
+def _on_cpu(values: ByPair, x: ByRegion, *indices: Array, backward: bool) -> ByRegion:
     from jax.experimental.sparse import BCSR  # slow to import, and dense models never need it
 
     values, _, columns, starts = _by_row(Pattern(*indices), values, backward)
@@ -103,11 +108,11 @@ def _on_cpu(values: jax.Array, x: jax.Array, *indices: jax.Array, backward: bool
     return (matrix @ whole)[:, :width].reshape(x.shape)
 
 
-def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) -> jax.Array:
+def _by_pair(pattern: Pattern, at_origin: ByRegion, at_destination: ByRegion) -> ByPair:
     """For each group and pair, the sum over columns of its two ends' product."""
     pairs, width = len(pattern.origin), min(at_origin.shape[-1], _FUSED_SUM)
 
-    def in_blocks(x: jax.Array) -> jax.Array:
+    def in_blocks(x: ByRegion) -> Floats:
         padded = jnp.pad(x, ((0, 0), (0, 0), (0, -x.shape[-1] % width)))
         return jax.lax.optimization_barrier(padded.reshape(*x.shape[:2], -1, width))
 
@@ -116,7 +121,7 @@ def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) 
     ends = jnp.stack([pattern.origin, pattern.destination])
     chunks = jnp.pad(ends, ((0, 0), (0, -pairs % size))).reshape(2, -1, size)
 
-    def chunk(end: tuple[jax.Array, jax.Array]) -> jax.Array:
+    def chunk(end: tuple[Array, Array]) -> Array:
         origins = at_origin.at[:, end[0]].get(mode="promise_in_bounds")
         destinations = at_destination.at[:, end[1]].get(mode="promise_in_bounds")
         sums = (origins * destinations).sum((-1, -2))  # in this order, it is vectorised
@@ -127,9 +132,9 @@ def _by_pair(pattern: Pattern, at_origin: jax.Array, at_destination: jax.Array) 
 
 
 def _transpose(
-    cotangent: Any, values: Any, x: Any, *indices: jax.Array, backward: bool
-) -> list[jax.Array | None]:
-    results: list[jax.Array | None] = [None] * (2 + len(indices))
+    cotangent: Any, values: Any, x: Any, *indices: Array, backward: bool
+) -> list[Array | None]:
+    results: list[Array | None] = [None] * (2 + len(indices))
     cotangent = ad.instantiate_zeros(cotangent)
     if ad.is_undefined_primal(x):
         results[1] = _product.bind(values, cotangent, *indices, backward=not backward)
@@ -140,8 +145,8 @@ def _transpose(
 
 
 def _batch(
-    operands: tuple[jax.Array, ...], axes: tuple[int | None, ...], *, backward: bool
-) -> tuple[jax.Array, int]:
+    operands: tuple[Array, ...], axes: tuple[int | None, ...], *, backward: bool
+) -> tuple[Array, int]:
     values, x, *indices = operands
     if any(axis is not None for axis in axes[2:]):
         return jax.vmap(partial(_gathered, backward=backward), axes)(*operands), 0

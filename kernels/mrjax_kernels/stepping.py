@@ -10,47 +10,44 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels import births, controls, exponential, linear, stationary, transition
-from mrjax_kernels.arrays import (
-    AGE,
-    Leaf,
-    layout_like,
-    moved_up,
-    regions_first,
-    regions_last,
-    span,
-    times,
-    total,
-)
+from mrjax_kernels.arrays import AGE, layout_like, moved_up, regions_last, span, times, total
 from mrjax_kernels.cohorts import Cohorts, age_mask, hazards_by_age, take
 from mrjax_kernels.hazards import Hazards, Passage, midway, remaining
 from mrjax_kernels.iteration import Iterations, gains_from_float32, term
-from mrjax_kernels.layout import arrange, rates_of_step, runs_regions_first
+from mrjax_kernels.layout import arrange, in_step_layout, rates_of_step
 from mrjax_kernels.movers import movers
 from mrjax_kernels.plan import NEWBORN, Band, Plan
 from mrjax_kernels.rates import Events, Outcome, Rates
-from mrjax_kernels.responses import keeps_totals, reclassify, respond
+from mrjax_kernels.responses import (
+    OwnRule,
+    keeps_totals,
+    reclassify,
+    response_factors,
+    with_factors,
+)
+from mrjax_kernels.shapes import Cells, Count, Floats, MaybeCells, RegionsLast, Scalar, Years
+from mrjax_kernels.status import Status, flag, nan_if, worst
 
-#: A fixed count of products gives NaN once its error bound is this many times the tolerance.
+#: A fixed count of products fails once its error bound is this many times the tolerance.
 _OVERRUN = 1000
 
 
 def iterations(
-    start: Hazards, end: Hazards, plan: Plan, tolerance: float, parts: Leaf = None
+    start: Hazards, end: Hazards, plan: Plan, tolerance: float, parts: Count | None = None
 ) -> Iterations:
     """The work that the plan's method takes on these hazards."""
-    return (linear if plan.method == "linear" else exponential).iterations(
-        start, end, tolerance, parts
-    )
+    method = linear if plan.method == "linear" else exponential
+    return method.iterations(start, end, tolerance, parts)
 
 
 def carry(
-    people: Leaf,
-    inflow: Leaf,
+    people: Cells,
+    inflow: MaybeCells,
     sides: tuple[Hazards, Hazards],
     plan: Plan,
     work: Iterations | None,
 ) -> Passage:
-    """Take a run of cohorts from the first of two sets of hazards to the second."""
+    """Solve ``dN/dt = inflow - M N`` over a step, as `M` goes from the first side to the second."""
     if plan.method == "transition":
         chances = transition.as_probabilities(midway(*sides), set(plan.probabilities))
         return transition.advance(people, inflow, chances)
@@ -63,8 +60,7 @@ def carry(
         return advance(people, inflow, *sides, work if mixed else work._replace(exact=None))
     passage = advance(people, inflow, *sides, work)
     least = iterations(*sides, plan, _OVERRUN * tolerance, work.parts).products
-    spoilt = jnp.where(least > work.products, jnp.nan, 0).astype(people.dtype)
-    return passage._replace(population=passage.population + spoilt)
+    return passage._replace(status=flag(Status.TOO_FEW_PRODUCTS, least > work.products))
 
 
 def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
@@ -79,7 +75,7 @@ def _with(passage: Passage, events: Events) -> Passage:
     return passage._replace(arrivals=passage.arrivals.plus(events))
 
 
-def _ageing(population: jax.Array, cohorts: Cohorts) -> list[tuple[range, Passage]]:
+def _ageing(population: Cells, cohorts: Cohorts) -> list[tuple[range, Passage]]:
     """The cohorts that move up an age group, in bands, youngest first."""
     plan, ages, low = cohorts.plan, cohorts.ages, 0
     passages = []
@@ -106,27 +102,27 @@ def newborn_hazards(hazards: Hazards, cohorts: Cohorts) -> Hazards:
         listed.add("mortality")
     older = age_mask(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
 
-    def exposed(name: str) -> Leaf:
+    def exposed(name: str) -> Floats:
         return (older | (name in listed)).astype(hazards.death.dtype)
 
     return Hazards(
         hazards.death * exposed("mortality"),
-        None if hazards.emigration is None else hazards.emigration * exposed("emigration"),
-        None if hazards.net is None else hazards.net * exposed("net_migration"),
+        times(hazards.emigration, exposed("emigration")),
+        times(hazards.net, exposed("net_migration")),
         tuple(route.times(exposed("migration")) for route in hazards.moves),
         tuple(route.times(exposed("transitions")) for route in hazards.changes),
     )
 
 
-def _born_to(people: Leaf, cohorts: Cohorts, side: int, which: Sequence[int]) -> Leaf:
-    """Half a step's births to cohorts as they stand at its start (0) or its end (1)."""
+def _born_to(people: Cells, cohorts: Cohorts, side: int, which: Sequence[int]) -> MaybeCells:
+    """``h/2 Σ F N``: half a step's births to cohorts as they stand at its start (0) or end (1)."""
     if cohorts.rates.fertility is None:
         return None
     fertility = cohorts.reader("fertility", side, which)(cohorts.rates.fertility)
     return cohorts.plan.step / 2 * births.to_mothers(fertility, people)
 
 
-def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Passage, Events]:
+def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[Passage, Events]:
     """The passage of the newborn and the open cohort, and how many enter the first."""
     rates, plan = cohorts.rates, cohorts.plan
     ends = plan.ends(cohorts.ages)
@@ -138,13 +134,9 @@ def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Pas
     entrants = None if rates.entrants is None else nobody + plan.step * rates.entrants
     entrants = times(entrants, factors.entrants)
 
-    def bear(mothers: Leaf) -> tuple[Passage, Events]:
-        born = (
-            None
-            if mothers is None
-            else nobody + layout_like(births.children(mothers, rates), nobody)
-        )
-        born = times(born, factors.births)
+    def bear(mothers: MaybeCells) -> tuple[Passage, Events]:
+        born = None if mothers is None else layout_like(births.children(mothers, rates), nobody)
+        born = None if born is None else times(nobody + born, factors.births)
         entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
         if plan.method == "transition":
             spared = newborn_hazards(sides[0], cohorts)
@@ -160,15 +152,17 @@ def _ends(population: jax.Array, by_mother: Leaf, cohorts: Cohorts) -> tuple[Pas
         if plan.trial:
             mothers = term(jax.lax.stop_gradient(bear(by_mother)[0].population))
             by_mother = by_mother + _born_to(mothers, cohorts, 1, ends)
-        return bear(by_mother + jnp.where(bearing, jnp.nan, 0).astype(population.dtype))
+        passage, entering = bear(by_mother)
+        status = worst(passage.status, flag(Status.TOO_FEW_ROUNDS, bearing))
+        return passage._replace(status=status), entering
 
-    def again(_: Leaf, mothers: Leaf) -> Leaf:
+    def again(_: Count, mothers: MaybeCells) -> Cells:
         return by_mother + _born_to(bear(mothers)[0].population, cohorts, 1, ends)
 
     return bear(jax.lax.fori_loop(1, plan.rounds, again, by_mother))
 
 
-def _by_end_age(pieces: Sequence[Leaf], passages: Sequence[Passage]) -> Leaf:
+def _by_end_age(pieces: Sequence[MaybeCells], passages: Sequence[Passage]) -> MaybeCells:
     """Join one array from each passage, the two ends first, with zeros for any that is None."""
     if all(piece is None for piece in pieces):
         return None
@@ -182,7 +176,7 @@ def _by_end_age(pieces: Sequence[Leaf], passages: Sequence[Passage]) -> Leaf:
     return joined.at[..., -1:, :, :, :].add(span(ends, AGE, 1, 2))
 
 
-def _aged(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+def _aged(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, list[Passage]]:
     cohorts = Cohorts(rates, plan, population.shape)
     ageing = _ageing(population, cohorts)
     by_mother = total(
@@ -200,7 +194,7 @@ def _aged(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events
     return people, events.plus(entering), passages
 
 
-def _ageless(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+def _ageless(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, list[Passage]]:
     mothers = None if rates.fertility is None else births.to_mothers(rates.fertility, population)
     born = None if mothers is None else layout_like(births.children(mothers, rates), population)
     factors = rates.control_factors or Events()
@@ -214,10 +208,6 @@ def _ageless(population: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Eve
     hazards = hazards_by_age(rates, plan).controlled(rates.control_factors)
     passage = transition.at_once(population, total(entering), hazards)
     return passage.population, passage.events().plus(entering), [passage]
-
-
-def _arranged(population: jax.Array, rates: Rates) -> jax.Array:
-    return regions_first(population) if runs_regions_first(rates) else population
 
 
 def _with_headroom(plan: Plan) -> Plan:
@@ -234,11 +224,11 @@ def _with_headroom(plan: Plan) -> Plan:
     return replace(plan, bands=bands, ends_work=more(plan.ends_work))
 
 
-def _with_events(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Events, list[Passage]]:
+def _with_events(people: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, list[Passage]]:
     """A step's events and the people that they leave, with the rates fitted to any totals."""
     advance = partial(_ageless if plan.ageless else _aged, plan=plan)
 
-    def trial(people: jax.Array, rates: Rates) -> tuple[Events, Leaf]:
+    def trial(people: Cells, rates: Rates) -> tuple[Events, Cells]:
         after, events, _ = advance(people, rates)
         return events, (moved_up(people) + after) / 2
 
@@ -249,7 +239,7 @@ def _with_events(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Eve
     return advance(people, rates)
 
 
-def _adjusted(people: jax.Array, rates: Rates, plan: Plan) -> tuple[Leaf, Leaf]:
+def _adjusted(people: Cells, rates: Rates, plan: Plan) -> tuple[Cells, MaybeCells]:
     """The people raked to their totals and joined by the special populations, and the change."""
     special, change = rates.special, None
     if margins := [m for m in rates.controls if m.component == controls.POPULATION]:
@@ -267,10 +257,16 @@ def has_known_exits(rates: Rates) -> bool:
     return keeps_totals(rates.response) and not controlled
 
 
-def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[Leaf, Outcome]:
+def _step(
+    population: Cells, rates: Rates, plan: Plan, year: Scalar, nan_from: Status | None
+) -> tuple[Cells, Outcome]:
     """The next population in the layout of this one, and the outcome with regions last."""
     plan = plan if has_known_exits(rates) else _with_headroom(plan)
-    rates = respond(rates_of_step(rates, year), population, year)
+    rates = rates_of_step(rates, year)
+    factors = response_factors(rates, population, year)
+    own = factors.values() if isinstance(rates.response, OwnRule) else ()
+    statuses = [flag(Status.NEGATIVE_FACTOR, (x < 0).any()) for x in own]
+    rates = with_factors(rates, factors)
     if rates.special is not None:
         population = remaining(population, rates.special.start)
     people, events, passages = _with_events(population, rates, plan)
@@ -279,46 +275,61 @@ def _step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf) -> tuple[
         events = events.plus(handed)
     people, change = _adjusted(people, rates, plan)
     events = events.plus(Events(adjustment=change))
+    moves = movers(passages, len(rates.migration)) if plan.movers else None
+
     overdraft = reduce(jnp.maximum, [passage.overdraft for passage in passages])
+    statuses += [passage.status for passage in passages]
+    statuses.append(flag(Status.OVERDRAWN, overdraft > 8 * np.finfo(people.dtype).eps))
+    if rates.net_migrants is not None:
+        statuses.append(flag(Status.NEGATIVE, people.min() < 0))
     if rates.controls:
         _, allowed = controls.accuracy(plan.tolerance_for(people))
-        missed = controls.largest_miss(events, rates.controls, people)
-        overdraft = jnp.maximum(overdraft, missed / allowed - 1)
-    return people, Outcome(
-        regions_last(people),
-        jax.tree.map(regions_last, events),
-        jnp.asarray(overdraft, people.dtype),
-        movers(passages, len(rates.migration)) if plan.movers else None,
-    )
+        excess = controls.largest_miss(events, rates.controls, people) / allowed - 1
+        statuses.append(flag(Status.TOTAL_NOT_MET, excess > 0))
+        overdraft = jnp.maximum(overdraft, excess)
+    status = worst(*statuses).astype(people.dtype)
+    if nan_from is not None:
+        people, events, moves = nan_if(status >= nan_from, (people, events, moves))
+    events, overdraft = jax.tree.map(regions_last, events), jnp.asarray(overdraft, people.dtype)
+    return people, Outcome(regions_last(people), events, overdraft, moves).with_status(status)
 
 
-@jax.jit
-def step(population: jax.Array, rates: Rates, plan: Plan, year: Leaf = 0) -> Outcome:
+@partial(jax.jit, static_argnames="nan_from")
+def step(
+    population: Cells,
+    rates: Rates,
+    plan: Plan,
+    year: Scalar = 0,
+    *,
+    nan_from: Status | None = Status.NOT_CONVERGED,
+) -> Outcome:
     """Advance a population by the step that starts in `year`; `rates` may hold timelines.
 
     The step follows the population's dtype, which the rates must share. It works under `jit`,
     `vmap` and `jvp` with any plan, and under `grad` with one from ``tune(..., fixed=True)``.
+    With a status of `nan_from` or above, the people and events are NaN. None leaves them, which
+    saves a pass for a caller who reads `Outcome.status`.
     """
-    return _step(_arranged(population, rates), rates, plan, year)[1]
+    return _step(in_step_layout(population, rates), rates, plan, year, nan_from)[1]
 
 
 def trajectory(
-    population: jax.Array,
+    population: RegionsLast,
     rates: Rates,
     plan: Plan,
-    years: jax.Array,
+    years: Years,
     keep: Callable[[Outcome], Any] = lambda outcome: outcome.population,
-) -> tuple[jax.Array, Any]:
+) -> tuple[RegionsLast, Any]:
     """Take the steps that start in `years`.
 
     Returns the last population, and what `keep` takes from each step's outcome, stacked. Under
     `grad` only each step's population is stored, and the rest is computed again.
     """
 
-    def one(people: jax.Array, year: jax.Array) -> tuple[jax.Array, Any]:
-        people, outcome = _step(people, rates, plan, year)
+    def one(people: Cells, year: Scalar) -> tuple[Cells, Any]:
+        people, outcome = _step(people, rates, plan, year, Status.NOT_CONVERGED)
         return people, keep(outcome)
 
-    first, rates = _arranged(population, rates), arrange(rates)
+    first, rates = in_step_layout(population, rates), arrange(rates)
     last, kept = jax.lax.scan(jax.checkpoint(one, prevent_cse=False), first, years)
     return regions_last(last), kept

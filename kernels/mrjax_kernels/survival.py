@@ -7,20 +7,20 @@ no matrix of probabilities is formed unless the columns are those of the identit
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 
 from mrjax_kernels import stationary
-from mrjax_kernels.arrays import AGE, SEX, Leaf, layout_like, span, total
+from mrjax_kernels.arrays import AGE, SEX, layout_like, span, total
 from mrjax_kernels.hazards import Hazards, Route
 from mrjax_kernels.infants import first_group
 from mrjax_kernels.plan import Plan
 from mrjax_kernels.rates import Events, Infancy, Rates
+from mrjax_kernels.shapes import Cells, MaybeCells, Scalar
 from mrjax_kernels.stepping import carry
 from mrjax_kernels.transition import phi
 
 #: Running sums: `person_years`, and any fields of `Events`.
-Tally = dict[str, jax.Array]
+Tally = dict[str, Cells]
 
 
 class AgeInterval(NamedTuple):
@@ -33,11 +33,11 @@ class AgeInterval(NamedTuple):
     """
 
     hazards: Hazards
-    years: Leaf
+    years: Cells
 
 
-def _laid_out(interval: AgeInterval, people: jax.Array) -> AgeInterval:
-    def cells(x: Leaf) -> Leaf:
+def _laid_out(interval: AgeInterval, people: Cells) -> AgeInterval:
+    def cells(x: MaybeCells) -> MaybeCells:
         return None if x is None else layout_like(x, people)
 
     def routes(given: tuple[Route, ...]) -> tuple[Route, ...]:
@@ -48,14 +48,14 @@ def _laid_out(interval: AgeInterval, people: jax.Array) -> AgeInterval:
     return AgeInterval(hazards, cells(interval.years))
 
 
-def _added(tally: Tally, person_years: jax.Array, events: Events) -> Tally:
+def _added(tally: Tally, person_years: Cells, events: Events) -> Tally:
     more = {"person_years": person_years, **events._asdict()}
     return {name: total([so_far, more[name]]) for name, so_far in tally.items()}
 
 
 def cross(
-    people: jax.Array, tally: Tally, interval: AgeInterval, plan: Plan
-) -> tuple[jax.Array, Tally, Leaf]:
+    people: Cells, tally: Tally, interval: AgeInterval, plan: Plan
+) -> tuple[Cells, Tally, Scalar]:
     """The survivors of a closed interval, the tally with it added, and the overdraft."""
     hazards, years = _laid_out(interval, people)
     passage = carry(people, None, (hazards, hazards), plan, None)
@@ -66,7 +66,7 @@ def cross(
     return passage.population, _added(tally, years * exposure, passage.events()), passage.overdraft
 
 
-def close(people: jax.Array, tally: Tally, interval: AgeInterval) -> Tally:
+def close(people: Cells, tally: Tally, interval: AgeInterval) -> Tally:
     """The tally with the open interval added, in which people live ``M^-1 people`` years."""
     hazards, years = _laid_out(interval, people)
     exposure = stationary.solve(hazards, people)
@@ -75,7 +75,7 @@ def close(people: jax.Array, tally: Tally, interval: AgeInterval) -> Tally:
     )
 
 
-def infancy(rates: Rates, plan: Plan, sexes: int) -> list[tuple[jax.Array, jax.Array]]:
+def infancy(rates: Rates, plan: Plan, sexes: int) -> list[tuple[Cells, Cells]]:
     """The death hazard and the `AgeInterval.years` of each interval in the first age group.
 
     With them the method gives a state that nobody leaves its survivors and its person-years.
@@ -92,7 +92,7 @@ def infancy(rates: Rates, plan: Plan, sexes: int) -> list[tuple[jax.Array, jax.A
             first_group(given.child_mortality, Infancy(given.a1), plan.step - 1),
         ]
 
-    def equivalent(alive: jax.Array, years: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def equivalent(alive: Cells, years: Cells) -> tuple[Cells, Cells]:
         death = 2 * (1 - alive) / (1 + alive) if plan.method == "linear" else -jnp.log(alive)
         return death, years / (phi(death) if plan.method == "exponential" else (1 + alive) / 2)
 

@@ -8,11 +8,13 @@ these nodes. They work on NumPy and on JAX arrays alike.
 from collections.abc import Callable
 from functools import reduce
 from operator import add, mul
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import jax
+from jaxtyping import Float
 
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import pytree
+from mrjax_kernels.shapes import Array, Cells, Floats, Scalar, Years
 
 T = TypeVar("T")
 
@@ -20,19 +22,28 @@ T = TypeVar("T")
 class Timeline:
     """An array that depends on the year."""
 
-    def at(self, year: Leaf, each: Callable[[Leaf], Leaf]) -> Leaf:
+    def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
         """The array for the step that starts in `year`, with `each` applied to its factors."""
         raise NotImplementedError
+
+
+if TYPE_CHECKING:  # mypy cannot tell where `at` has been applied
+    Yearly: TypeAlias = Any
+else:
+    Yearly = Timeline
+
+#: An input by cell, or a timeline of one.
+Rate: TypeAlias = Cells | Yearly
 
 
 @pytree
 class Series(Timeline):
     """``values[k]`` holds from ``years[k]`` until the next year listed."""
 
-    values: Leaf
-    years: Leaf
+    values: Float[Array, "year ..."]
+    years: Years
 
-    def at(self, year: Leaf, each: Callable[[Leaf], Leaf]) -> Leaf:
+    def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
         return each(self.values[(self.years[1:] <= year).sum()])
 
 
@@ -40,9 +51,9 @@ class Series(Timeline):
 class Product(Timeline):
     """The product of arrays or timelines that broadcast together."""
 
-    parts: tuple[Leaf, ...]
+    parts: tuple[Floats | Yearly, ...]
 
-    def at(self, year: Leaf, each: Callable[[Leaf], Leaf]) -> Leaf:
+    def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
         return reduce(mul, at(self.parts, year, each))
 
 
@@ -50,13 +61,13 @@ class Product(Timeline):
 class Sum(Timeline):
     """The sum of arrays or timelines that broadcast together."""
 
-    parts: tuple[Leaf, ...]
+    parts: tuple[Floats | Yearly, ...]
 
-    def at(self, year: Leaf, each: Callable[[Leaf], Leaf]) -> Leaf:
+    def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
         return reduce(add, at(self.parts, year, each))
 
 
-def at(tree: T, year: Leaf, each: Callable[[Leaf], Leaf] = lambda x: x) -> T:
+def at(tree: T, year: Scalar, each: Callable[[Any], Any] = lambda x: x) -> T:
     """Replace every timeline in `tree` by its array for the step that starts in `year`.
 
     `each` rearranges an array. It is applied before factors are multiplied, while they are small.

@@ -2,15 +2,15 @@
 
 from collections.abc import Set
 
-import jax
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import Leaf, total
+from mrjax_kernels.arrays import total
 from mrjax_kernels.hazards import Hazards, Passage, remaining
 from mrjax_kernels.rates import Events
+from mrjax_kernels.shapes import Cells, Floats, MaybeCells
 
 
-def phi(x: Leaf) -> jax.Array:
+def phi(x: Floats) -> Floats:
     """``(1 - exp(-x)) / x``, smooth through zero."""
     small = abs(x) < 1e-4
     safe = jnp.where(small, 1, x)
@@ -35,16 +35,16 @@ def as_probabilities(hazards: Hazards, given: Set[str]) -> Hazards:
     )
 
 
-def at_once(people: Leaf, inflow: Leaf, hazards: Hazards) -> Passage:
+def at_once(people: Cells, inflow: MaybeCells, hazards: Hazards) -> Passage:
     """Apply all the hazards to the people at the start: ``people - M people + inflow``."""
     arrivals = hazards.arrivals(people)
     stayers = remaining(people, hazards.leaving() * people)
-    population = total([stayers, inflow, arrivals.in_migrants, arrivals.status_entries])
+    population = total([stayers, inflow, *arrivals])
     return Passage(population, arrivals, ((hazards, people),), hazards.leaving().max() - 1)
 
 
-def advance(people: Leaf, inflow: Leaf, chances: Hazards) -> Passage:
-    """Survive, move once, and add the inflow.
+def advance(people: Cells, inflow: MaybeCells, chances: Hazards) -> Passage:
+    """Survive, move once, and add the inflow: ``P (1 - q) people + inflow``.
 
     A given survivorship ratio into the open group can exceed one. Its excess is no event.
     """

@@ -8,7 +8,7 @@ from math import ceil, log
 import jax
 import numpy as np
 
-from mrjax_kernels.arrays import AGE, Leaf
+from mrjax_kernels.arrays import AGE
 from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.compiling import compiled
 from mrjax_kernels.flows import Sparse
@@ -16,8 +16,9 @@ from mrjax_kernels.hazards import Hazards
 from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Rates
+from mrjax_kernels.shapes import Absent, Count, RegionsLast, Scalar
 from mrjax_kernels.stepping import iterations
-from mrjax_kernels.timeline import at
+from mrjax_kernels.timeline import Rate, at
 
 #: What starting a product costs, in cells multiplied, and what each pair of a sparse flow adds.
 _OVERHEAD, _PAIR_OVERHEAD = 3000, 0.5
@@ -28,18 +29,13 @@ _WORTH_A_BAND, _MOST_BANDS = 0.06, 8
 
 @partial(compiled, static_argnames=("shape", "tolerance"))
 def work_by_age(
-    rates: Rates, year: int, plan: Plan, shape: tuple[int, ...], tolerance: float
+    rates: Rates, year: Scalar, plan: Plan, shape: tuple[int, ...], tolerance: float
 ) -> Iterations:
     """The work of each cohort, after that of the two ends."""
     cohorts, ages = Cohorts(at(rates, year), plan, shape), plan.banded(shape[AGE])
 
-    def one(age: jax.Array, sides: tuple[Hazards, Hazards]) -> Iterations:
-        def pick(x: Leaf) -> Leaf:
-            by_age = x.ndim >= len(shape) and x.shape[1] > 1
-            return jax.lax.dynamic_slice_in_dim(x, age, 1, axis=1) if by_age else x
-
-        start, end = jax.tree.map(pick, sides)
-        return iterations(start, end, plan, tolerance)
+    def one(age: Count, sides: tuple[Hazards, Hazards]) -> Iterations:
+        return iterations(sides[0].at_age(age), sides[1].at_age(age), plan, tolerance)
 
     ends = iterations(*cohorts.sides(plan.ends(shape[AGE])), plan, tolerance)
     rest = jax.vmap(one, (0, None))(jax.numpy.arange(ages), cohorts.sides(range(max(ages, 1))))
@@ -63,7 +59,7 @@ def _cuts(products: np.ndarray, parts: np.ndarray, cells: int, overhead: float) 
     return min(choices)[1]
 
 
-def own_births(fertility: Leaf, plan: Plan, years: Iterable[int]) -> tuple[float, float]:
+def own_births(fertility: Rate | Absent, plan: Plan, years: Iterable[Count]) -> tuple[float, float]:
     """The most children that a newborn, and a member of the open group, bears in half a step."""
     if fertility is None or plan.ageless:
         return 0.0, 0.0
@@ -82,7 +78,7 @@ def rounds(own: tuple[float, float], tolerance: float) -> int:
 
 def tune(
     plan: Plan,
-    population: Leaf,
+    population: RegionsLast,
     rates: Rates,
     years: Sequence[int] = (0,),
     *,

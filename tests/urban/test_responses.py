@@ -186,7 +186,7 @@ def test_an_own_rule_reaches_births_and_all_deaths(x64):
 
 def test_a_rule_that_turns_negative_is_not_a_projection():
     model = small(response={"rule": lambda people, base, year: {"migration": 0.5 - year}})
-    with pytest.raises(InputError, match="year 2"):
+    with pytest.raises(InputError, match="year 2: the rule returns a negative factor"):
         mrjax.project(model)
 
 

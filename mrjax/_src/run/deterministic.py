@@ -30,10 +30,10 @@ def _advance(
     year: int,
 ) -> Any:
     def one(people: jax.Array, rates: Rates) -> Any:
-        outcome = step(people, rates, plan, year)
+        outcome = step(people, rates, plan, year, nan_from=None)
         people = outcome.population
         kept = wanted.of(outcome) | {name: measure(people) for name, measure in measures.items()}
-        return people, kept, outcome.overdraft, (people.min() >= 0) & (people.sum() < np.inf)
+        return people, kept, outcome.status
 
     return stack.map(one, people)
 
@@ -77,14 +77,12 @@ def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device:
     starts = job.years[:-1].tolist()
     ahead: Any = advance(people, year=starts[0]) if starts else None
     for index, year in enumerate(starts):
-        before, (people, kept, overdraft, usable) = people, ahead
+        before, (people, kept, status) = people, ahead
         if year != starts[-1]:  # the device takes the next step while this one is stored
             ahead = advance(people, year=starts[index + 1])
-        for bad in np.flatnonzero(job.overdrawn(overdraft) | ~np.asarray(usable)):
-            where = job.where(names[members[bad]])
-            if job.overdrawn(overdraft)[bad]:
-                diagnosis.refuse_overdraft(model, rates[bad], year, where, np.asarray(before[bad]))
-            diagnosis.check_people(model, np.asarray(people[bad]), year + model.space.step, where)
+        for bad in np.flatnonzero(status):
+            where, ends = job.where(names[members[bad]]), jax.device_get((before[bad], people[bad]))
+            diagnosis.refuse(int(status[bad]), model, rates[bad], year, where, *ends)
         for name, values in kept.items():
             record.store(name, members, index + (name == "population" or name in measures), values)
 

@@ -1,4 +1,4 @@
-"""Find the cell whose rates a method cannot carry, and say what to do about it."""
+"""Word a step's status: find the cell or the total at fault, and say what to do about it."""
 
 from typing import Any, NoReturn
 
@@ -8,7 +8,7 @@ import numpy as np
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.model import Model
 from mrjax._src.run.unmet_totals import refuse_unmet, warn_of_unused
-from mrjax_kernels import Rates, at, respond
+from mrjax_kernels import Rates, Status, at, respond
 from mrjax_kernels.arrays import total
 from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.hazards import Hazards, midway
@@ -23,6 +23,17 @@ _LEAVING = (
     "transitions",
     "net_migration",
 )
+
+#: What to say of the statuses that point to no cell.
+_CAUSES = {
+    Status.NOT_CONVERGED: "hardly anyone leaves the open age group, so its stationary size cannot "
+    'be found. Raise its death rates, or set open_age = "accumulate".',
+    Status.TOO_FEW_PRODUCTS: "the rates are far higher than those that the step was planned for. "
+    "Lower them.",
+    Status.TOO_FEW_ROUNDS: "the first or the open age group bears children here, but not at the "
+    "rates that the step was planned for. Give it some fertility in the model too.",
+    Status.NEGATIVE_FACTOR: "the rule returns a negative factor. Keep its factors at zero or more.",
+}
 
 
 def sources(model: Model) -> str:
@@ -112,18 +123,24 @@ def check_fertility(model: Model, own_births: float) -> None:
         )
 
 
-def refuse_overdraft(
-    model: Model, rates: Rates, year: int, where: str = "", people: Any = None
+def refuse(
+    status: int, model: Model, rates: Rates, year: int, where: str, before: Any, after: Any = None
 ) -> NoReturn:
-    """Name the total that the step from `people` misses, or the cell that it overdraws."""
-    if rates.controls and people is not None:
-        refuse_unmet(model, rates, year, where, people)
+    """Say why the step that starts in `year` failed, given the people `before` and `after` it."""
+    end = year + model.space.step
+    if status == Status.TOTAL_NOT_MET:
+        refuse_unmet(model, rates, year, where, before)
+    if status == Status.OVERDRAWN:
+        _refuse_overdraft(model, rates, year, where, before)
+    if status in (Status.NEGATIVE, Status.NOT_FINITE):
+        _refuse_people(status, model, after, end, where)
+    source = "response" if status == Status.NEGATIVE_FACTOR else sources(model)
+    raise InputError(f"{source}; {where}year {year} to year {end}: {_CAUSES[Status(status)]}")
+
+
+def _refuse_overdraft(model: Model, rates: Rates, year: int, where: str, people: Any) -> NoReturn:
+    """Name the cell that the step from `people` overdraws."""
     plan, shape = model.plan, model.space.shape
-    if rates.response is not None and people is None:
-        raise InputError(
-            f"response; {where}year {year}: the rule raises some rate of moving above what the "
-            f'{plan.method} method can carry. Weaken the rule, or set method = "exponential".'
-        )
     cohorts = Cohorts(respond(at(rates, year), people, year), plan, shape)
     start, end = cohorts.sides(range(shape[1]))
     closing = (np.arange(shape[1]) - shape[1]).reshape(-1, 1, 1, 1)
@@ -146,8 +163,7 @@ def refuse_overdraft(
     if share <= 1 and rates.controls:
         raise InputError(
             f"{model.tables[rates.controls[0].source].source}; {where}year {year}: the totals "
-            f"take rates beyond what {subject} can carry, or more digits than the precision has. "
-            'Check the totals, set method = "exponential", or use float64.'
+            f"take rates beyond what {subject} can carry. Check the totals. {remedy}"
         )
     raise InputError(
         f"{sources(model)}; {where}{cell}, year {year}: at these rates {subject} would take "
@@ -155,19 +171,24 @@ def refuse_overdraft(
     )
 
 
-def check_people(model: Model, people: np.ndarray, year: int, where: str = "") -> None:
-    """Refuse a population that net migration has overdrawn, or that has outgrown its numbers."""
-    lowest = people.min()
-    if lowest < 0 and "net_migration" in model.tables:
+def _refuse_people(status: int, model: Model, people: Any, year: int, where: str) -> NoReturn:
+    if status == Status.NEGATIVE and "net_migration" in model.tables:
         cell, missing = _worst(model, -people)
         raise InputError(
             f"{model.tables['net_migration'].source}; {where}{cell}, year {year}: net migration "
             f"takes {missing:.4g} more people than are there. Let it act as a rate by removing "
             'hold = "count", or lower it.'
         )
-    if not (lowest >= 0 and np.isfinite(people.max())):
-        cell, _ = _worst(model, np.where(people >= 0, people, np.inf))
-        raise InputError(
-            f"The projection has no usable number for {where}{cell}, year {year}. Check that the "
-            "rates are annual and per person, not per thousand."
-        )
+    cell, _ = _worst(model, np.where(people >= 0, people, np.inf))
+    raise InputError(
+        f"The projection has no usable number for {where}{cell}, year {year}. Check that the "
+        "rates are annual and per person, not per thousand."
+    )
+
+
+def check_people(model: Model, people: np.ndarray, year: int, where: str = "") -> None:
+    """Refuse a population that no step gave, if it is negative or has outgrown its numbers."""
+    if people.min() < 0:
+        _refuse_people(Status.NEGATIVE, model, people, year, where)
+    if not np.isfinite(people.max()):
+        _refuse_people(Status.NOT_FINITE, model, people, year, where)

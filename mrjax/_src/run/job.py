@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -58,7 +57,3 @@ class Job:
         years = change_years(rates, starts).tolist()
         plan = tune(model.plan, base, rates, years, fixed=fixed, batch=batch)
         return replace(plan, rounds=rounds((own[0], own[1]), plan.tolerance_for(base)))
-
-    def overdrawn(self, overdraft: Any) -> np.ndarray:
-        """Which of the steps' overdrafts are more than rounding."""
-        return np.asarray(overdraft) > 8 * np.finfo(self.runtime.dtype).eps

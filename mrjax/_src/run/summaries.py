@@ -14,7 +14,8 @@ from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.scenarios import Selection
 from mrjax._src.core.settings.uncertainty import Summary
 from mrjax._src.model.model import Model
-from mrjax_kernels.arrays import REGION, Leaf, pytree
+from mrjax_kernels.arrays import REGION, pytree
+from mrjax_kernels.shapes import Absent, Array
 
 TOTAL = "total"
 
@@ -26,11 +27,11 @@ _TAKEN = {TOTAL, "year", "draw", "scenario", "quantile", "pair", *DIMENSIONS, *L
 class Count:
     """The people in the cells that `weights` marks, by one axis or by groups of regions."""
 
-    weights: Leaf
-    groups: Leaf = None
+    weights: Array
+    groups: Array | Absent = None
     axis: int | None = field(default=None, metadata={"static": True})
 
-    def __call__(self, people: Leaf) -> Leaf:
+    def __call__(self, people: Array) -> Array:
         """From (..., *the kernels' five) to (..., label); NumPy and JAX arrays both do."""
         axes = tuple(axis for axis in range(-5, 0) if axis != self.axis)
         # Regions are summed last: the sums before run along their rows, and measures share them.
@@ -47,7 +48,7 @@ class Measure(NamedTuple):
     top: Count
     bottom: Count | None = None
 
-    def __call__(self, people: Leaf) -> Leaf:
+    def __call__(self, people: Array) -> Array:
         return self.top(people) if self.bottom is None else self.top(people) / self.bottom(people)
 
 

@@ -1,7 +1,7 @@
 """Say which totals are not used, and which one a step could not meet."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import jax
 import numpy as np
@@ -74,8 +74,8 @@ def warn_of_unused(model: "Model") -> None:
             )
 
 
-def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: Any) -> None:
-    """Name the row that the step from `people` misses most, if it misses any."""
+def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: Any) -> NoReturn:
+    """Name the row that the step from `people` misses most."""
     people, rates = jax.tree.map(
         lambda x: np.asarray(x, float) if np.asarray(x).dtype.kind == "f" else x, (people, rates)
     )
@@ -86,9 +86,12 @@ def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: An
     cells = counts(outcome.events, [entry.margin for entry in entries], outcome.population)
     found = [_worst(entry, year, cells[entry.margin.component]) for entry in entries]
     (miss, row, reached), entry = max(zip(found, entries, strict=True), key=lambda pair: pair[0])
-    if not miss > accuracy(plan.tolerance_for(people))[1]:
-        return
     table, name = entry.table, entry.margin.component
+    if not miss > accuracy(plan.tolerance_for(people))[1]:
+        table.fail(
+            f"{where}the totals of the step from {year} take more digits than the precision has. "
+            "Use float64."
+        )
     reached /= 1 if name == POPULATION else model.space.step
     if reached == 0:
         cause = "There is nobody here to scale. Merge the row with another, or remove it."

@@ -23,7 +23,7 @@ from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.model import Model
 from mrjax._src.run import diagnosis
 from mrjax._src.run.job import Job
-from mrjax_kernels import Flow, Plan, Rates, compiled, renewal, tune
+from mrjax_kernels import Flow, Plan, Rates, Status, compiled, renewal, tune
 from mrjax_kernels.arrays import total
 from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band
@@ -41,7 +41,7 @@ _REVERSE_ARRAYS = 150
 _COUNTS = ("immigration", "entrants", "net_migrants")
 
 _forward, _backward = compiled(renewal.forward), compiled(renewal.backward)
-_linearise, _overdraft = compiled(renewal.linearise), compiled(renewal.overdraft)
+_linearise, _status = compiled(renewal.linearise), compiled(renewal.status)
 
 
 @compiled
@@ -86,7 +86,7 @@ class System:
         plan = job.plan(fixed=True)
         self.plan = _in_lots(plan) if self.small else plan
         self.on_device = runtime.put(self.rates)
-        self._check(job)
+        self._check()
 
     def at_rates(self, rates: Rates) -> "System":
         """The same model at other rates."""
@@ -141,12 +141,12 @@ class System:
             _forward(np.zeros(self.shape), self.runtime.put(self.given), self.plan)
         ).ravel()
 
-    def _check(self, job: Job) -> None:
+    def _check(self) -> None:
         """Refuse rates at which the step would make people negative."""
-        plan = self.plan
+        plan, base = self.plan, self.model.base
         safe = plan.method == "exponential" and plan.open_age == "accumulate" and not plan.ageless
-        if not safe and job.overdrawn(_overdraft(self.model.base, self.on_device, plan)):
-            diagnosis.refuse_overdraft(self.model, self.rates, self.year)
+        if not safe and _status(base, self.on_device, plan) == Status.OVERDRAWN:
+            diagnosis.refuse(Status.OVERDRAWN, self.model, self.rates, self.year, "", base)
 
     @cached_property
     def childbearing(self) -> int:

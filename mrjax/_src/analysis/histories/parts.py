@@ -33,8 +33,8 @@ def _arriving(rates: Rates, year: int, share: jax.Array) -> Rates:
 
 @compiled
 def _whole(people: jax.Array, share: jax.Array, rates: Rates, plan: Plan, year: int) -> Any:
-    outcome = step(people, _arriving(rates, year, share), plan, year)
-    return outcome.population, outcome.events.births, outcome.overdraft
+    outcome = step(people, _arriving(rates, year, share), plan, year, nan_from=None)
+    return outcome.population, outcome.events.births, outcome.status
 
 
 @compiled
@@ -113,10 +113,10 @@ class Parts:
         model, (name, rates) = self.job.model, next(iter(self.job.variants.items()))
         given = self._spread(people, *model.space.shape[:2]), self._spread(share, 1, 1)
         with self.job.runtime.active():
-            after, births, overdraft = jax.device_get(_whole(*given, self.rates, self.plan, year))
-            if self.job.overdrawn(overdraft):
-                diagnosis.refuse_overdraft(model, rates, year, self.job.where(name))
-        diagnosis.check_people(model, after, year + model.space.step, self.job.where(name))
+            after, births, status = jax.device_get(_whole(*given, self.rates, self.plan, year))
+            if status:
+                where = self.job.where(name)
+                diagnosis.refuse(int(status), model, rates, year, where, given[0], after)
         return after, 0 if births is None else births
 
     def part(self, people: Any, year: int, births: Any = 0, share: Any = 0) -> np.ndarray:

@@ -13,8 +13,9 @@ from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.model.forecasting.history import COUNTED, History
 from mrjax._src.model.model import Model
 from mrjax_kernels import Flow, at, compiled
-from mrjax_kernels.arrays import Leaf, divide, pytree, total
+from mrjax_kernels.arrays import divide, pytree, total
 from mrjax_kernels.processes import levels_and_pulls
+from mrjax_kernels.shapes import Array
 
 
 @pytree
@@ -29,15 +30,15 @@ class Cells:
             past the end stands for a label that the history lacks.
     """
 
-    series: Leaf
-    weights: Leaf
-    ages: Leaf
-    labels: Mapping[str, Leaf]
+    series: Array
+    weights: Array
+    ages: Array
+    labels: Mapping[str, Array]
 
-    def multipliers(self, component: str, rates: Leaf, reference: Leaf) -> dict[str, jax.Array]:
+    def multipliers(self, component: str, rates: Array, reference: Array) -> dict[str, jax.Array]:
         """The ratio of two arrays of (step, series), on the axes of a driver."""
 
-        def grouped(x: Leaf) -> jax.Array:
+        def grouped(x: Array) -> jax.Array:
             weighted = x[:, self.series] * self.weights
             return jnp.einsum("ga,tsabcr->tsgbcr", self.ages, weighted, precision="highest")
 
@@ -59,12 +60,12 @@ class Flows:
         moves: The base population's moves a year, as (region, place).
     """
 
-    origin: Leaf
-    destination: Leaf
-    place: Leaf
-    moves: Leaf
+    origin: Array
+    destination: Array
+    place: Array
+    moves: Array
 
-    def multipliers(self, component: str, rates: Leaf, reference: Leaf) -> dict[str, jax.Array]:
+    def multipliers(self, component: str, rates: Array, reference: Array) -> dict[str, jax.Array]:
         """Levels and pulls that give each place the departures and arrivals forecast."""
 
         def one(ratio: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -17,8 +17,9 @@ from mrjax._src.model.forecasting.fitting import Fit, fit_settings, group_of_eac
 from mrjax._src.model.forecasting.indexes import Curve
 from mrjax._src.model.model import Model
 from mrjax_kernels import compiled
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import pytree
 from mrjax_kernels.processes import Innovations, Process, path
+from mrjax_kernels.shapes import Array
 
 #: Trial draws, and the multipliers in them at which a forecast is doubted and refused.
 _TRIALS, _DOUBTFUL, _RUNAWAY = 100, 100, 10_000
@@ -28,9 +29,9 @@ _TRIALS, _DOUBTFUL, _RUNAWAY = 100, 100, 10_000
 class Link:
     """How one component follows the process; `columns`, `curve` and `rest` are the fit's."""
 
-    columns: Leaf
+    columns: Array
     curve: Curve
-    rest: Leaf
+    rest: Array
     cells: Cells | Flows
     trend: bool = field(metadata={"static": True})
 
@@ -49,12 +50,12 @@ class ForecastDriver:
 
     process: Process
     links: Mapping[str, Link]
-    periods: Leaf
-    shares: Leaf
+    periods: Array
+    shares: Array
     horizon: int = field(metadata={"static": True})
 
     @jax.jit
-    def multipliers(self, key: jax.Array | Innovations | None, draw: Leaf) -> dict[str, jax.Array]:
+    def multipliers(self, key: jax.Array | Innovations | None, draw: Array) -> dict[str, jax.Array]:
         """Each step's mean rates over those of the base year, or without trend the central."""
 
         def rates(link: Link, indexes: jax.Array) -> tuple[jax.Array, jax.Array]:

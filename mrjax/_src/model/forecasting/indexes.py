@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.model.forecasting.history import History
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import pytree
+from mrjax_kernels.shapes import Array
 
 _MOST_ROUNDS = 5000
 
@@ -46,9 +47,9 @@ class Reduction(NamedTuple):
 class LogLinearRates:
     """Each rate is ``exp(a + b * index)`` of the index that `owner` gives it."""
 
-    a: Leaf
-    b: Leaf
-    owner: Leaf
+    a: Array
+    b: Array
+    owner: Array
 
     def __call__(self, indexes: jax.Array) -> jax.Array:
         return jnp.exp(self.a + self.b * indexes[..., self.owner])

@@ -20,9 +20,10 @@ from mrjax._src.data.schedules.fitting import fit_schedule
 from mrjax._src.model.forecasting.history import COUNTED, History
 from mrjax._src.model.forecasting.indexes import Reduction
 from mrjax_kernels import compiled
-from mrjax_kernels.arrays import Leaf, pytree
+from mrjax_kernels.arrays import pytree
 from mrjax_kernels.curves import HUMPS, Ages, schedule
 from mrjax_kernels.fitting import PIVOT, Form, coordinates, parameters
+from mrjax_kernels.shapes import Array
 
 #: The variant that a curve takes by default. One variant must serve all years.
 _VARIANTS = {"rogers-castro": "7", "coale-trussell": "all-women"}
@@ -45,11 +46,11 @@ class ScheduleCurve:
         scale: What turns each series' value of the curve into its own units.
     """
 
-    last: Leaf
-    moving: Leaf
+    last: Array
+    moving: Array
     ages: Ages
-    cells: Leaf
-    scale: Leaf
+    cells: Array
+    scale: Array
     form: Form = field(metadata={"static": True})
 
     def __call__(self, indexes: jax.Array) -> jax.Array:

@@ -19,7 +19,8 @@ from mrjax._src.model.model import Model, step_years
 from mrjax._src.model.scenarios import targets
 from mrjax._src.run.job import Job
 from mrjax_kernels import Rates
-from mrjax_kernels.arrays import Leaf, divide, pytree
+from mrjax_kernels.arrays import divide, pytree
+from mrjax_kernels.shapes import Array
 from mrjax_kernels.shocks import Shocks
 
 
@@ -27,7 +28,7 @@ from mrjax_kernels.shocks import Shocks
 class Trajectories:
     """The user's own multipliers of one component, by (draw, step, *the kernels' five)."""
 
-    values: Leaf
+    values: Array
     component: str = field(metadata={"static": True})
 
     def multipliers(self, key: jax.Array | None, draw: jax.Array) -> dict[str, jax.Array]:

@@ -31,7 +31,7 @@ from mrjax._src.run.ensemble.work import (
 from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
 from mrjax._src.run.recording import Wanted, variables
-from mrjax_kernels import step
+from mrjax_kernels import Status, step
 
 #: A task advances about this many cells by a step, which takes a CPU core a few seconds. Its
 #: moments are merged once, so much smaller tasks would spend their time on that.
@@ -98,11 +98,8 @@ def _check_memory(job: Job, tally: Tally, shape: Shape, slots: int) -> None:
 def _check(job: Job, work: Work, task: Task, done: Done) -> None:
     """Refuse the run at the first step of a draw that could not be taken."""
     flags = done.by_draw
-    wild, overdrawn = (
-        ~(flags["multiplier"] <= LARGEST_MULTIPLIER),
-        job.overdrawn(flags["overdraft"]),
-    )
-    if not (failed := wild | overdrawn | ~flags["usable"]).any():
+    wild = ~(flags["multiplier"] <= LARGEST_MULTIPLIER)
+    if not (failed := wild | (flags["status"] != Status.OK)).any():
         return
     index = tuple(np.argwhere(failed)[0])
     draw, year = task.first + int(index[0]), int(job.years[index[1]])
@@ -113,20 +110,25 @@ def _check(job: Job, work: Work, task: Task, done: Done) -> None:
             f"{flags['multiplier'][index]:.3g}. `sd` is that of the logarithm, so 0.02 is 2% a "
             "year: lower it, or `persistence`."
         )
-    if overdrawn[index]:
-        with job.runtime.active():
-            paths = multipliers(jax.device_put(work.drivers), work.seed, draw)
-            people = work.base
-            for position, start in enumerate(job.years[: index[1] + 1].tolist()):
-                factors = {name: path[position] for name, path in paths.items()}
-                rates = shocked(work.variants[task.variant], factors)
-                if start == year:
-                    diagnosis.refuse_overdraft(job.model, rates, year, where, people)
-                people = step(people, rates, work.plan, start).population
-    raise InputError(
-        f"uncertainty; {where}year {year}: the population is negative or too large to hold. Lower "
-        '`sd`, and let net migration act as a rate, without hold = "count".'
-    )
+    status = int(flags["status"][index])
+    if status == Status.NEGATIVE:
+        raise InputError(
+            f"uncertainty; {where}year {year}: the population is negative. Lower `sd`, and let net "
+            'migration act as a rate, without hold = "count".'
+        )
+    if status == Status.NOT_FINITE:
+        raise InputError(
+            f"uncertainty; {where}year {year}: the population is too large to hold. Lower `sd`."
+        )
+    with job.runtime.active():
+        paths = multipliers(jax.device_put(work.drivers), work.seed, draw)
+        people = work.base
+        for position, start in enumerate(job.years[: index[1] + 1].tolist()):
+            factors = {name: path[position] for name, path in paths.items()}
+            rates = shocked(work.variants[task.variant], factors)
+            if start == year:
+                diagnosis.refuse(status, job.model, rates, year, where, people)
+            people = step(people, rates, work.plan, start).population
 
 
 def _identity(job: Job, wanted: Wanted, options: Options) -> dict[str, Any]:

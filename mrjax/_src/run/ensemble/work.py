@@ -17,6 +17,7 @@ from mrjax._src.run.recording import Wanted
 from mrjax._src.run.summaries import Measure
 from mrjax_kernels import Outcome, Plan, Rates, arrange, compiled, step
 from mrjax_kernels.persons import step_persons
+from mrjax_kernels.status import Status, flag, worst
 
 #: A draw with a larger multiplier is refused; carrying its rates could take hours.
 LARGEST_MULTIPLIER = 1e4
@@ -61,7 +62,7 @@ class Done(NamedTuple):
     Attributes:
         moments: For each variable, over the task's draws.
         by_draw: By (draw, step, ...): the `summaries`, the `cells` if trajectories are kept, and
-            `overdraft`, `usable` and `multiplier`, which tell whether a step failed.
+            each step's `status` and largest `multiplier`.
     """
 
     moments: dict[str, Moments]
@@ -124,15 +125,15 @@ def _draw_step(
         key = jax.random.fold_in(_key(inputs.seed, draw, "persons"), year - inputs.years[0])
         outcome = step_persons(key, people, rates, plan, year)
     else:
-        outcome = step(people, rates, plan, year)
+        outcome = step(people, rates, plan, year, nan_from=None)
     people, cells = outcome.population, shape.wanted.of(outcome)
     summaries = {name: measure(people) for name, measure in inputs.measures.items()}
-    usable = jnp.isfinite(summaries["total"].sum())
+    # `Outcome.status` would take a pass over the people to see what their total shows.
+    not_finite = flag(Status.NOT_FINITE, ~jnp.isfinite(summaries["total"].sum()))
     by_draw = {
         "summaries": summaries,
         "cells": cells if shape.trajectories else {},
-        "overdraft": outcome.overdraft,
-        "usable": usable if rates.net_migrants is None else usable & (people.min() >= 0),
+        "status": worst(outcome.step_status, not_finite),
         "multiplier": largest,
     }
     return people, cells, by_draw
