@@ -87,6 +87,7 @@ WARNINGS = {
     "start-guessed": "The tables do not give the base year.",
     "table-passed-over": "A table could not be read, and was not taken into account.",
     "term-held": "A term of a schedule is held at one value for all years.",
+    "totals-differ": "An office's totals differ from their parts, which are used.",
     "totals-unmet": "Some totals are not met.",
     "trend-unused": "A forecast only spreads draws around the model's own path.",
     "undetermined": "The observations do not determine some unknowns.",

@@ -2,31 +2,46 @@
 
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 #: No age, year or sex is spelt at this length.
 _LONGEST = 60
 
+#: Where open groups are taken to end.
+OLDEST = 1000
+
 _SEXES = {
     spelling: sex
     for sex, spellings in {
-        "female": "female females f women woman girls femmes mujeres frauen weiblich kvinnor",
-        "male": "male males m men man boys hommes hombres männer männlich män",
+        "female": "female females f women woman girls femmes mujeres frauen weiblich kvinnor "
+        "kvinner kvinder naiset flickor",
+        "male": "male males m men man boys hommes hombres männer männlich män menn mænd miehet "
+        "pojkar",
     }.items()
     for spelling in spellings.split()
 }
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
-_AGE_WORDS = re.compile(r"^(age group|age[ds]?|y)[ _]?| ?(years?|yrs?|y)\b( old| of age)?")
+_AGE_WORDS = re.compile(
+    r"^(age group|age[ds]?|y)[ _]?| ?(years?|yrs?|y|år|vuotta)\b( old| of age)?"
+)
 _N = r"([0-9]{1,3})"
 _OPEN = (
-    rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up))"
+    rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up)|eller eldre|og derover)"
     rf"|(?:>=|≥|ge)[ _]?{_N}"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
 _MIDNIGHT = r"(?:[ t]00:00(?::00)?)?"
 
-_TOTAL = r"(grand |sub-? ?)?totals?|all|sum|insgesamt|totalt|total,? all \w+|all \w+ combined"
+_TOTAL = (
+    r"(grand |sub-? ?)?totals?|all|sum|insgesamt|totalt|total,? all \w+|all \w+ combined"
+    r"|.*, total|total,.*|(.* )?i alt|yhteensä|samtliga|alle aldre|begge kjønn|båda könen"
+)
+_UNKNOWN = (
+    r"(age |sex )?(unk|unknown|not stated|not known)|unknown .*|okänd.*|uppgift saknas|uoppgitt"
+    r"|uoplyst|tuntematon"
+)
 _TOTALS = {
     "age": r"(all|total) (ages?|age groups)|y_total|_t|t",
     "sex": r"both|(both|all|total) (sexes|genders|persons|people)|persons|people|_t|t|b|mf",
@@ -43,6 +58,16 @@ class AgeGroup(NamedTuple):
     low: int
     width: int | None = None
     open: bool = False
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Its first age, and the first beyond it."""
+        return self.low, OLDEST if self.open else self.low + (self.width or 1)
+
+
+def age_label(low: int, stop: int) -> str:
+    """The ages from `low` to below `stop`, written like 5, 5-9 or 85+."""
+    return f"{low}+" if stop == OLDEST else str(low) if stop == low + 1 else f"{low}-{stop - 1}"
 
 
 def _plain(label: str) -> str:
@@ -134,6 +159,10 @@ def parse_sex(label: str) -> str:
     raise ValueError("is not a sex. Write female or male.")
 
 
+#: The parser of each column whose labels have a meaning.
+PARSERS: dict[str, Callable[[str], Any]] = {"age": parse_age, "year": parse_year, "sex": parse_sex}
+
+
 def is_total(label: str, key: str) -> bool:
     """Whether a label in the column `key` stands for all the others together."""
     return bool(re.fullmatch(f"{_TOTAL}|{_TOTALS.get(key, _ALL_PLACES)}", _plain(label).strip(":")))
@@ -141,4 +170,4 @@ def is_total(label: str, key: str) -> bool:
 
 def is_unknown(label: str) -> bool:
     """Whether a label is that of the people whose age or sex was not recorded."""
-    return bool(re.fullmatch(r"(age |sex )?(unk|unknown|not stated|not known)", _plain(label)))
+    return bool(re.fullmatch(_UNKNOWN, _plain(label)))

@@ -7,28 +7,16 @@ from itertools import pairwise
 import pandas as pd
 
 from mrjax._src.core.errors import listing
-from mrjax._src.core.labels import parse_age
-from mrjax._src.data.importing.extract import VALUE, Log, keys_of, summed, sums
+from mrjax._src.core.labels import OLDEST, age_label, parse_age
+from mrjax._src.data.importing.extract import VALUE, keys_of, summed, sums
+from mrjax._src.data.tables.log import Log
 
 #: The label of an open group that starts wherever the other groups end.
 OPEN = "open"
 
-#: Where open groups are taken to end.
-_OLDEST = 1000
-
 
 def _span(label: str) -> tuple[int, int]:
-    group = parse_age(label)
-    return group.low, _OLDEST if group.open else group.low + (group.width or 1)
-
-
-def _label(low: int, stop: int) -> str:
-    return f"{low}+" if stop == _OLDEST else str(low) if stop == low + 1 else f"{low}-{stop - 1}"
-
-
-def age_label(text: str) -> str:
-    """An age group, written like 5, 5-9 or 85+."""
-    return _label(*_span(text))
+    return parse_age(label).span
 
 
 def finest(known: Mapping[str, int]) -> list[str]:
@@ -48,11 +36,11 @@ def _closed_at(frame: pd.DataFrame, log: Log, counts: bool) -> pd.DataFrame:
     """Give `OPEN` the lowest age at which any population's other groups end."""
     keys, closed = keys_of(frame, "age"), frame[frame["age"] != OPEN].dropna(subset=VALUE)
     spans = {label: _span(label) for label in frame["age"].unique() if label != OPEN}
-    stops = closed["age"].map(lambda label: spans[label][1] % _OLDEST)
+    stops = closed["age"].map(lambda label: spans[label][1] % OLDEST)
     ends = stops.groupby([closed[key] for key in keys] or (lambda _: 0)).max()
     if ends.empty or (ends.nunique() > 1 and not counts):
         log.fail("it is not clear at which age the open group starts. Import fewer regions.")
-    older = [label for label, (low, stop) in spans.items() if low >= ends.min() and stop < _OLDEST]
+    older = [label for label, (low, stop) in spans.items() if low >= ends.min() and stop < OLDEST]
     if ends.nunique() > 1:
         log.note(f"The open group starts at different ages, so all are joined at {ends.min()}+.")
     frame = frame[~(frame["age"].isin(older) & frame[VALUE].isna())]
@@ -88,10 +76,10 @@ def in_order(labels: Sequence[str]) -> list[str]:
 
 def regrouped(frame: pd.DataFrame, lows: Sequence[int], table: str, log: Log) -> pd.DataFrame:
     """Counts in the groups that start at `lows`, if each of their own groups lies within one."""
-    stops, labels = [*lows[1:], _OLDEST], {}
+    stops, labels = [*lows[1:], OLDEST], {}
     for label in frame["age"].unique():
         low, stop = _span(label)
-        if table == "fertility" and stop == _OLDEST:  # the oldest mothers are near its start
+        if table == "fertility" and stop == OLDEST:  # the oldest mothers are near its start
             stop = low + 1
         elif table == "fertility" and low == 0:  # and the youngest near its end
             low = stop - 1
@@ -102,7 +90,7 @@ def regrouped(frame: pd.DataFrame, lows: Sequence[int], table: str, log: Log) ->
                 "its own ages. Import the population with a lower --last-age, or regroup one."
             )
             return frame
-        labels[label] = _label(lows[index], stops[index])
+        labels[label] = age_label(lows[index], stops[index])
     if moved := in_order([label for label, new in labels.items() if label != new]):
         log.note(f"In {table}, the ages {listing(moved, 4)} are put in the population's groups.")
     return summed(frame.assign(age=frame["age"].map(labels)))
@@ -110,7 +98,7 @@ def regrouped(frame: pd.DataFrame, lows: Sequence[int], table: str, log: Log) ->
 
 def mothers(frame: pd.DataFrame, lows: Sequence[int], log: Log) -> pd.DataFrame:
     """Of birth rates in several groupings, those in the groups that start at `lows`, if any are."""
-    groups = {low: _label(low, stop) for low, stop in pairwise(lows)}
+    groups = {low: age_label(low, stop) for low, stop in pairwise(lows)}
     given = [label for label in frame["age"].unique() if label[0].isdigit()]
     if len(kept := {label: label for label in given if label in groups.values()}) < 3:
         return frame

@@ -9,7 +9,6 @@ from mrjax._src.data.importing.extract import (
     TOTAL,
     VALUE,
     Extract,
-    Log,
     Request,
     nesting,
     numbers,
@@ -17,6 +16,7 @@ from mrjax._src.data.importing.extract import (
     summed,
     with_header,
 )
+from mrjax._src.data.tables.log import Log
 
 _PLACE = ("SUMLEV", "STATE", "COUNTY")
 _SEXES = {"TOT": TOTAL, "POP": TOTAL, "MALE": "male", "FEM": "female", "FEMALE": "female"}

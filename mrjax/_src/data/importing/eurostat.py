@@ -10,7 +10,6 @@ from mrjax._src.data.importing.ages import OPEN
 from mrjax._src.data.importing.extract import (
     VALUE,
     Extract,
-    Log,
     Request,
     nesting,
     numbers,
@@ -18,6 +17,7 @@ from mrjax._src.data.importing.extract import (
     with_header,
 )
 from mrjax._src.data.importing.naming import named_table, with_meanings
+from mrjax._src.data.tables.log import Log
 
 #: The table that each family of datasets makes.
 _DATASETS = {

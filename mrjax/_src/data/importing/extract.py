@@ -1,35 +1,20 @@
 """What the readers of all formats take and give."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mrjax._src.core import labels
-from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.space import describe
+from mrjax._src.core.errors import InputError
+from mrjax._src.data.tables.log import Log
 
 #: The labels of a dimension's total, and of those whose label is not known.
 TOTAL, UNKNOWN = "total", "unknown"
 
 #: The column of numbers, until the table's name for it is known.
 VALUE = "value"
-
-#: Offices round and blur their figures: a total may be off by this share, and this many people.
-_SLIGHT, _FEW = 0.01, 10
-
-_TOTALS = re.compile(
-    r".*, total|total,.*|(.* )?i alt|yhteensä|samtliga|alle aldre|begge kjønn|båda könen",
-    re.IGNORECASE,
-)
-
-
-def is_total(label: str, key: str) -> bool:
-    """Whether a label stands for all the others, in the words of any of the offices."""
-    return labels.is_total(label, key) or bool(_TOTALS.fullmatch(label))
 
 
 @dataclass(frozen=True)
@@ -45,41 +30,6 @@ class Request:
     sum_over: Sequence[str] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
     alone: bool = True
-
-
-@dataclass(frozen=True)
-class Log:
-    """Where to say what was done with a file."""
-
-    source: str
-    notes: list[str]
-
-    def note(self, sentence: str) -> None:
-        self.notes.append(f"{self.source}: {sentence}")
-
-    def warn(self, sentence: str, code: str = "left-out") -> None:
-        warn(f"{self.source}: {sentence}", code=code)
-
-    def fail(self, problem: str) -> NoReturn:
-        raise InputError(f"{self.source}: {problem}")
-
-    def compare(self, what: str, totals: pd.Series, parts: pd.Series) -> None:
-        """Say whether totals equal the sums of their parts, wherever both are known."""
-        both = pd.concat([totals, parts], axis=1, join="inner").dropna()
-        if both.empty:
-            return
-        given, summed = both.to_numpy(float).T
-        if not (off := ~np.isclose(given, summed, rtol=1e-9)).any():
-            self.note(f"Checked {what}: all {len(both):,} agree.")
-            return
-        worst = int(np.argmax(abs(given - summed)))
-        cell = both.index.to_frame().iloc[worst].drop("_", errors="ignore")
-        say = self.note if np.allclose(given, summed, rtol=_SLIGHT, atol=_FEW) else self.warn
-        say(
-            f"Checked {what}: {off.sum():,} of {len(both):,} differ, most of all for "
-            f"{describe(cell.to_dict())}, where {given[worst]:,.10g} "
-            f"is given and the parts make {summed[worst]:,.10g}. The parts are used."
-        )
 
 
 @dataclass(frozen=True)
@@ -130,10 +80,8 @@ def numbers(cells: pd.Series, log: Log, missing: Sequence[str] = ()) -> pd.Serie
     found = pd.to_numeric(cells, errors="coerce").astype(float)
     odd = cells[~np.isfinite(found)]
     if len(odd := odd[~odd.str.strip().isin(missing)]):
-        raise InputError(
-            f"{log.source}, row {odd.index[0]}: {odd.iloc[0]!r} is not a number. Download the "
-            "file again, and import it as it comes."
-        )
+        message = f"{log.source}, row {odd.index[0]}: {odd.iloc[0]!r} is not a number. Correct it."
+        raise InputError(message, code="bad-number", rows=odd.index)
     return found
 
 

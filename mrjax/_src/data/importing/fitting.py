@@ -12,8 +12,9 @@ from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import describe
 from mrjax._src.data.importing import ages
-from mrjax._src.data.importing.extract import VALUE, Extract, Log, Request, keys_of
-from mrjax._src.data.importing.totals import selected, without_totals
+from mrjax._src.data.importing.extract import VALUE, Extract, Request, keys_of
+from mrjax._src.data.importing.totals import finest_rows, selected
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.reading import Rows
 from mrjax._src.data.tables.table import check
 
@@ -156,7 +157,7 @@ def _part(frame: pd.DataFrame, extract: Extract, request: Request, target: Targe
         extract = replace(extract, level=level)  # the population's, though it is not the finest
     if table == "fertility" and holds == "rate" and "age" in frame and target.ages:
         frame = ages.mothers(frame, target.ages, extract.log)
-    frame = without_totals(frame, extract, request)
+    frame = finest_rows(frame, extract, request)
     return _in_regions(frame, table, target, extract.log)
 
 

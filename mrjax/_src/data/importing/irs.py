@@ -12,7 +12,8 @@ import pandas as pd
 
 from mrjax._src.core.errors import listing
 from mrjax._src.core.settings import TableOptions
-from mrjax._src.data.importing.extract import VALUE, Extract, Log, Request, numbers, with_header
+from mrjax._src.data.importing.extract import VALUE, Extract, Request, numbers, with_header
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.reading import read_cells
 
 #: Codes from this one on are not states.

@@ -1,51 +1,31 @@
 """Which table a file holds, and what its columns and labels mean."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
 from mrjax._src.core.errors import listing, suggest
-from mrjax._src.core.labels import is_unknown, parse_sex
-from mrjax._src.data.importing.ages import age_label
+from mrjax._src.core.labels import PARSERS, age_label, is_total, is_unknown, parse_age
 from mrjax._src.data.importing.extract import (
     TOTAL,
     UNKNOWN,
-    Log,
     Request,
-    is_total,
     keys_of,
     relabelled,
 )
-
-_UNKNOWN_WORDS = r"(?i)unknown .*|okänd.*|uppgift saknas|uoppgitt|uoplyst|tuntematon"
-
-#: The sexes, and the word for years, in the languages of the Nordic offices.
-_NORDIC = {
-    **dict.fromkeys(("kvinner", "kvinder", "naiset", "flickor"), "female"),
-    **dict.fromkeys(("menn", "mænd", "miehet", "pojkar"), "male"),
-}
-_YEARS = re.compile(r"\s*\b(år|vuotta)\b", re.IGNORECASE)
+from mrjax._src.data.tables.log import Log
 
 
-def _sex(text: str) -> str:
-    return _NORDIC.get(text.casefold()) or parse_sex(text)
-
-
-def _age(text: str) -> str:
-    text = re.sub(r" (eller eldre|og derover)$", "+", _YEARS.sub("", text))
-    if youngest := re.fullmatch(r"-\s*(\d+)(?: years)?", text):
-        return age_label(f"0-{youngest[1]}")
-    return age_label(text)
-
-
-def _year(text: str) -> int:
-    if not re.fullmatch(r"\d{4}", text):
+def _meaning(text: str, key: str) -> object:
+    """A label as mrjax writes it."""
+    if is_total(text, key) or is_unknown(text):
+        return UNKNOWN if is_unknown(text) else TOTAL
+    if key == "age":
+        return age_label(*parse_age(re.sub(r"^-\s*(?=\d)", "0-", text)).span)
+    if key == "year" and not re.fullmatch(r"\d{4}", text):
         raise ValueError("is not a year. Download figures for whole years.")
-    return int(text)
-
-
-_PARSERS: dict[str, Callable[[str], object]] = {"sex": _sex, "age": _age, "year": _year}
+    return PARSERS.get(key, str)(text)
 
 
 def with_meanings(
@@ -67,16 +47,12 @@ def with_meanings(
         log.fail(f"two columns could be the {twice}. Choose one with --column '{twice}=NAME'.")
 
     def meaning(key: str, text: str) -> object:
-        if is_total(text, key):
-            return TOTAL
-        if is_unknown(text) or re.fullmatch(_UNKNOWN_WORDS, text):
-            return UNKNOWN
         try:
-            return (special or {}).get(text) or _PARSERS.get(key, str)(text)
+            return (special or {}).get(text) or _meaning(text, key)
         except ValueError as error:
             log.fail(f"{text!r} {error}")
 
-    for key in {*_PARSERS, *request.columns} & set(keys_of(frame, "region")):
+    for key in {*PARSERS, *request.columns} & set(keys_of(frame, "region")):
         frame[key] = relabelled(frame[key], lambda text, key=key: meaning(key, text.strip()))  # type: ignore[misc]
     return frame
 

@@ -15,9 +15,10 @@ from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.section import listed
 from mrjax._src.data.importing import census, eurostat, irs, pxweb
-from mrjax._src.data.importing.extract import Extract, Log, Request
+from mrjax._src.data.importing.extract import Extract, Request
 from mrjax._src.data.importing.fitting import Target, fitted, parse_years
 from mrjax._src.data.importing.folder import Folder, is_folder, write
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.reading import read_cells
 
 Format = Literal["census", "irs", "eurostat", "pxweb"]

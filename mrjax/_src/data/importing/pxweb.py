@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import listing
+from mrjax._src.core.labels import is_total
 from mrjax._src.data.importing.extract import (
     TOTAL,
     VALUE,
     Extract,
-    Log,
     Request,
-    is_total,
     nesting,
     numbers,
     with_header,
 )
 from mrjax._src.data.importing.naming import named_table, with_meanings
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.numbers import is_mark, is_number
 
 _COLUMNS = {

@@ -1,10 +1,12 @@
 """Check an extract's totals against their parts, and keep the parts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from mrjax._src.core.errors import listing, suggest
+from mrjax._src.core.labels import is_total
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.data.importing import ages
 from mrjax._src.data.importing.extract import (
@@ -13,11 +15,11 @@ from mrjax._src.data.importing.extract import (
     VALUE,
     Extract,
     Request,
-    is_total,
     keys_of,
     summed,
     sums,
 )
+from mrjax._src.data.tables.totals import without_totals
 
 
 def selected(extract: Extract, request: Request) -> pd.DataFrame:
@@ -31,23 +33,6 @@ def selected(extract: Extract, request: Request) -> pd.DataFrame:
             frame = frame[labels == label]
             frame = frame if name in SCHEMAS[extract.table].keys else frame.drop(columns=name)
     return frame
-
-
-def _parts(frame: pd.DataFrame, key: str, extract: Extract) -> pd.DataFrame:
-    """Without the total along `key`; if there is nothing else, the total without that column."""
-    whole, unknown = frame[key] == TOTAL, frame[key] == UNKNOWN
-    counts, log = extract.holds == "count", extract.log
-    if frame.loc[~whole & ~unknown, VALUE].isna().all():
-        return frame[whole].drop(columns=key)
-    parts = frame[~whole & ~unknown]
-    parts = ages.without_overlaps(parts, log, counts) if key == "age" else parts
-    if whole.any() and counts:
-        everyone = pd.concat([parts, frame[unknown].fillna({VALUE: 0})])
-        what = f"the totals over {key} in {extract.table}"
-        log.compare(what, sums(frame[whole], key), sums(everyone, key))
-    elif whole.any():
-        log.note(f"Set aside the totals over {key}.")
-    return pd.concat([parts, frame[unknown].fillna({VALUE: 0})] if counts else [parts])
 
 
 def _regions(frame: pd.DataFrame, extract: Extract) -> pd.DataFrame:
@@ -96,7 +81,7 @@ def _foreign(
     return summed(frame, key)
 
 
-def without_totals(frame: pd.DataFrame, extract: Extract, request: Request) -> pd.DataFrame:
+def finest_rows(frame: pd.DataFrame, extract: Extract, request: Request) -> pd.DataFrame:
     """Rows that do not overlap, with only the table's own columns."""
     log, allowed = extract.log, SCHEMAS[extract.table].keys
     for key in [key for key in keys_of(frame) if key not in allowed]:
@@ -104,10 +89,20 @@ def without_totals(frame: pd.DataFrame, extract: Extract, request: Request) -> p
     if keys_of(frame) and (again := frame.duplicated(keys_of(frame))).any():
         labels = listing(frame.loc[again, keys_of(frame)].iloc[0])
         log.fail(f"there are two rows for {labels}. Keep one.")
-    children = extract.table == "fertility" and extract.holds == "count"  # by the child's sex
-    for key in [key for key in keys_of(frame, "year", "region") if key != "age"] + ["age"]:
-        frame = _parts(frame, key, extract) if key in frame else frame
+    counts = extract.holds == "count"
+    children = extract.table == "fertility" and counts  # by the child's sex
+    for key in keys_of(frame, "year", "region"):
+        parts = ~frame[key].isin([TOTAL, UNKNOWN])
+        if frame.loc[parts, VALUE].isna().all():
+            frame = frame[frame[key] == TOTAL].drop(columns=key)
+        elif key == "age":
+            frame = pd.concat([ages.without_overlaps(frame[parts], log, counts), frame[~parts]])
     frame = _regions(frame, extract) if "region" in frame else frame
+    named = frame[~((frame == UNKNOWN).any(axis=1) & frame[VALUE].isna())].rename(
+        columns={VALUE: extract.holds}
+    )
+    frame = without_totals(named, extract.holds, "warn", replace(log, table=extract.table))
+    frame = frame.rename(columns={extract.holds: VALUE})
     for key in keys_of(frame, "year"):
         if key in request.sum_over or (children and key == "sex"):
             if extract.holds != "count":
@@ -116,6 +111,6 @@ def without_totals(frame: pd.DataFrame, extract: Extract, request: Request) -> p
             log.note(f"Added up {extract.table} over {key}.")
         elif (unknown := frame[key] == UNKNOWN).any():
             count, frame = frame.loc[unknown, VALUE].sum(), frame[~unknown]
-            if count:
+            if count and counts:
                 log.warn(f"Set aside {count:,.10g} of unknown {key} in {extract.table}.")
     return frame

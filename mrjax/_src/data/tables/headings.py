@@ -1,10 +1,10 @@
 """Read the headings of a table that has ages, years or sexes across its columns."""
 
 import re
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
-from mrjax._src.core.labels import is_date, is_total, is_unknown, parse_age, parse_sex, parse_year
+from mrjax._src.core.labels import PARSERS, is_date, is_total, is_unknown
 from mrjax._src.data.tables.names import Names, plain
 
 #: What a heading says besides labels: that its column is a total, and a word about the values.
@@ -13,21 +13,14 @@ TOTAL, WORD = "total", "word"
 _WORDS = re.compile(r"number|value|pop|population|people|persons|deaths|births|migrants|years?")
 
 
-def _parses(parser: Callable[[str], object], text: str) -> bool:
-    try:
-        parser(text)
-    except ValueError:
-        return False
-    return True
-
-
 def dimension_of(label: str) -> str | None:
     """Whether a label is a `year`, an `age` or a `sex`."""
-    if _parses(parse_year, label) and 1500 <= parse_year(label) < 3000:
-        return "year"
-    if _parses(parse_age, label) or is_date(label):
-        return "age"
-    return "sex" if _parses(parse_sex, label) else None
+    for dimension, parse in PARSERS.items():
+        with suppress(ValueError):
+            meaning = parse(label)
+            if dimension != "year" or 1500 <= meaning < 3000:
+                return dimension
+    return "age" if is_date(label) else None
 
 
 def _simple(text: str, names: Names) -> dict[str, str] | None:

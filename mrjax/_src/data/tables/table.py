@@ -1,7 +1,7 @@
 """A table whose columns, labels and numbers have been checked."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -11,23 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, RowsError, warn
-from mrjax._src.core.labels import AgeGroup, parse_age, parse_sex, parse_year
+from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age
 from mrjax._src.core.schema import ALL, SCHEMAS, VALUES, Schema
 from mrjax._src.core.settings import TableOptions
-from mrjax._src.core.space import describe
 from mrjax._src.data.tables.cells import quoted
 from mrjax._src.data.tables.columns import named_columns, value_column
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import naming_section
 from mrjax._src.data.tables.numbers import is_mark
 from mrjax._src.data.tables.reading import Rows, from_array, from_frame, read_file
-from mrjax._src.data.tables.totals import warn_of_unnamed_total, without_totals
-
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "age": lambda label: parse_age(label).low,
-    "year": parse_year,
-    "sex": parse_sex,
-}
+from mrjax._src.data.tables.totals import coded, warn_of_unnamed_total, without_totals
 
 
 @dataclass(frozen=True)
@@ -55,6 +49,10 @@ class Table:
     @property
     def source(self) -> str:
         return self.rows.source
+
+    @property
+    def log(self) -> Log:
+        return Log(self.source, table=self.name, numbered=self.rows.numbered)
 
     @property
     def keys(self) -> list[str]:
@@ -88,29 +86,13 @@ class Table:
         self, problem: str, where: Any = None, *, code: str = "bad-table", column: str = ""
     ) -> NoReturn:
         """Refuse the table, or the first of the rows that `where` marks."""
-        if where is None:
-            raise InputError(f"{self.source}: {problem}", code=code, table=self.name, column=column)
-        marked = np.flatnonzero(np.asarray(where))
-        labels = describe({key: self.frame[key].iloc[marked[0]] for key in self.keys})
-        place = f"row {self.frame.index[marked[0]]} ({labels})" if self.rows.numbered else labels
-        more = f" {len(marked) - 1} more rows are like it." if len(marked) > 1 else ""
-        message = f"{self.source}, {place}: {problem}{more}"
-        raise RowsError(message, self.name, self.frame.index[marked], code=code, column=column)
-
-
-def _coded(table: Table) -> Table:
-    """The table with its labels as typed, but as categories in the order of their first rows."""
-    coded = {}
-    for key in table.keys:
-        codes, distinct = pd.factorize(table.frame[key])
-        labels = pd.Index(np.asarray(distinct, object), dtype=object)
-        coded[key] = pd.Categorical.from_codes(codes, labels, validate=False)
-    return replace(table, rows=replace(table.rows, frame=table.frame.assign(**coded)))
+        rows = None if where is None else self.frame.loc[np.asarray(where), self.keys]
+        self.log.fail(problem, rows, code=code, column=column)
 
 
 def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
     """A key column as parsed labels; for ages also the labels as typed."""
-    codes, distinct = table.frame[key].cat.codes.to_numpy(), table.labels(key)
+    codes, distinct = pd.factorize(table.frame[key])
     texts = [str(label).strip() for label in distinct]
     if table.schema.totals and key != "year":
         texts = [text or ALL for text in texts] + [ALL] * int((codes < 0).any())
@@ -122,7 +104,7 @@ def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[Age
     labels = []
     for code, text in enumerate(texts):
         try:
-            labels.append(_PARSERS.get(key, str)(text))
+            labels.append(parse_age(text).low if key == "age" else PARSERS.get(key, str)(text))
         except ValueError as error:
             table.fail(f"{quoted(text)} {error}", codes == code, code="bad-label", column=key)
     typed = {}
@@ -199,7 +181,7 @@ def _refuse_repeats(table: Table) -> None:
 
 def _refuse_two_spellings(table: Table) -> None:
     """Refuse labels that differ by letter case alone, if no cell has both: they are then one."""
-    for key in (key for key in table.keys if key not in _PARSERS):
+    for key in (key for key in table.keys if key not in PARSERS):
         first: dict[str, str] = {}
         for label in table.labels(key):
             if (other := first.setdefault(label.casefold(), label)) == label:
@@ -249,10 +231,10 @@ def _checked(name: str, rows: Rows, options: TableOptions, schema: Schema) -> Ta
     raw = Table(name, replace(rows, frame=frame), value_column(frame, schema, rows.source), schema)
     if frame.empty and schema.complete:
         raw.fail("there are no rows. Add them.")
-    raw = _coded(raw)
+    frame = coded(frame, raw.keys)
     if rows.numbered and raw.value in VALUES and not schema.totals:
-        raw = without_totals(raw, options.totals)
-    frame = raw.frame
+        frame = without_totals(frame, raw.value, options.totals, raw.log)
+    raw = replace(raw, rows=replace(rows, frame=frame))
     columns: dict[str, Any] = {}
     age_labels: dict[str, tuple[AgeGroup, int]] = {}
     for key in raw.keys:
@@ -267,5 +249,5 @@ def _checked(name: str, rows: Rows, options: TableOptions, schema: Schema) -> Ta
     if name == "population":
         _refuse_two_spellings(table)
     if name == "population" and rows.numbered and rows.digest and options.totals != "keep":
-        warn_of_unnamed_total(table)
+        warn_of_unnamed_total(table.frame, table.log)
     return table
