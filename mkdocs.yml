@@ -29,7 +29,7 @@ plugins:
         python:
           paths: [., kernels]
           options:
-            filters: ["!^_"]
+            filters: ["!^_", "^__version__$"]
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

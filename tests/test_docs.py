@@ -80,6 +80,13 @@ def test_the_api_reference_has_every_public_module():
     assert set(re.findall(r"^::: (\S+)", pages, re.MULTILINE)) == public | {"mrjax_kernels"}
 
 
+def test_the_reference_has_every_code():
+    from mrjax.errors import CODES
+
+    tables = (ROOT / "docs/reference/errors.md").read_text().partition("## Codes of")[2]
+    assert set(re.findall(r"^\| `(\S+)`", tables, re.MULTILINE)) == set(CODES)
+
+
 def test_the_readme_leads_to_every_page():
     reached, waiting = set(), [ROOT / "README.md"]
     while waiting:

@@ -134,7 +134,7 @@ def schedule():
 
 def sensitivity():
     """What India's urban population of 2000 depends on."""
-    result = mrjax.sensitivity(mrjax.load("india-1970"), year=2000, region="urban")
+    result = mrjax.sensitivity(mrjax.load("india-1970"), until=2000, region="urban")
     figure, ax = _panels()
     plot.sensitivity(result, by=["region"], ax=ax)
     return figure
