@@ -31,16 +31,18 @@ def _with_earlier_flags(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(command)
     parameters = dict(signature.parameters)
     for old, new in getattr(command, "earlier_names", {}).items():
-        hidden = Annotated[parameters[new].annotation, Parameter(show=False)]  # type: ignore[name-defined]
+        hidden: Any = Annotated[parameters[new].annotation, Parameter(show=False)]
         parameters[old] = parameters[new].replace(name=old, annotation=hidden)
         command.__annotations__[old] = hidden
         vars(command)["__signature__"] = signature.replace(parameters=list(parameters.values()))
     return command
 
 
-for module in pkgutil.iter_modules(commands.__path__):
-    defined = import_module(f"{commands.__name__}.{module.name}")
-    app.command(_with_earlier_flags(getattr(defined, module.name)))
+for found in pkgutil.iter_modules(commands.__path__):
+    module = import_module(f"{commands.__name__}.{found.name}")
+    for name, function in inspect.getmembers(module, inspect.isfunction):
+        if function.__module__ == module.__name__ and not name.startswith("_"):
+            app.command(_with_earlier_flags(function))
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -4,6 +4,8 @@ Groups are `Bounds`: the ages at which they start, and those before which they e
 ends at infinity.
 """
 
+from collections.abc import Callable
+from statistics import multimode
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,9 @@ def adjoining(lows: Any) -> Bounds:
     return np.asarray(lows), np.append(lows[1:], np.inf)
 
 
-def usual_gap(lows: Any, alone: int) -> int:
-    """The commonest gap between ascending ages, and of two such the less; `alone` for one age."""
-    return int(np.bincount(np.diff(lows)).argmax()) if len(lows) > 1 else alone
+def usual_gap(lows: Any, alone: int, tie: Callable[[Any], Any] = max) -> int:
+    """The commonest gap between ascending ages; `tie` chooses of several, and one has `alone`."""
+    return int(tie(multimode(np.diff(lows).tolist()) or [alone]))
 
 
 def regrouping(old: Bounds, new: Bounds) -> np.ndarray:

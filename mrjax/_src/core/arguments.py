@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError, closest, suggest
 
 
 def check_choice(name: str, given: Any, *choices: str) -> None:
     """Refuse an argument that is none of a few words."""
     if given not in choices:
-        words = f"{', '.join(choices[:-1])} or {choices[-1]}"
-        raise InputError(f"{name} = {given!r} is unknown. Choose {words}.")
+        near = closest(str(given), choices)
+        guess = f" Did you mean {near!r}?" if near else ""
+        raise InputError(f"{name} = {given!r} is unknown. Choose {' or '.join(choices)}.{guess}")
 
 
 def check_whole(name: str, given: Any, least: int) -> None:

@@ -133,8 +133,8 @@ def group_of_each(
 ) -> np.ndarray:
     """The position of each label's group, or -1, from `inside` as (group, label)."""
     inside = np.reshape(inside, (len(names), len(labels))) != 0
-    for twice in np.flatnonzero(inside.sum(0) > 1):
-        first, second, *_ = (names[k] for k in np.flatnonzero(inside[:, twice]))
+    for twice in np.flatnonzero(inside.sum(0) > 1).tolist():
+        first, second, *_ = (names[k] for k in np.flatnonzero(inside[:, twice]).tolist())
         raise InputError(
             f"{source}: {str(labels[twice])!r} is in both {first!r} and {second!r}, so its people "
             "would count twice. Put it in one group."

@@ -1,12 +1,12 @@
 """`project`: from a model to a labelled result."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from mrjax._src.core.arguments import check_whole
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
@@ -31,11 +31,6 @@ def _wanted(
         raise InputError(f"flows = {flows!r} is unknown. Choose matrix or pairs.")
     summed = tuple(dimension for dimension in labels if dimension not in kept)
     return Wanted(components, summed, "matrix" if flows is True else flows or None)
-
-
-def _check_whole(name: str, value: Any, least: int) -> None:
-    if value is not None and not (isinstance(value, Integral) and least <= int(value) < 2**63):
-        raise InputError(f"The {name} is {value!r}. Give a whole number, {least} or more.")
 
 
 def _path(given: str | Path | None) -> Path | None:
@@ -95,9 +90,10 @@ def project(
     """
     if not isinstance(model, Model):
         raise InputError("project takes a Model. Read a folder with mrjax.load first.")
-    for name, value, least in ("batch size", batch_size, 1), ("number of draws", draws, 1):
-        _check_whole(name, value, least)
-    _check_whole("seed", seed, 0)
+    counts = ("batch size", batch_size, 1), ("number of draws", draws, 1), ("seed", seed, 0)
+    for name, value, least in counts:
+        if value is not None:
+            check_whole(name, value, least)
     if draws is None and (trajectories or checkpoint or resume or scheduler):
         raise InputError("Trajectories, checkpoints and clusters are for ensembles. Ask for draws.")
     if draws is not None and flows:

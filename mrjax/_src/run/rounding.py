@@ -185,13 +185,8 @@ def _whole_result(result: xr.Dataset, groups: np.ndarray | None) -> xr.Dataset:
 def _whole_rows(frame: pd.DataFrame, groups: Groups | str | None) -> pd.DataFrame:
     """Round a data frame of counts as the array by its other columns."""
     table = read_counts(frame, "whole_numbers")
-    coded = {key: pd.factorize(table.frame[key].to_numpy()) for key in table.keys}
-    place, shape = tuple(x for x, _ in coded.values()), [len(x) for _, x in coded.values()]
-    memory.require(memory.arrays(8, *shape), "Rounding", ["round the table in parts"])
-    values = np.zeros(shape)
-    values[place] = table.values if place else table.values.sum()
-    array = xr.DataArray(values, {key: x for key, (_, x) in coded.items()}, list(coded))
-    return frame.assign(**{table.value: whole_numbers(array, groups=groups).values[place]})
+    whole = read_counts(whole_numbers(table.array(), groups=groups), table.source)
+    return frame.assign(**{table.value: whole.at(table.frame)})
 
 
 def whole_numbers(result: Counts, *, groups: Groups | str | None = None) -> Counts:

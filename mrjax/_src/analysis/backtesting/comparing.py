@@ -89,10 +89,8 @@ def _from_model(
     coords = {d: model.space.coordinate(d) for d in model.space.labels}
     counts = matched(table, kept, coords, model.settings.groups, notes)
     until = start - (start - _later(table, start)) // step * step
-    model, run = (
-        projections.as_at_start(model, until, keep, notes),
-        run | {"until": until, "by": kept},
-    )
+    model = projections.as_at_start(model, until, keep, notes)
+    run |= {"until": until, "by": kept}
     people = project(model, components=False, **run)["population"]
     ensemble = None if draws["draws"] is None else project(model, **draws, **run)
     opening = _scenarios(people).isel(scenario=0, drop=True)

@@ -122,9 +122,7 @@ def starting_growth(
         base = at_rows(counts.summed(people.isel(year=0, drop=True)), earlier)
         sums = earlier.assign(base=base).groupby(["year", *place], as_index=False)
         past = sums[["count", "base"]].sum()
-        past["rate"] = _growth(
-            past["count"].values, past["base"].values, start - past["year"].values
-        )
+        past["rate"] = _growth(past["count"], past["base"], start - past["year"])
         past = past.dropna().drop_duplicates(place) if place else past.dropna()[:1]
         history = looked_up(rows, past, place, "rate")
         known = np.isfinite(history)

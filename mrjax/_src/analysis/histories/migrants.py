@@ -14,6 +14,7 @@ from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.settings import Method
+from mrjax._src.data.flows.raking import read_counts
 from mrjax._src.model.model import Model
 
 KINDS = ("primary", "return", "onward", "all")
@@ -33,18 +34,7 @@ def _counts(given: Any, name: str, keys: tuple[str, ...]) -> xr.DataArray:
     if isinstance(given, pd.DataFrame):
         if missing := [column for column in (*keys, "count") if column not in given]:
             raise InputError(f"{name} has no column {listing(missing)}. Add it.")
-        index = [column for column in given if column != "count"]
-        counts = pd.to_numeric(given["count"], errors="coerce")
-        for bad, problem in (
-            (counts.isna() | given[index].isna().any(axis=1), "lacks a label or a number"),
-            (given.duplicated(index), "repeats an earlier one"),
-        ):
-            if bad.any():
-                raise InputError(f"{name}: row {np.argmax(bad) + 1} {problem}. Correct it.")
-        labels = {column: given[column].unique() for column in index}
-        given = (
-            given.assign(count=counts).set_index(index)["count"].to_xarray().sel(labels).fillna(0)
-        )
+        given = read_counts(given.reset_index(drop=True), name).array()
     if not isinstance(given, xr.DataArray) or not set(keys) <= set(given.indexes):
         raise InputError(f"{name} must be a data frame or an array labelled by {listing(keys)}.")
     if not (np.isfinite(given) & (given >= 0)).all():

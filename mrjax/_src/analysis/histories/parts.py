@@ -66,11 +66,8 @@ def masks(model: Model, dimension: str) -> np.ndarray:
 def prepared(model: Model, until: int | None, method: Method | None, tracked: bool) -> Model:
     """The model as it is to be run, refused if its people cannot be followed."""
     model = screened(model, HISTORIES, until=until, method=method)
-    return (
-        model.replace(track=["birthplace"])
-        if tracked and "birthplace" not in model.space
-        else model
-    )
+    untracked = tracked and "birthplace" not in model.space
+    return model.replace(track=["birthplace"]) if untracked else model
 
 
 @dataclass(frozen=True)

@@ -97,10 +97,8 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
     flows = rates.migration if field == "migration" else (getattr(rates, field),)
     people, given = at_risk(model, field), rates.net_migrants
     if hold == "rate":
-        people, given = (
-            people if by_birthplace(flows, start) else pooled(people),
-            rates.net_migration,
-        )
+        people = people if by_birthplace(flows, start) else pooled(people)
+        given = rates.net_migration
         _warn_of_lost(model, gross_moves(flows, people, start)[1], people)
     span = model.space.step if field in model.plan.probabilities else 1
 

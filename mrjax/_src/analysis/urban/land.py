@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 from mrjax._src.analysis.urban import arguments as given
 from mrjax._src.analysis.urban.arguments import Values
 from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.division import ratio, ratio_or_nan
 from mrjax._src.core.errors import InputError, listing, warn
 
 Form = Literal["casetti", "newling"]
@@ -211,7 +212,7 @@ class LandChange:
         given.not_negative(distances=distances)
         reached = _over((distances <= radii) & (radii > 0), "city") > 0
         left = areas.where(~reached, 0).sum("region")
-        founded = (self._founded(years) / left.where(left > 0)).fillna(0)
+        founded = ratio_or_nan(self._founded(years), left).fillna(0)
         return xr.where(reached, 1.0, _checked(founded))
 
     def table(
@@ -230,9 +231,7 @@ class LandChange:
             others = listing(d for d in share.dims if d != "year")
             raise InputError(f"A model takes one table, but these vary by {others}. Select one.")
         left = np.append(1, 1 - share.values[1:])
-        chances = 1 - np.divide(
-            left[1:], left[:-1], out=np.ones(len(left) - 1), where=left[:-1] > 0
-        )
+        chances = ratio(left[:-1] - left[1:], left[:-1])
         ends = {"origin": origin, "destination": destination}
         return pd.DataFrame({"year": years.values[:-1], **ends, "probability": chances})
 

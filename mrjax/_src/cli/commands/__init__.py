@@ -1,1 +1,1 @@
-"""One module for each command, holding a function of the same name."""
+"""The commands: each public function of a module here is one."""

@@ -1,6 +1,6 @@
 """`mrjax lifetable`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -58,7 +58,7 @@ def lifetable(
         raise InputError(f"--{name} does not go with {kind}. Leave one out.")
     start(output)
     loaded = mrjax.load(model)
-    how = vars(rates) | {"start_age": start_age, "precision": precision}
+    how: dict[str, Any] = vars(rates) | {"start_age": start_age, "precision": precision}
     if active:
         result, show = mrjax.lifetables.active_life(loaded, active, **how), printing.active
     elif ordinary:

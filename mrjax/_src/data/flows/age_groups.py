@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrjax._src.core.ages import Bounds, regrouping, usual_gap
 from mrjax._src.core.labels import AgeGroup, parse_age
-from mrjax._src.data.flows.tidy import Tidy, crossed, distinct
+from mrjax._src.data.flows.tidy import Tidy, distinct
 
 #: The columns that are added for wider groups start so.
 _WIDER = "age group of "
@@ -22,7 +22,7 @@ def _bounds(groups: Sequence[AgeGroup], step: int, youngest: int) -> Bounds:
     It then reaches to the next, and the last is open if the first is the youngest of all tables.
     """
     lows = np.array([group.low for group in groups])
-    gap, highs = usual_gap(lows, step), np.append(lows[1:], np.inf)
+    gap, highs = usual_gap(lows, step, min), np.append(lows[1:], np.inf)
     if gap <= step:
         highs = np.minimum(highs, lows + step)
     elif lows[0] > youngest:
@@ -36,7 +36,8 @@ def _read(tables: Sequence[Tidy]) -> list[tuple[list[Any], Bounds]]:
     parsed = [{x: parse_age(str(x)) for x in distinct([table], "age")} for table in tables]
     parsed = [dict(sorted(own.items(), key=lambda item: item[1].low)) for own in parsed]
     labels, groups = [list(own) for own in parsed], [list(own.values()) for own in parsed]
-    step = min((usual_gap([g.low for g in own], 1) for own in groups if len(own) > 1), default=1)
+    gaps = [usual_gap([g.low for g in own], 1, min) for own in groups if len(own) > 1]
+    step = min(gaps, default=1)
     bounds = [_bounds(own, step, min(own[0].low for own in groups)) for own in groups]
     top = max(np.where(np.isinf(highs), lows + 1, highs).max() for lows, highs in bounds)
     return [
@@ -69,7 +70,7 @@ def in_common_ages(seed: Tidy, margins: Sequence[Tidy]) -> tuple[Tidy, list[Tidy
             links[_WIDER + tables[n].source] = wider
     if 0 not in shares:
         used = np.any([share.any(0) for share in shares.values()], 0)
-        frame = crossed(seed, {"age": links["age"][used]}).frame.merge(links, on="age")
+        frame = seed.crossed({"age": links["age"][used]}).frame.merge(links, on="age")
         tables[0] = replace(seed, frame=frame)
     for n, share in shares.items():
         group, piece = np.nonzero(share)

@@ -11,7 +11,7 @@ from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import FLOWS, PAIR, Tidy, crossed, distinct, read, read_moves
+from mrjax._src.data.flows.tidy import FLOWS, PAIR, Tidy, distinct, read, read_moves
 
 CHILDREN = Schema(("count",), ("birthplace", "region", "sex"), ("birthplace", "region"))
 PROFILE = Schema(("weight", "rate"), ("age", "sex"), ("age",))
@@ -118,7 +118,7 @@ def from_birthplaces(
     """
     counted = read("children", children, CHILDREN)
     rates, ratios = _child_rates(counted), _ratios(profile, ages, earlier, earlier_children)
-    cells = crossed(rates, {key: distinct([ratios], key) for key in ratios.keys})
+    cells = rates.crossed({key: distinct([ratios], key) for key in ratios.keys})
     flows: pd.DataFrame = cells.holding(cells.values * ratios.at(cells.frame)).frame
     method = (
         f"Rates came from the birthplaces in {counted.source}, assuming that each child moved at "

@@ -16,15 +16,7 @@ from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.places import distance_matrix
 from mrjax._src.data.flows.pooling import pool
 from mrjax._src.data.flows.proportional import TOLERANCE, fit, meet_totals
-from mrjax._src.data.flows.tidy import (
-    PAIR,
-    Tidy,
-    as_counts,
-    distinct,
-    read_moves,
-    read_population,
-    require_rows,
-)
+from mrjax._src.data.flows.tidy import PAIR, Tidy, distinct, read_moves, require_rows
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
 from mrjax._src.data.keyed import locate, numbered, require_labels
 
@@ -213,7 +205,7 @@ def gravity(
     cost = np.log(lengths) if form == "power" else lengths
     system, how = _GravityEquations(cost, regions, out, into), "given"
     if observed is not None:
-        seen = as_counts(read_moves("observed", observed), read_population(population))
+        seen = read_moves("observed", observed).as_counts(population)
         for side in PAIR:
             require_labels(seen, side, regions, out.source)
         decay, how = _fitted_decay(seen, cost, regions), f"fitted to {seen.source}"

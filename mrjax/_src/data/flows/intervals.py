@@ -18,7 +18,6 @@ from mrjax._src.data.flows.tidy import (
     Tidy,
     cell,
     distinct,
-    people_at,
     read,
     read_moves,
     read_population,
@@ -49,7 +48,7 @@ def _probabilities(table: Tidy, population: Tidy | None) -> Tidy:
     elif not (stays & (table.values > 0)).any():
         if population is None:
             table.fail("counts need those who stayed, or the `population`. Give either.")
-        everyone = people_at(table, population)
+        everyone = table.people_at(population)
     elif (lacking := np.isnan(table.only(stays).sum(by_origin).at(table.frame, np.nan))).any():
         table.fail("this origin has no row for those who stayed, as others do. Add it.", lacking)
     if (empty := (everyone == 0) & (table.values > 0)).any():

@@ -13,17 +13,7 @@ from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import (
-    FLOWS,
-    PAIR,
-    Tidy,
-    as_counts,
-    crossed,
-    distinct,
-    read,
-    read_moves,
-    read_population,
-)
+from mrjax._src.data.flows.tidy import FLOWS, PAIR, Tidy, distinct, read, read_moves
 from mrjax._src.data.flows.totals import all_pairs, balanced, raked, read_totals, require_others
 
 _COMPONENT = Schema(("weight",), FLOWS.keys)
@@ -56,7 +46,7 @@ def _product(effects: Sequence[Tidy], labels: Mapping[str, pd.Index], source: st
         cells = cells.only(cells.frame["origin"] != cells.frame["destination"])
     else:
         cells = all_pairs(labels["origin"], labels["destination"])
-    cells = crossed(cells, dict(labels))
+    cells = cells.crossed(dict(labels))
     weights = np.ones(len(cells.frame))
     for effect in effects:
         weights *= effect.at(cells.frame)
@@ -71,7 +61,7 @@ def components(migration: Any, *, population: Any = None) -> dict[str, pd.DataFr
     expect. Each has the column `weight`, and a row left out is zero. `population` is needed
     only if `migration` holds rates.
     """
-    flows = as_counts(read_moves("migration", migration), read_population(population))
+    flows = read_moves("migration", migration).as_counts(population)
     if not flows.values.any():
         flows.fail("nobody moves, so there is nothing to split. Give some flows.")
     keys = [*PAIR, *flows.layers]
@@ -122,10 +112,10 @@ def log_linear(
         population: The people that the flows apply to, if they hold rates.
         scale_to: As in `from_totals`.
     """
-    people, scaling = read_population(population), ""
+    scaling = ""
     keep, interactions = ([x] if isinstance(x, str) else x for x in (keep, interactions))
     if migration is not None and departures is None and arrivals is None:
-        own = as_counts(read_moves("migration", migration), people)
+        own = read_moves("migration", migration).as_counts(population)
         years = [key for key in own.keys if key == "year"]
         terms = [_term(name, own) for name in (*own.keys, *keep)]
         margins = [own.sum(list(dict.fromkeys([*years, *term]))) for term in terms]
@@ -142,7 +132,7 @@ def log_linear(
     labels = {key: distinct(margins, key) for margin in margins for key in margin.keys}
     effects, source = [], "a table without stayers"
     if borrow is not None:
-        lender = as_counts(read_moves("borrow", borrow), people)
+        lender = read_moves("borrow", borrow).as_counts(population)
         effects = [_effect(lender, _term(name, lender)) for name in interactions]
         if lacking := {key for effect in effects for key in effect.keys} - set(labels):
             lender.fail(

@@ -16,11 +16,8 @@ from mrjax._src.data.flows.tidy import (
     PAIR,
     ROUNDING,
     Tidy,
-    as_counts,
     cell,
-    crossed,
     distinct,
-    per_year,
     read,
     read_moves,
     read_population,
@@ -42,7 +39,7 @@ def _by(table: Tidy, labels: Mapping[str, pd.Index]) -> Tidy:
             f"the net totals or the pool's weights are by {listing(lacking)}, and these counts are "
             "not. Give them by it, or as rates with the `population`."
         )
-    return crossed(table, dict(labels))
+    return table.crossed(dict(labels))
 
 
 class _PooledMoves:
@@ -56,7 +53,7 @@ class _PooledMoves:
             for table in (out, into)
         )
         leaving, self.pull = np.zeros((2, len(self.layers), len(regions)))
-        np.add.at(leaving, self.leaves, as_counts(out, people).values)
+        np.add.at(leaving, self.leaves, out.as_counts(people).values)
         self.pull[self.enters] = into.values
         self.push = ratio(leaving, others(self.pull))
         if (lost := (out.values > 0) & (others(self.pull)[self.leaves] == 0)).any():
@@ -79,16 +76,16 @@ class _GrossFlows:
         self.regions = distinct(given if people is None else [people, *given], "region", *PAIR)
         self.regions = self.regions.append(distinct([net], "region")).unique()
         labels = {key: distinct(everything, key) for key in net.layers}
-        self.layers = crossed(net.sum([]), labels).frame[net.layers]
+        self.layers = net.sum([]).crossed(labels).frame[net.layers]
         self.pool, self.listed = None, None
         if "migration" in tables:
             self.listed = _by(tables["migration"], labels)
-            self.counts = as_counts(self.listed, people).values
+            self.counts = self.listed.as_counts(people).values
             self.layer = locate(self.listed.frame, self.layers)
             self.pairs = [self.regions.get_indexer(self.listed.frame[side]) for side in PAIR]
         if "pool_arrivals" in tables:
             into = tables["pool_arrivals"]
-            into = crossed(into.holding(into.values, "weight"), labels)
+            into = into.holding(into.values, "weight").crossed(labels)
             out = _by(tables["pool_departures"], {k: distinct(everything, k) for k in into.layers})
             self.pool = _PooledMoves(out, into, self.regions, people)
             self.pool_layer = locate(self.pool.layers, self.layers)
@@ -121,7 +118,7 @@ def _read_flows(migration: Any, departures: Any, arrivals: Any) -> dict[str, Tid
     tables = {} if migration is None else {"migration": read_moves("migration", migration)}
     if departures is not None:
         for name, given in (("pool_departures", departures), ("pool_arrivals", arrivals)):
-            tables[name] = per_year(read(name, given, SCHEMAS[name]))
+            tables[name] = read(name, given, SCHEMAS[name]).per_year()
     return tables
 
 

@@ -10,15 +10,7 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import listing, warn
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import (
-    ROUNDING,
-    Tidy,
-    as_counts,
-    distinct,
-    read_moves,
-    read_population,
-    same_years,
-)
+from mrjax._src.data.flows.tidy import ROUNDING, Tidy, distinct, read_moves, same_years
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
 from mrjax._src.data.keyed import locate, numbered, require_labels
 
@@ -137,7 +129,7 @@ def with_remainder(
         scale_to: As in `from_totals`. Only the unlisted parts are scaled.
     """
     given = read_moves("migration", migration)
-    counts = as_counts(given, read_population(population))
+    counts = given.as_counts(population)
     listed, out, into = same_years(counts, *read_totals(departures, arrivals))
     share = float(ratio(listed.values.sum(), out.values.sum()))
     out, into = _unlisted(out, listed, "origin"), _unlisted(into, listed, "destination")

@@ -15,7 +15,7 @@ from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import VALUES
 from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
 from mrjax._src.data.flows.proportional import disagreement, fit, require_agreement
-from mrjax._src.data.flows.tidy import Tidy, crossed, distinct
+from mrjax._src.data.flows.tidy import Tidy, distinct
 
 
 def _rows(array: xr.DataArray) -> pd.DataFrame:
@@ -47,13 +47,16 @@ def read_counts(given: Any, source: str) -> Tidy:
     table = Tidy(frame, values[0], source)
     table = table.holding(pd.to_numeric(frame[table.value], errors="coerce").astype(float))
     if (bad := ~(np.isfinite(table.values) & (table.values >= 0))).any():
-        table.fail(f"the {table.value} is not a number of zero or more. Correct it.", bad)
+        table.fail(
+            f"the {table.value} is negative, or not a number of zero or more. Correct it.", bad
+        )
     if (blank := frame[table.keys].isna().any(axis=1)).any():
         table.fail("a label is blank. Fill it in.", blank)
     if not table.keys and len(frame) > 1:
         table.fail("the rows have no labels. Add a column of them, or name the index.")
     if table.keys and (again := frame.duplicated(table.keys)).any():
-        table.fail("these labels are repeated. Keep one row, or add the two together.", again)
+        row = np.argmax(again) + 1
+        table.fail(f"row {row} repeats earlier labels. Keep one, or add the two together.", again)
     return table
 
 
@@ -115,7 +118,7 @@ def rake(seed: Any, margins: Sequence[Any] | Mapping[str, Any], *, scale: bool =
     start, totals = in_common_ages(given, totals)
     totals = _agreeing(totals, scale)
     added = {k: distinct(totals, k) for each in totals for k in each.keys if k not in start.keys}
-    start = crossed(start, added)
+    start = start.crossed(added)
     frame = without_wider_ages(start.holding(fit(start, totals), "count").frame)
     if not isinstance(seed, xr.DataArray):
         return frame

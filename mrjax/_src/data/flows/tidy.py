@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from mrjax._src.core import memory
 from mrjax._src.core.division import ratio
@@ -72,6 +73,55 @@ class Tidy:
         """The value for each row of `cells`, which has all of this table's dimensions."""
         return np.append(self.values, missing)[locate(cells, self.frame, self.keys)]
 
+    def array(self) -> xr.DataArray:
+        """The values by each of the keys, in the order of their first rows; zero without a row."""
+        coded = {key: pd.factorize(self.frame[key].to_numpy()) for key in self.keys}
+        shape = [len(labels) for _, labels in coded.values()]
+        memory.require(memory.arrays(8, *shape), f"{self.source}, as an array,", ["take a part"])
+        values = np.zeros(shape)
+        values[tuple(codes for codes, _ in coded.values())] = self.values.squeeze()
+        return xr.DataArray(values, {key: x for key, (_, x) in coded.items()}, list(coded))
+
+    def per_year(self) -> "Tidy":
+        """Refuse probabilities, which do not add up as counts and rates do."""
+        if self.value == "probability":
+            self.fail(
+                "this estimate needs counts or rates a year. Convert the probabilities first, with "
+                "`interval` under [prepare.flows] or mrjax.flows.convert_interval."
+            )
+        return self
+
+    def crossed(self, labels: dict[str, Any]) -> "Tidy":
+        """The table repeated for each label of the dimensions that it lacks."""
+        frame, lacking = self.frame, {k: v for k, v in labels.items() if k not in self.frame}
+        rows = len(frame) * np.prod([len(values) for values in lacking.values()], dtype=float)
+        require_rows(rows, "leave out a dimension", "use a pool, or a seed that lists fewer pairs")
+        for key, values in lacking.items():
+            frame = frame.merge(pd.DataFrame({key: values}), how="cross")
+        order = [key for key in frame if key not in (self.value, "exposure")]
+        return replace(self, frame=frame[order + [key for key in frame if key not in order]])
+
+    def people_at(self, population: "Tidy | None") -> np.ndarray:
+        """The people to whom each row of a table of moves applies."""
+        if population is None:
+            self.fail("these are not plain counts. Give the `population` that they apply to.")
+        rows = self.renamed(origin="region")
+        keys = [key for key in rows.keys if key not in ("destination", "year")]
+        if lacking := [key for key in keys if key not in population.keys]:
+            population.fail(f"{self.source} is by {listing(lacking)}. Give the population so too.")
+        require_labels(rows, "region", distinct([population], "region"), population.source)
+        return population.sum(keys).at(rows.frame)
+
+    def as_counts(self, population: Any) -> "Tidy":
+        """The moves a year that a table of counts, rates or counts with exposures gives."""
+        population = read_population(population)
+        if self.value == "count" and "exposure" not in self.frame:
+            return self
+        rates = self.values
+        if "exposure" in self.frame:
+            rates = ratio(rates, self.frame["exposure"].to_numpy())
+        return self.holding(rates * self.people_at(population), "count")
+
     def fail(self, problem: str, where: Any = None) -> NoReturn:
         """Refuse the table, or the first of the rows that `where` marks."""
         if where is None:
@@ -104,7 +154,7 @@ def read(name: str, given: Any, schema: Schema) -> Tidy:
 
 def read_moves(name: str, given: Any) -> Tidy:
     """Check a table of moves a year between regions."""
-    moves = per_year(read(name, given, FLOWS))
+    moves = read(name, given, FLOWS).per_year()
     stays = (moves.frame["origin"] == moves.frame["destination"]).to_numpy()
     if (counted := stays & (moves.values != 0)).any():
         moves.fail(
@@ -113,31 +163,10 @@ def read_moves(name: str, given: Any) -> Tidy:
     return moves.only(~stays)
 
 
-def per_year(table: Tidy) -> Tidy:
-    """Refuse probabilities, which do not add up as counts and rates do."""
-    if table.value == "probability":
-        table.fail(
-            "this estimate needs counts or rates a year. Convert the probabilities first, with "
-            "`interval` under [prepare.flows] or mrjax.flows.convert_interval."
-        )
-    return table
-
-
 def require_rows(rows: float, *remedies: str) -> None:
     """Refuse a table of flows that is too long to fit in memory."""
     size = memory.arrays(memory.TABLE_ARRAYS, rows)
     memory.require(size, f"A table of {rows:,.0f} flows", remedies)
-
-
-def crossed(table: Tidy, labels: dict[str, Any]) -> Tidy:
-    """The table repeated for each label of the dimensions that it lacks."""
-    frame, lacking = table.frame, {k: v for k, v in labels.items() if k not in table.frame}
-    rows = len(frame) * np.prod([len(values) for values in lacking.values()], dtype=float)
-    require_rows(rows, "leave out a dimension", "use a pool, or a seed that lists fewer pairs")
-    for key, values in lacking.items():
-        frame = frame.merge(pd.DataFrame({key: values}), how="cross")
-    order = [key for key in frame if key not in (table.value, "exposure")]
-    return replace(table, frame=frame[order + [key for key in frame if key not in order]])
 
 
 def same_years(*tables: Tidy) -> list[Tidy]:
@@ -146,7 +175,7 @@ def same_years(*tables: Tidy) -> list[Tidy]:
 
     def held(table: Tidy) -> Tidy:
         if "year" not in table.frame or table.frame.empty:
-            return crossed(table, {"year": years})
+            return table.crossed({"year": years})
         own = np.unique(table.frame["year"])
         if own[0] > years[0]:
             table.fail(f"its first year is {own[0]}, but another table has {years[0]}. Add that.")
@@ -156,30 +185,6 @@ def same_years(*tables: Tidy) -> list[Tidy]:
         return replace(table, frame=frame[list(table.frame)])
 
     return [held(table) for table in tables] if len(years) else list(tables)
-
-
-def people_at(table: Tidy, population: Tidy | None) -> np.ndarray:
-    """The people to whom each row of a table of moves applies."""
-    if population is None:
-        table.fail("these are not plain counts. Give the `population` that they apply to.")
-    rows = table.renamed(origin="region")
-    keys = [key for key in rows.keys if key not in ("destination", "year")]
-    if lacking := [key for key in keys if key not in population.keys]:
-        population.fail(f"{table.source} is by {listing(lacking)}. Give the population so too.")
-    require_labels(rows, "region", distinct([population], "region"), population.source)
-    return population.sum(keys).at(rows.frame)
-
-
-def as_counts(table: Tidy, population: Tidy | None) -> Tidy:
-    """The moves a year that a table of counts, rates or counts with exposures gives."""
-    if table.value == "count" and "exposure" not in table.frame:
-        return table
-    rates = (
-        ratio(table.values, table.frame["exposure"].to_numpy())
-        if ("exposure" in table.frame)
-        else table.values
-    )
-    return table.holding(rates * people_at(table, population), "count")
 
 
 def read_population(given: Any) -> Tidy | None:

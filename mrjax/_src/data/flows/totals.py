@@ -18,13 +18,10 @@ from mrjax._src.data.flows.tidy import (
     ROUNDING,
     TOTALS,
     Tidy,
-    as_counts,
     cell,
-    crossed,
     distinct,
     read,
     read_moves,
-    read_population,
     same_years,
 )
 from mrjax._src.data.keyed import locate
@@ -85,13 +82,13 @@ def require_others(out: Tidy, into: Tidy) -> None:
 def all_pairs(origins: pd.Index, destinations: pd.Index) -> Tidy:
     """A weight of one for each pair of different regions."""
     ones = Tidy(pd.DataFrame({"weight": [1.0]}), "weight", "a table without stayers")
-    pairs = crossed(ones, {"origin": origins, "destination": destinations})
+    pairs = ones.crossed({"origin": origins, "destination": destinations})
     return pairs.only(pairs.frame["origin"] != pairs.frame["destination"])
 
 
 def raked(seed: Tidy, margins: Sequence[Tidy]) -> pd.DataFrame:
     """The positive counts that meet the margins, by every dimension that any table has."""
-    seed = crossed(seed, {k: distinct(margins, k) for margin in margins for k in margin.keys})
+    seed = seed.crossed({k: distinct(margins, k) for margin in margins for k in margin.keys})
     counts = fit(seed, margins)
     return without_wider_ages(seed.holding(counts, "count").frame[counts > 0])
 
@@ -123,7 +120,7 @@ def from_totals(
     if seed is None:
         start = all_pairs(*(distinct([table], "region") for table in tables))
     else:
-        start = as_counts(read_moves("seed", seed), read_population(population))
+        start = read_moves("seed", seed).as_counts(population)
     tables += [read(name, margin, MARGIN) for name, margin in margins.items()]
     start, *dated = same_years(start, *tables)
     start, (out, into, *others) = in_common_ages(start, dated)

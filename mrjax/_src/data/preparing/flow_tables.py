@@ -7,10 +7,10 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import Schema
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import Tidy, as_counts, crossed, distinct, read, same_years
+from mrjax._src.data.flows.tidy import Tidy, distinct, read, same_years
 from mrjax._src.data.grids import positions
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.frames import respelt
+from mrjax._src.data.preparing.frames import change_settings, respelt
 
 MOVES = ("migration", "pool_departures")
 TABLES = (*MOVES, "pool_arrivals")
@@ -48,7 +48,7 @@ class FlowTables:
             draft.tables[name] = schedule_table(
                 name, schedules.pop(name), draft.tables["population"]
             )
-            draft.settings = draft.settings.model_copy(update={"schedules": schedules})
+            change_settings(draft, schedules=schedules)
 
     def checked(self, table: Any, unchecked: Collection[str] = ()) -> Tidy:
         """A checked table whose labels are the model's."""
@@ -80,7 +80,7 @@ class FlowTables:
         table = self.table(name)
         if table is None or table.value != "count" or set(dimensions) <= {"year", *table.keys}:
             return table
-        counts = as_counts(table, self.people)
+        counts = table.as_counts(self.people)
         weights = self.profile(name, table) or self._implied(table) or counts.sum([]).holding(1.0)
         side = {"region": "origin"} if name == "migration" else {}
         counts, weights, people = same_years(
@@ -91,7 +91,7 @@ class FlowTables:
         if (empty := (counts.values > 0) & (exposure.at(counts.frame) == 0)).any():
             counts.fail("there are moves, but nobody who could make them. Correct them.", empty)
         level = counts.holding(ratio(counts.values, exposure.at(counts.frame)), "rate")
-        cells = crossed(level, {key: distinct([weights], key) for key in weights.keys})
+        cells = level.crossed({key: distinct([weights], key) for key in weights.keys})
         return cells.holding(cells.values * weights.at(cells.frame))
 
     def _implied(self, table: Tidy) -> Tidy | None:
@@ -99,7 +99,7 @@ class FlowTables:
         if "age" in table.keys or self.by_age is None:
             return None
         keys = [key for key in ("year", "sex", "age") if key in self.by_age.keys]
-        moves = as_counts(self.by_age, self.people).sum(keys)
+        moves = self.by_age.as_counts(self.people).sum(keys)
         people = self.people.sum([key for key in keys if key != "year"])
         return moves.holding(ratio(moves.values, people.at(moves.frame)), "weight")
 
@@ -124,8 +124,7 @@ class FlowTables:
             if cohort != settings.options(name).cohort
         }
         if changed:
-            tables = settings.tables | changed
-            self.draft.settings = settings.model_copy(update={"tables": tables})
+            change_settings(self.draft, tables=settings.tables | changed)
 
     def finish(self) -> None:
         """Give each table of counts the profile that it needs, and no other."""
@@ -147,4 +146,4 @@ class FlowTables:
             if name in draft.tables or name.removesuffix("_profile") not in TABLES
         }
         if len(kept) < len(draft.settings.tables):
-            draft.settings = draft.settings.model_copy(update={"tables": kept})
+            change_settings(draft, tables=kept)

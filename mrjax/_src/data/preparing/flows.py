@@ -19,7 +19,7 @@ from mrjax._src.data.flows.loglinear import log_linear
 from mrjax._src.data.flows.net import NET, match_net
 from mrjax._src.data.flows.places import distance_rows
 from mrjax._src.data.flows.pooling import pool, with_remainder
-from mrjax._src.data.flows.tidy import FLOWS, MARGIN, TOTALS, Tidy, as_counts
+from mrjax._src.data.flows.tidy import FLOWS, MARGIN, TOTALS, Tidy
 from mrjax._src.data.flows.totals import from_totals
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.flow_tables import TABLES, FlowTables
@@ -46,7 +46,7 @@ def _interval(tables: FlowTables, keys: Interval, last: bool) -> None:
         table, years=keys.years, to=to, factor=keys.factor, population=people
     )
     if profiled:  # a profile spreads counts, not rates
-        counts = as_counts(Tidy(estimate["migration"], "rate", table.source), tables.people)
+        counts = Tidy(estimate["migration"], "rate", table.source).as_counts(tables.people)
         estimate = Estimate({"migration": counts.frame}, estimate.method, **estimate.findings)
     if keys.years == step and "age" in table.keys and alone and not (to or cohort):
         tables.set_cohort({"migration": "start"})

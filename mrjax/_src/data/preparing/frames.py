@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrjax._src.core.ages import Bounds, regrouping
+from mrjax._src.core.ages import Bounds, regrouping, usual_gap
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.data.control_labels import respellings
@@ -78,11 +78,6 @@ def has_rates(draft: Draft, name: str) -> bool:
     return name in RATED or (name == "net_migration" and not held)
 
 
-def _usual_gap(ages: Sequence[int]) -> int:
-    counts = np.bincount(np.diff(ages))
-    return len(counts) - 1 - int(counts[::-1].argmax())
-
-
 def age_bounds(table: Table, population: Table | None = None) -> Bounds:
     """The lower and upper bounds of a table's age groups; an open group's is infinite.
 
@@ -93,8 +88,8 @@ def age_bounds(table: Table, population: Table | None = None) -> Bounds:
     highs = np.append(lows[1:], np.inf)
     ages = sorted(population.labels("age")) if population and "age" in population.keys else []
     if not table.schema.complete and len(lows):
-        step = _usual_gap(ages) if len(ages) > 1 else 1
-        gap = _usual_gap(lows.tolist()) if len(lows) > 2 else step
+        step = usual_gap(ages, 1)
+        gap = usual_gap(lows, step) if len(lows) > 2 else step
         highs = np.minimum(highs, lows + (gap if step == 1 else min(step, gap)))
     for group, _ in table.age_labels.values():
         if group.open or group.width:

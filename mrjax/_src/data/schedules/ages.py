@@ -1,12 +1,12 @@
 """Age groups, and the points at which a curve is evaluated to average it over them."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrjax._src.core.ages import usual_gap
 from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.labels import AgeGroup
@@ -41,8 +41,7 @@ def groups_of(labels: Iterable[AgeGroup], last_open: bool = False) -> list[Group
     labels = list(labels)
     lows = sorted({label.low for label in labels})
     gaps = {low: later - low for low, later in pairwise(lows)}
-    counts = Counter(gaps.values())
-    usual = max(counts, key=lambda gap: (counts[gap], gap), default=1)
+    usual = usual_gap(lows, 1)
     return [
         Group(
             label.low,

@@ -63,8 +63,7 @@ class Family:
     def terms_of(self, given: Collection[str], source: str) -> list[str]:
         """The terms that some parameters make up, if they leave none incomplete."""
         known = [*self.ranges, *([] if self.deaths else ["level"])]
-        for name in given:
-            check_known([name], known, f"{source}: {self.name} has no parameter")
+        check_known(given, known, f"{source}: {self.name} has no parameter")
         used = [
             name
             for name, term in self.terms.items()

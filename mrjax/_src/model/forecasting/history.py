@@ -17,6 +17,7 @@ from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.forecasts import Forecast, Past
 from mrjax._src.core.space import describe
+from mrjax._src.data.keyed import looked_up, require_labels
 from mrjax._src.data.tables.table import Table, check
 
 #: Components that are numbers of people, not rates.
@@ -166,9 +167,7 @@ def _relabelled(table: Table, past: Past, groups: Mapping[str, str] | None) -> p
         table.fail("`groups` is set, but the series have no region. Remove it.")
     for key in places if groups is not None else ():
         known = {name: name for name in (groups or {}).values()} | dict(groups or {})
-        for label in set(table.labels(key)) - set(known):
-            problem = f"the {key} {label!r} is in none of the groups. {suggest(label, known)}"
-            table.fail(problem, table.frame[key] == label)
+        require_labels(table, key, known, "any of the groups")
         keys[key] = keys[key].map(known)
     return keys
 
@@ -206,13 +205,9 @@ def _merged(table: Table, keys: pd.DataFrame) -> tuple[pd.Series, pd.Series | No
 
 def _by_year(values: pd.Series, years: np.ndarray, series: pd.DataFrame) -> np.ndarray:
     """Values as (year, series); NaN where there is none."""
-    wanted = {key: np.tile(series[key].to_numpy(object), len(years)) for key in series}
-    wanted["year"] = years.repeat(len(series))
-    columns = [wanted[str(key)] for key in values.index.names]
-    rows = values.index.get_indexer(
-        pd.MultiIndex.from_arrays(columns) if len(columns) > 1 else pd.Index(columns[0])
-    )
-    return np.where(rows < 0, np.nan, values.to_numpy(float)[rows]).reshape(len(years), len(series))
+    cells, keys = pd.DataFrame({"year": years}).merge(series, how="cross"), values.index.names
+    found = looked_up(cells, values.reset_index(name="_value"), list(map(str, keys)), "_value")
+    return found.reshape(len(years), len(series))
 
 
 def _fitted_years(table: Table, forecast: Forecast) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from mrjax._src.core.groups import chosen_in
 from mrjax._src.core.results import LONG_NAMES, recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.section import listed
+from mrjax._src.core.text_tables import summed
 from mrjax._src.run.summaries import TOTAL
 
 #: One label or several; None is all.
@@ -70,8 +71,7 @@ def one(result: xr.Dataset, dimension: str, label: Any, default: int) -> xr.Data
 
 def added(array: xr.DataArray, *kept: str) -> xr.DataArray:
     """The sum over all dimensions but those of `kept` that it has, which come in that order."""
-    summed = [d for d in array.dims if d not in kept]
-    for dimension in summed:
+    for dimension in (d for d in array.dims if d not in kept):
         # Ratios do not add up, and the groups of a grouping may overlap.
         adds = array.attrs.get("units", "people") == "people" and dimension in DIMENSIONS
         if not adds and array.sizes[dimension] > 1:
@@ -79,8 +79,7 @@ def added(array: xr.DataArray, *kept: str) -> xr.DataArray:
                 f"The result's {array.name} cannot be added up over {dimension}. Choose one with "
                 f"{dimension}=, from {listing(array[dimension].values)}."
             )
-    total = array.sum(summed, skipna=False, dtype=float).astype(float)
-    return total.transpose(*kept, missing_dims="ignore")
+    return summed(array, *kept).astype(float).transpose(*kept, missing_dims="ignore")
 
 
 def series(

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError, listing
 
 #: An outer ring and then its holes, each as rows of x and y.
 Polygon = list[np.ndarray]
@@ -100,8 +101,7 @@ def match(
 ) -> np.ndarray:
     """Each area's place among the regions, or -1. By default the key is that which finds most."""
     keys = list(dict.fromkeys(k for area in areas for k, x in area.keys.items() if x is not None))
-    if key is not None and key not in keys:
-        raise InputError(f"{source}: the features have no {key!r}. {suggest(key, keys)}")
+    check_known(filter(None, [key]), keys, f"{source}: the features have no")
     tried = {name: _places(areas, name, regions) for name in (keys if key is None else [key])}
     found = {name: len(set(places) - {-1}) for name, places in tried.items()}
     most = max(found.values(), default=0)

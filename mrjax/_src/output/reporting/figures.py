@@ -14,16 +14,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mrjax._src.output.plot import style
-from mrjax._src.output.plot.ages import pyramid as plot_pyramid
+from mrjax._src.output.plot import ages, derivatives, events, maps, moves, paths, style
 from mrjax._src.output.plot.choosing import cells_of, summary_names
-from mrjax._src.output.plot.derivatives import sensitivity as plot_sensitivity
 from mrjax._src.output.plot.events import changes, has_components
-from mrjax._src.output.plot.events import components as plot_components
-from mrjax._src.output.plot.maps import map as plot_map
-from mrjax._src.output.plot.moves import flows as plot_flows
-from mrjax._src.output.plot.paths import fan as plot_fan
-from mrjax._src.output.plot.paths import scenarios as plot_scenarios
 
 _HALF, _TALL, _WIDE = (5.0, 3.5), (5.0, 4.4), (9.0, 6.0)
 
@@ -93,23 +86,23 @@ def overview(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]:
     start, end = result["year"].values[[0, -1]]
     random = "draw" in result.dims
     path = "The line is the median, and each band holds that share of the draws. " * random
-    found = [_picture(f"{path}The scale need not start at zero.", _HALF, plot_fan, result)]
+    found = [_picture(f"{path}The scale need not start at zero.", _HALF, paths.fan, result)]
     if "age" in cells_of(result).dims:
         caption = f"The bars are {end} and the outline is {start}. The top group is open-ended."
-        found.append(_picture(caption, _HALF, plot_pyramid, result))
+        found.append(_picture(caption, _HALF, ages.pyramid, result))
     if has_components(result):
         caption = "Bars above zero add people and those below take them away."
         if "Adjustment" in changes(result, {}):
             caption += " Adjustment is change that is no birth, death or move."
-        found.append(_picture(caption, _HALF, plot_components, result))
+        found.append(_picture(caption, _HALF, events.components, result))
     if "migrants" in result and result.sizes["year"] > 1:
         caption = "People move from the region of the row to that of the column."
         size = _HALF if result.sizes.get("region", 9) <= 6 else _TALL
-        found.append(_picture(caption, size, plot_flows, _renamed(result, names), top=8))
+        found.append(_picture(caption, size, moves.flows, _renamed(result, names), top=8))
     for name in summary_names(result):
         if set(result[name].dims) <= {"draw", "year"}:
             caption = f"The model's summary {name}: {result[name].attrs.get('long_name')}."
-            found.append(_picture(caption, _HALF, plot_fan, result, name))
+            found.append(_picture(caption, _HALF, paths.fan, result, name))
     return found
 
 
@@ -119,8 +112,8 @@ def scenarios(whole: xr.Dataset, chosen: str) -> list[Picture]:
     caption = "The scenarios share their random numbers, so their differences are sharp."
     caption = caption if random else f"Each scenario's population less that of {chosen}."
     return [
-        _picture("The scale need not start at zero.", _HALF, plot_scenarios, whole),
-        _picture(caption, _HALF, plot_scenarios, whole, against=chosen),
+        _picture("The scale need not start at zero.", _HALF, paths.scenarios, whole),
+        _picture(caption, _HALF, paths.scenarios, whole, against=chosen),
     ]
 
 
@@ -128,7 +121,7 @@ def mapped(result: xr.Dataset, shapes: Any, **keys: Any) -> Picture:
     """The map of each region's change."""
     caption = "Green regions grow and brown ones shrink. The table below has each one's figures."
     caption += " Regions outside the map's frame are not shown." * (keys["extent"] is not None)
-    return _picture(caption, _WIDE, plot_map, result, shapes, **keys)
+    return _picture(caption, _WIDE, maps.map, result, shapes, **keys)
 
 
 def sensitivities(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]:
@@ -137,12 +130,14 @@ def sensitivities(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]
     what = (
         "Each input's part of the difference" if split else "The effect of raising an input by 1%"
     )
-    found = [_picture(f"{what}, in all regions and ages.", _HALF, plot_sensitivity, result, by=[])]
+    found = [
+        _picture(f"{what}, in all regions and ages.", _HALF, derivatives.sensitivity, result, by=[])
+    ]
     if "region" in result.dims:
         largest = _picture(
             f"{what} in one region or flow: the largest.",
             _HALF,
-            plot_sensitivity,
+            derivatives.sensitivity,
             _renamed(result, names),
         )
         found.append(largest._replace(title="The same, by region"))

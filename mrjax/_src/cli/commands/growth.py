@@ -1,6 +1,7 @@
-"""`mrjax stable`."""
+"""The commands on what fixed rates lead to."""
 
 from pathlib import Path
+from typing import Any
 
 import mrjax
 from mrjax._src.cli.options import HeldRates, ModelName, Result
@@ -38,3 +39,35 @@ def stable(
             write_csv(printing.matrix_entries(result), draft)
     summary = printing.stationary_summary if stationary else printing.stable_summary
     deliver(result, summary(model, result), output, matrix)
+
+
+def reproduction(
+    model: ModelName,
+    /,
+    *,
+    output: Result = None,
+    rates: HeldRates = HeldRates(),
+    isolated: bool = False,
+    matrices: bool | None = None,
+) -> None:
+    """Print gross and net reproduction and migraproduction, and replacement fertility.
+
+    Args:
+        isolated: Give each region's one-region measures, in which death is the only way out.
+        matrices: Split net measures by where events happen; by default, for up to 256 states.
+    """
+    from mrjax._src.analysis.growth import printing
+
+    start(output)
+    how: dict[str, Any] = vars(rates) | {"isolated": isolated, "matrices": matrices}
+    result = mrjax.growth.reproduction(mrjax.load(model), **how)
+    deliver(result, printing.reproduction_summary(model, result), output)
+
+
+def momentum(model: ModelName, /, *, output: Result = None, rates: HeldRates = HeldRates()) -> None:
+    """Print the growth still to come if fertility went to replacement at once."""
+    from mrjax._src.analysis.growth import printing
+
+    start(output)
+    result = mrjax.growth.momentum(mrjax.load(model), **vars(rates))
+    deliver(result, printing.momentum_summary(model, result), output)
