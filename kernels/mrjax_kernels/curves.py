@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers
+from mrjax_kernels.shapes import Absent, Array, Floats, Numbers
 
 Parameters = Mapping[str, Numbers]
 
@@ -105,7 +105,7 @@ def coale_trussell(p: Parameters, ages: Ages) -> Floats:
     return marital * ever_married(ages.points + 0.5, p["a0"], p["k"]) if "k" in p else marital
 
 
-def ever_married(x: Numbers, a0: Numbers, k: Count) -> Floats:
+def ever_married(x: Numbers, a0: Numbers, k: Numbers) -> Floats:
     """The integral to age `x` of Coale and McNeil's density of first marriages."""
     from scipy import special
 

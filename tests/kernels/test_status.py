@@ -64,3 +64,14 @@ def test_an_outcome_is_four_fields_and_keeps_its_status_when_stacked_copied_or_d
     for copy in both, both._replace(movers=0), pickle.loads(pickle.dumps(both)):
         assert copy.status.tolist() == [Status.OK, Status.OVERDRAWN]
     np.testing.assert_allclose(jax.jacrev(outcome)(0.5).population, -100)
+
+
+def test_the_stationary_closure_has_a_gradient_beside_its_status():
+    """Of 200 people, a share ``1 - m/2`` enter the open group, and sustain ``1/m`` times that."""
+    plan = k.Plan(method="transition", open_age="stationary")
+
+    def oldest(rate):
+        return k.step(PEOPLE, k.Rates(rate * ONE, migration=SWAP), plan).population[:, -1].sum()
+
+    value, slope = jax.jit(jax.value_and_grad(oldest))(0.5)
+    assert (value, slope) == pytest.approx((200 * (1 / 0.5 - 1 / 2), -200 / 0.5**2))
