@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 import mrjax
 from benchmarks.common import alone, race, real_model, show
 from mrjax._src.analysis.growth.krylov import TOLERANCE
-from mrjax._src.analysis.growth.system import held
+from mrjax._src.analysis.growth.system import system_at
 
 
 def by_mrjax(model):
@@ -39,7 +39,7 @@ def main():
         return
     warnings.simplefilter("ignore", mrjax.ModelWarning)
     model, found = mrjax.load(folder), {}
-    with held(model, None, None, None, "cpu") as system:
+    with system_at(model, None, None, None, "cpu") as system:
         times, compiling = race(
             {
                 "mrjax.stable": lambda: found.update(ours=by_mrjax(model)),

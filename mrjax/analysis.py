@@ -1,6 +1,6 @@
 """Analyses of a model or a result: summaries, sources of growth, and smaller models' bias."""
 
-from mrjax._src.analysis.outcomes.past import observed_accounts, reconstruct
+from mrjax._src.analysis.outcomes.past_accounts import observed_accounts, reconstruct
 from mrjax._src.analysis.outcomes.sources import sources_of_growth
 from mrjax._src.analysis.outcomes.summaries import summarise
 from mrjax._src.analysis.shrinking.bias import measure_bias

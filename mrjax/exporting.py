@@ -2,7 +2,7 @@
 
 from mrjax._src.core.files import inert
 from mrjax._src.core.released import keep_paths
-from mrjax._src.output.exporting.outputs import check_export, export
+from mrjax._src.output.exporting.export import check_export, export
 
 __all__ = ["check_export", "export", "inert"]
 keep_paths(__name__, "formats outputs")

@@ -2,8 +2,8 @@
 
 from mrjax._src.core.released import keep_paths
 from mrjax._src.data.flows.children import from_birthplaces
-from mrjax._src.data.flows.distances import gravity
 from mrjax._src.data.flows.estimate import Estimate
+from mrjax._src.data.flows.gravity import gravity
 from mrjax._src.data.flows.intervals import convert_interval
 from mrjax._src.data.flows.loglinear import components, log_linear, recompose
 from mrjax._src.data.flows.net import match_net

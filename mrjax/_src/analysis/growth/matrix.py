@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.growth.system import System, held
+from mrjax._src.analysis.growth.system import System, system_at
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
@@ -32,7 +32,7 @@ def growth_matrix(
     ``growth_matrix(model) @ model.population`` is the next population. The arguments are those
     of `stable`.
     """
-    with held(model, year, scenario, method, device) as system:
+    with system_at(model, year, scenario, method, device) as system:
         matrix = labelled(system, system.matrix)
         system.warn_of_arrivals()
     return matrix.rename("growth_matrix").assign_attrs(

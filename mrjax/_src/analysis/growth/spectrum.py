@@ -94,11 +94,11 @@ def _solve(block: System | Mothers, base: np.ndarray) -> Spectrum:
     ratio, share, runner_up = _dominant(block.forward, base)
     # Ones wherever the stable population lives give tied parts their due values, and spare the
     # search the parts that do not lead there.
-    lasting = (share > _NOISE * share.max()).astype(float)
-    root, value, _ = _dominant(block.backward, lasting)
+    inhabited = (share > _NOISE * share.max()).astype(float)
+    root, value, _ = _dominant(block.backward, inhabited)
     if root > ratio * (1 + TIE) and not occupied.all():  # a part where nobody lives grows faster
         valued = occupied
-        root, value, _ = _dominant(lambda x: block.backward(x) * occupied, lasting)
+        root, value, _ = _dominant(lambda x: block.backward(x) * occupied, inhabited)
     overlap = value @ share
     if overlap < _LEAST_OVERLAP * value[occupied].max() or not abs(root - ratio) < _NOISE * ratio:
         _refuse_defective()

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.growth import slopes
+from mrjax._src.analysis.growth import elasticities
 from mrjax._src.analysis.growth.matrix import labelled
 from mrjax._src.analysis.growth.spectrum import Spectrum, spectrum, warn_of_structure
-from mrjax._src.analysis.growth.system import System, held
+from mrjax._src.analysis.growth.system import System, system_at
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
@@ -99,17 +99,17 @@ def stable(
         The annual `growth_rate`, the stable `share` and `reproductive_value` of each cell, the
         `stable_equivalent`, the speed of convergence, and each rate's sensitivity and elasticity.
     """
-    with held(model, year, scenario, method, device) as system:
+    with system_at(model, year, scenario, method, device) as system:
         entries = system.matrix if matrix else None
         found = spectrum(system, model.base.ravel())
         system.warn_of_arrivals()
         warn_of_structure(system, found)
-        variables, responses = _population(system, found), slopes.responses(system, found)
+        variables, responses = _population(system, found), elasticities.responses(system, found)
     # Births' elasticities add up to the inverse of a generation, in steps.
     births = responses.get("elasticity_fertility", responses.get("elasticity_birth_blocks"))
     if births is not None and (weight := float(births.sum())) > 0:
         variables["generation_length"] = model.space.step / weight
     if entries is not None:
         variables |= _matrices(system, found, entries)
-    meanings = _MEANINGS | {name: slopes.meaning(name) for name in responses}
+    meanings = _MEANINGS | {name: elasticities.meaning(name) for name in responses}
     return system.result(variables | responses, meanings)

@@ -227,7 +227,7 @@ def reached(product: Product, start: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def held(
+def system_at(
     model: Model,
     year: int | None,
     scenario: str | None,

@@ -72,7 +72,7 @@ def prepared(model: Model, until: int | None, method: Method | None, tracked: bo
 
 @dataclass(frozen=True)
 class Parts:
-    """Steps of one model, on NumPy arrays in the kernels' layout."""
+    """Advances parts of a population, each as (sex, age, birthplace, status, region)."""
 
     job: Job
     plan: Plan

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.labelling import described
-from mrjax._src.analysis.outcomes.selecting import Labels, Subtotals, age_range, as_result, spans
+from mrjax._src.analysis.outcomes.subtotals import Labels, Subtotals, age_range, as_result, spans
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.groups import Groups

@@ -103,7 +103,7 @@ class Merger:
         return any(rates.shape[AXES[name]] > 1 for name in self.groupings if name != but)
 
     def mean(self, rates: np.ndarray, people: np.ndarray) -> np.ndarray:
-        """Each merged cell's events over its people."""
+        """``sum(rates * people) / sum(people)`` over each merged cell, in the kernels' layout."""
         if not self.affects(rates):
             return rates
         by_birthplace = rates.shape[BIRTHPLACE] > 1

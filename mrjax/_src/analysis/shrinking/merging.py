@@ -84,7 +84,7 @@ def _check_by_age(model: Model, step: int, dropped: bool) -> None:
         )
 
 
-def _following(model: Model, regions: Partition) -> Partition | None:
+def _birthplaces_as_regions(model: Model, regions: Partition) -> Partition | None:
     """Birthplaces that are regions, merged as those are."""
     places, labels = model.space.labels.get("birthplace", ()), model.space.labels["region"]
     if not set(labels) <= set(places):
@@ -103,7 +103,7 @@ def merger_for(
     """Check what is to be merged, by dimension."""
     groupings = {d: _partition(model, d, given) for d, given in groups.items() if given is not None}
     if "region" in groupings and "birthplace" not in groupings:
-        following = _following(model, groupings["region"])
+        following = _birthplaces_as_regions(model, groupings["region"])
         groupings |= {} if following is None else {"birthplace": following}
     step = model.space.step
     if age is not None or last_age is not None:

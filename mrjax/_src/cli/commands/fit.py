@@ -38,7 +38,7 @@ def _amount(text: str) -> Any:
 def _summary(result: Any) -> str:
     """The parameters and measures of the first few schedules, and a count of the verdicts."""
     from mrjax._src.core.text_tables import numbers, table
-    from mrjax._src.data.schedules.frames import label_names, parameter_frame
+    from mrjax._src.data.schedules.fit_tables import label_names, parameter_frame
 
     frame, keys = parameter_frame(result), label_names(result)
     shown, lines = frame.head(_SHOWN), {}
@@ -114,7 +114,7 @@ def fit(
         ignore: A column to leave unread. May be repeated.
         iterations: The most that a search may take.
     """
-    from mrjax._src.data.schedules import frames
+    from mrjax._src.data.schedules import fit_tables
 
     check_csv_files([output, parameters], [table, standard])
     running.start()
@@ -138,7 +138,10 @@ def fit(
         device=device,
     )
     with ExitStack() as drafts:
-        for path, rows in (output, frames.fitted_frame), (parameters, frames.parameter_frame):
+        for path, rows in (
+            (output, fit_tables.fitted_frame),
+            (parameters, fit_tables.parameter_frame),
+        ):
             if path is not None:
                 write_csv(rows(result), drafts.enter_context(mrjax.files.replacing(path)))
     finish(_summary(result), output, parameters)

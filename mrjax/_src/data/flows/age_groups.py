@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrjax._src.core.ages import Bounds, regrouping, usual_gap
 from mrjax._src.core.labels import AgeGroup, parse_age
-from mrjax._src.data.flows.tidy import Tidy, distinct
+from mrjax._src.data.flows.tables import Tidy, distinct
 
 #: The columns that are added for wider groups start so.
 _WIDER = "age group of "
@@ -87,8 +87,13 @@ def in_common_ages(seed: Tidy, margins: Sequence[Tidy]) -> tuple[Tidy, list[Tidy
     return tables[0], tables[1:]
 
 
-def _names(edges: np.ndarray, read: Any, shares: Any) -> list[Any]:
-    """A label for each narrowest group: as the first table that has that group writes it."""
+def _names(
+    edges: np.ndarray, read: dict[int, tuple[list[Any], Bounds]], shares: dict[int, np.ndarray]
+) -> list[Any]:
+    """A label for each narrowest group: as the first table that has that group writes it.
+
+    `read` and `shares` are by the table's position; each of `shares` is (group, narrowest group).
+    """
     numbers = not isinstance(read[min(read)][0][0], str)
     lows = edges.astype(int).tolist()
     names: list[Any] = [a if numbers else f"{a}-{b - 1}" for a, b in pairwise(lows)]

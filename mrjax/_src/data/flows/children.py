@@ -11,7 +11,7 @@ from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import FLOWS, PAIR, Tidy, distinct, read, read_moves
+from mrjax._src.data.flows.tables import FLOWS, PAIR, Tidy, distinct, read, read_moves
 
 CHILDREN = Schema(("count",), ("birthplace", "region", "sex"), ("birthplace", "region"))
 PROFILE = Schema(("weight", "rate"), ("age", "sex"), ("age",))

@@ -11,7 +11,7 @@ from mrjax._src.core import memory
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import (
+from mrjax._src.data.flows.tables import (
     FLOWS,
     PAIR,
     ROUNDING,

@@ -13,7 +13,7 @@ from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import FLOWS, PAIR, Tidy, distinct, read, read_moves
+from mrjax._src.data.flows.tables import FLOWS, PAIR, Tidy, distinct, read, read_moves
 from mrjax._src.data.flows.totals import all_pairs, balanced, raked, read_totals, require_others
 
 _COMPONENT = Schema(("weight",), FLOWS.keys)

@@ -12,7 +12,7 @@ from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.network import Network, attainable, attraction, others
-from mrjax._src.data.flows.tidy import (
+from mrjax._src.data.flows.tables import (
     PAIR,
     ROUNDING,
     Tidy,

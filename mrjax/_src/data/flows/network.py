@@ -16,7 +16,7 @@ _MOST_STEPS = 400
 
 
 def others(x: np.ndarray) -> np.ndarray:
-    """For each region, the sum over all the others."""
+    """``sum(x) - x`` along the last axis, the regions: for each, the sum over all the others."""
     sums = x.sum(-1, keepdims=True) - x
     largest = np.arange(x.shape[-1]) == x.argmax(-1)[..., None]  # whose subtraction loses digits
     return np.where(largest, np.where(largest, 0, x).sum(-1, keepdims=True), sums)

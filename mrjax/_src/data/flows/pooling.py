@@ -10,7 +10,7 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import listing, warn
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import ROUNDING, Tidy, distinct, read_moves, same_years
+from mrjax._src.data.flows.tables import ROUNDING, Tidy, distinct, read_moves, same_years
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
 from mrjax._src.data.keyed import locate, numbered, require_labels
 

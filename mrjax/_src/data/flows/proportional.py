@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing
-from mrjax._src.data.flows.tidy import ROUNDING, Tidy, cell
+from mrjax._src.data.flows.tables import ROUNDING, Tidy, cell
 from mrjax._src.data.keyed import locate
 
 #: The relative error within which a margin is met.

@@ -15,7 +15,7 @@ from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import VALUES
 from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
 from mrjax._src.data.flows.proportional import disagreement, fit, require_agreement
-from mrjax._src.data.flows.tidy import Tidy, distinct
+from mrjax._src.data.flows.tables import Tidy, distinct
 
 
 def _rows(array: xr.DataArray) -> pd.DataFrame:

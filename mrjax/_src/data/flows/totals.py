@@ -13,7 +13,7 @@ from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.proportional import fit, require_agreement, side_by_side
-from mrjax._src.data.flows.tidy import (
+from mrjax._src.data.flows.tables import (
     MARGIN,
     ROUNDING,
     TOTALS,

@@ -7,7 +7,7 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import Schema
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tidy import Tidy, distinct, read, same_years
+from mrjax._src.data.flows.tables import Tidy, distinct, read, same_years
 from mrjax._src.data.grids import positions
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import change_settings, respelt

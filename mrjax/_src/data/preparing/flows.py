@@ -12,14 +12,14 @@ from mrjax._src.core.settings.flows import (
     Net,
 )
 from mrjax._src.data.flows.children import CHILDREN, EARLIER, PROFILE, from_birthplaces
-from mrjax._src.data.flows.distances import gravity
+from mrjax._src.data.flows.distances import distance_rows
 from mrjax._src.data.flows.estimate import Estimate
+from mrjax._src.data.flows.gravity import gravity
 from mrjax._src.data.flows.intervals import convert_interval
 from mrjax._src.data.flows.loglinear import log_linear
 from mrjax._src.data.flows.net import NET, match_net
-from mrjax._src.data.flows.places import distance_rows
 from mrjax._src.data.flows.pooling import pool, with_remainder
-from mrjax._src.data.flows.tidy import FLOWS, MARGIN, TOTALS, Tidy
+from mrjax._src.data.flows.tables import FLOWS, MARGIN, TOTALS, Tidy
 from mrjax._src.data.flows.totals import from_totals
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.flow_tables import TABLES, FlowTables

@@ -40,9 +40,8 @@ def estimate_strength(events: np.ndarray, expected: np.ndarray) -> float:
 
 
 def _posterior(events: np.ndarray, expected: np.ndarray, strength: float) -> np.ndarray:
-    """The mean multiplier given the events; 1 where nothing is known."""
-    known = expected + strength > 0
-    return np.where(known, ratio(events + strength, expected + strength), 1.0)
+    """The mean multiplier ``(events + strength) / (expected + strength)``; 1 if that is 0 / 0."""
+    return np.where(expected + strength > 0, ratio(events + strength, expected + strength), 1.0)
 
 
 def shrink(

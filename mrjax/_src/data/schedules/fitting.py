@@ -17,6 +17,7 @@ from mrjax._src.core.runtime import Device, Runtime
 from mrjax._src.core.settings.schedules import AgeScale
 from mrjax._src.core.settings.section import listed
 from mrjax._src.core.version import FORMAT_VERSION, __version__
+from mrjax._src.data.keyed import numbered
 from mrjax._src.data.schedules import pooling
 from mrjax._src.data.schedules.ages import evaluation
 from mrjax._src.data.schedules.constraints import Constraints, read_constraints
@@ -80,14 +81,11 @@ def _shrunk(
     if shrink != "auto" and not (isinstance(shrink, Real) and 0 < float(shrink) < np.inf):
         raise InputError(f"shrink = {shrink!r} will not do. Give a number of events, or auto.")
     check_known(by, data.keys, f"{data.source} has no labels")
-    pool = data.keys.groupby(by, sort=False).ngroup().to_numpy() if by else np.zeros(1, int)
-    pool, counts = np.broadcast_to(pool, len(data.keys)), data.rates * data.exposure
+    (pool, keys), counts = numbered(data.keys, by), data.rates * data.exposure
     events, exposure = (
         pd.DataFrame(x).groupby(pool).sum().to_numpy() for x in (counts, data.exposure)
     )
-    rates = ratio(events, exposure)
-    keys = data.keys[by].iloc[np.unique(pool, return_index=True)[1]]
-    pools = replace(data, keys=keys, rates=rates, exposure=exposure)
+    pools = replace(data, keys=keys, rates=ratio(events, exposure), exposure=exposure)
     report, curves = job.run(pools)
     for index in np.flatnonzero(report["convergence"] != "converged"):
         whose = f" of {pools.name(int(index))}" if by else ""

@@ -15,6 +15,7 @@ from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.labels import AgeGroup, parse_age
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.space import describe
+from mrjax._src.data.keyed import numbered
 from mrjax._src.data.schedules.ages import Group, groups_of
 from mrjax._src.data.schedules.families import Family
 from mrjax._src.data.tables.reading import Rows
@@ -133,12 +134,9 @@ def _groups(table: Table, family: Family, last_open: bool | None) -> tuple[np.nd
 def _schedules(table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     """Each row's schedule, and the labels of each schedule, in the order of the table."""
     columns = {key: _labels(table, key) for key in table.keys if key != "age"}
-    schedule = np.zeros(len(table.frame), np.int64)
-    for codes, labels in columns.values():
-        schedule = pd.factorize(schedule * len(labels) + codes)[0]
-    first = np.flatnonzero(np.diff(np.maximum.accumulate(schedule), prepend=-1))
-    named = {key: labels[codes[first]] for key, (codes, labels) in columns.items()}
-    return schedule, pd.DataFrame(named, index=range(len(first)))
+    codes = pd.DataFrame({key: codes for key, (codes, _) in columns.items()}, table.frame.index)
+    schedule, firsts = numbered(codes, list(columns))
+    return schedule, firsts.assign(**{key: x[firsts[key]] for key, (_, x) in columns.items()})
 
 
 def _rates(table: Table, family: Family, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

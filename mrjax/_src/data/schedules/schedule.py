@@ -14,7 +14,7 @@ from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings.schedules import AgeScale, Scheduled, ScheduleKeys
 from mrjax._src.data.schedules.ages import Group, groups_of
 from mrjax._src.data.schedules.families import family_named
-from mrjax._src.data.schedules.frames import label_names, parameter_frame
+from mrjax._src.data.schedules.fit_tables import label_names, parameter_frame
 from mrjax._src.data.schedules.measures import MEASURES, measures
 from mrjax._src.data.schedules.parameters import by_labels, read_parameters
 from mrjax._src.data.schedules.tables import evaluated

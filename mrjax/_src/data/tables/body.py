@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import InputError
-from mrjax._src.data.tables.cells import Cells, quoted
+from mrjax._src.data.tables.cells import Sheet, quoted
 from mrjax._src.data.tables.footnotes import count_footnotes
 from mrjax._src.data.tables.header import Header
 from mrjax._src.data.tables.names import Names, plain
@@ -37,7 +37,7 @@ class Body:
         return replace(self, columns=[c[kept] for c in self.columns], rows=self.rows[kept])
 
 
-def _data_rows(cells: Cells, header: Header) -> np.ndarray:
+def _data_rows(cells: Sheet, header: Header) -> np.ndarray:
     """The rows below the header that are not empty, and repeat neither it nor a title."""
     above = {tuple(map(plain, cells.row(k))) for k in range(header.first, header.stop)}
     above |= {
@@ -64,7 +64,7 @@ def _is_units(row: list[str], keys: list[int], measures: list[int]) -> bool:
     return unlabelled and not any(is_number(row[k]) for k in measures)
 
 
-def _refuse_data_above(cells: Cells, header: Header, rows: np.ndarray, keys: list[int]) -> None:
+def _refuse_data_above(cells: Sheet, header: Header, rows: np.ndarray, keys: list[int]) -> None:
     """Refuse a row above the header that is as full as it, and has labels of the rows below."""
     named = [k for k, name in enumerate(header.names) if name]
     for position in range(max(header.first - 20, 0), header.first):
@@ -74,7 +74,7 @@ def _refuse_data_above(cells: Cells, header: Header, rows: np.ndarray, keys: lis
             cells.fail(position, f"data stand above the header in row {header.stop}. Move them.")
 
 
-def find_body(cells: Cells, header: Header, names: Names) -> Body:
+def find_body(cells: Sheet, header: Header, names: Names) -> Body:
     """The rows of data, in all the file's columns."""
     keys = [k for k, name in enumerate(header.names) if names.is_key(name)]
     measures = [
@@ -109,7 +109,7 @@ def without_row_numbers(body: Body, names: Names) -> Body:
     return body
 
 
-def without_unnamed(body: Body, cells: Cells) -> Body:
+def without_unnamed(body: Body, cells: Sheet) -> Body:
     """The body without the columns that have no name, which must be empty."""
     named = [k for k, name in enumerate(body.names) if name]
     for k in sorted(set(range(len(body.names))) - set(named)):

@@ -19,7 +19,7 @@ class Stored(str):
 
 
 @dataclass(frozen=True)
-class Cells:
+class Sheet:
     """The cells of a text file or a sheet.
 
     Attributes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mrjax._src.data.tables.cells import Cells, Stored, quoted
+from mrjax._src.data.tables.cells import Sheet, Stored, quoted
 from mrjax._src.data.tables.numbers import parse_number
 
 #: Values that are never in the thousands.
@@ -58,7 +58,7 @@ def read_both_ways(column: np.ndarray, kind: str | None) -> Readings:
     return Readings(kind, codes, texts, numbers)
 
 
-def _shown(readings: Readings, rows: np.ndarray, cells: Cells) -> str | None:
+def _shown(readings: Readings, rows: np.ndarray, cells: Sheet) -> str | None:
     """The mark that some cell can only be read with, as ``0,5`` and ``1.234.567`` a comma."""
     marks = [mark for mark in _OTHER if readings.only_with(mark).any()]
     if len(marks) > 1:
@@ -92,7 +92,7 @@ def _implied(readings: Readings, delimiter: str | None) -> str | None:
     return _OTHER[mark] if whole and any(text.endswith("0") for text in unclear) else None
 
 
-def decimal_marks(columns: list[Readings], rows: np.ndarray, cells: Cells) -> list[str]:
+def decimal_marks(columns: list[Readings], rows: np.ndarray, cells: Sheet) -> list[str]:
     """Each column's decimal mark, from its own cells, or else the other columns' or its kind."""
     shown = [_shown(readings, rows, cells) for readings in columns]
     others = set(shown) - {None}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mrjax._src.core.errors import warn
-from mrjax._src.data.tables.cells import Cells, quoted
+from mrjax._src.data.tables.cells import Sheet, quoted
 from mrjax._src.data.tables.headings import dimension_of
 from mrjax._src.data.tables.numbers import is_mark, is_number
 
@@ -48,7 +48,7 @@ def _is_prose(row: list[str]) -> bool:
     return len(words) > 5 or (len(words) > 1 and (uncapitalised or words[-1].endswith(".")))
 
 
-def _starts_notes(cells: Cells, position: int, seen: dict[int, set[str]], apart: bool) -> bool:
+def _starts_notes(cells: Sheet, position: int, seen: dict[int, set[str]], apart: bool) -> bool:
     """Whether a row is the first of the notes. It is `apart` if an empty row is above it."""
     row = cells.row(position)
     lead = _lead(row)
@@ -72,7 +72,7 @@ def _starts_notes(cells: Cells, position: int, seen: dict[int, set[str]], apart:
     return False
 
 
-def count_footnotes(cells: Cells, rows: np.ndarray, keys: list[int], measures: list[int]) -> int:
+def count_footnotes(cells: Sheet, rows: np.ndarray, keys: list[int], measures: list[int]) -> int:
     """How many of the last of `rows` are notes.
 
     Args:

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from mrjax._src.core.errors import InputError
-from mrjax._src.data.tables.cells import TOP, Cells
+from mrjax._src.data.tables.cells import TOP, Sheet
 from mrjax._src.data.tables.headings import has_label, read_heading
 from mrjax._src.data.tables.names import Names
 from mrjax._src.data.tables.numbers import is_number
@@ -34,7 +34,7 @@ def _filled(row: list[str]) -> int:
     return len(row) - row.count("")
 
 
-def _top_rows(cells: Cells) -> dict[int, list[str]]:
+def _top_rows(cells: Sheet) -> dict[int, list[str]]:
     """The first rows that have anything in them, by position."""
     start = 0
     if (cells.text[:TOP] == "").all():
@@ -43,7 +43,7 @@ def _top_rows(cells: Cells) -> dict[int, list[str]]:
     return {k: row for k, row in rows.items() if _filled(row)}
 
 
-def _main_row(cells: Cells, names: Names) -> int:
+def _main_row(cells: Sheet, names: Names) -> int:
     """The row that names most columns, or else the first about as full as most."""
     if (given := names.options.header) is not None:
         if given > len(cells.text) or not _filled(cells.row(given - 1)):
@@ -85,7 +85,7 @@ def _continues(above: list[str], row: list[str], lead: int, names: Names) -> boo
     return labels > 1 and spans < _filled(row)
 
 
-def find_header(cells: Cells, names: Names) -> Header:
+def find_header(cells: Sheet, names: Names) -> Header:
     """The header, with any rows of labels just above and below it."""
     first = _main_row(cells, names)
     tiers = [cells.row(first)]

@@ -7,11 +7,11 @@ import pandas as pd
 
 from mrjax._src.core.schema import ALL
 from mrjax._src.data.tables.body import Body
-from mrjax._src.data.tables.cells import Cells
+from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.names import Names
 
 
-def _unmerged(body: Body, cells: Cells, keys: list[int]) -> list[np.ndarray]:
+def _unmerged(body: Body, cells: Sheet, keys: list[int]) -> list[np.ndarray]:
     """The columns, with the label of each merged range in all its rows."""
     columns = [c.copy() if k in keys else c for k, c in enumerate(body.columns)]
     for (top, left), (bottom, _) in cells.merged:
@@ -50,7 +50,7 @@ def _name_subtotals(columns: list[np.ndarray], key: int, inner: list[int]) -> No
                 columns[k][row] = ALL
 
 
-def fill_labels(body: Body, cells: Cells, names: Names) -> Body:
+def fill_labels(body: Body, cells: Sheet, names: Names) -> Body:
     """Fill merged cells, and blanks below a label. In a table of totals a blank means all."""
     keys = [k for k, name in enumerate(body.names) if names.is_key(name)]
     if not cells.merged and all(all(body.columns[k]) for k in keys):

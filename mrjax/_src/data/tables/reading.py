@@ -17,7 +17,7 @@ from mrjax._src.core.errors import InputError, extra, listing
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.data.tables import limits
-from mrjax._src.data.tables.cells import Cells
+from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.decoding import decode
 from mrjax._src.data.tables.kinds import NO_RATE
 from mrjax._src.data.tables.names import Names, naming_section
@@ -64,7 +64,7 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(message, code="unreadable-file") from None
 
 
-def _cells(data: bytes, path: Path, names: Names) -> Cells:
+def _cells(data: bytes, path: Path, names: Names) -> Sheet:
     name, source = path.name.lower(), str(path)
     if name.endswith(".gz"):
         data = limits.gunzip(data, source)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import InputError
-from mrjax._src.data.tables.cells import TOP, Cells
+from mrjax._src.data.tables.cells import TOP, Sheet
 from mrjax._src.data.tables.limits import LONGEST_ROW, MOST_COLUMNS, require_cells
 from mrjax._src.data.tables.names import Names
 
@@ -69,7 +69,7 @@ def _parsed(text: str, delimiter: str, width: int, chunked: bool = False) -> np.
     return frame.to_numpy()[1:]
 
 
-def split(text: str, source: str, names: Names) -> Cells:
+def split(text: str, source: str, names: Names) -> Sheet:
     """A text's cells. A first line such as ``sep=;`` names the delimiter and counts as empty."""
     if "\n" not in text:
         text = text.replace("\r", "\n")
@@ -89,7 +89,7 @@ def split(text: str, source: str, names: Names) -> Cells:
         try:
             cells = _parsed(text, delimiter, width, chunked=True)
             if len(cells) == lines and all(cells[:, -1]):  # no row is short, so none is long
-                return Cells(cells, source, delimiter)
+                return Sheet(cells, source, delimiter)
         except ValueError:
             pass  # some rows are longer than others after all
     lengths = _lengths(text, delimiter, source)
@@ -102,4 +102,4 @@ def split(text: str, source: str, names: Names) -> Cells:
         raise InputError(
             f"{source}, row {len(lengths)}: a cell has no end. Close its quotation mark."
         ) from None
-    return Cells(cells, source, delimiter, lengths if len(lengths) == len(cells) else None)
+    return Sheet(cells, source, delimiter, lengths if len(lengths) == len(cells) else None)

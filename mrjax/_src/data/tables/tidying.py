@@ -7,7 +7,7 @@ import pandas as pd
 
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.data.tables.body import Body, find_body, without_row_numbers, without_unnamed
-from mrjax._src.data.tables.cells import Cells
+from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.header import find_header
 from mrjax._src.data.tables.kinds import infer_kind, stated_kind, warn_of_units
 from mrjax._src.data.tables.names import Names
@@ -16,7 +16,7 @@ from mrjax._src.data.tables.values import read_values
 from mrjax._src.data.tables.wide import UNNAMED, lengthen
 
 
-def tidy(cells: Cells, names: Names) -> pd.DataFrame:
+def tidy(cells: Sheet, names: Names) -> pd.DataFrame:
     """The table among a file's cells. The index holds the numbers of the file's rows."""
     header = find_header(cells, names)
     body = without_row_numbers(find_body(cells, header, names), names)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mrjax._src.core.errors import warn
 from mrjax._src.data.tables.body import Body
-from mrjax._src.data.tables.cells import Cells, Stored, quoted
+from mrjax._src.data.tables.cells import Sheet, Stored, quoted
 from mrjax._src.data.tables.decimals import decimal_marks, read_both_ways
 from mrjax._src.data.tables.names import Names, section
 from mrjax._src.data.tables.numbers import is_mark, is_number
@@ -35,7 +35,7 @@ def _measures(body: Body, names: Names) -> list[int]:
     ]
 
 
-def _plain_numbers(column: np.ndarray, cells: Cells, decimal: str | None) -> np.ndarray | None:
+def _plain_numbers(column: np.ndarray, cells: Sheet, decimal: str | None) -> np.ndarray | None:
     """The column's numbers, if all are written as a program would and a point is for decimals."""
     if decimal == ",":
         return None
@@ -64,7 +64,7 @@ def _stays(body: Body, names: Names) -> np.ndarray:
     return np.zeros(len(body.rows), bool)
 
 
-def _unmarked(body: Body, k: int, cells: Cells, names: Names) -> Body:
+def _unmarked(body: Body, k: int, cells: Sheet, names: Names) -> Body:
     """The body with the marks of column `k` replaced as the options say, or their rows left out."""
     marks = {mark.strip(): meaning for mark, meaning in names.options.marks.items()}
     codes, found = pd.factorize(body.columns[k])
@@ -97,7 +97,7 @@ def _with_numbers(column: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return np.where(unread, column, numbers.astype(object)) if unread.any() else numbers
 
 
-def read_values(body: Body, cells: Cells, names: Names, kind: str | None) -> Body:
+def read_values(body: Body, cells: Sheet, names: Names, kind: str | None) -> Body:
     """The body with numbers for values. A column of unknown name stays text if it is plain.
 
     Args:

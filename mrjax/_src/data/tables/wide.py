@@ -8,7 +8,7 @@ from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.labels import is_total
 from mrjax._src.core.schema import ALL
 from mrjax._src.data.tables.body import Body
-from mrjax._src.data.tables.cells import Cells
+from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.header import Header
 from mrjax._src.data.tables.headings import TOTAL, WORD, dimension_of, has_label, read_heading
 from mrjax._src.data.tables.names import Names, synonym
@@ -108,7 +108,7 @@ def _has_values(body: Body, headings: Headings, names: Names) -> bool:
     return False
 
 
-def _refuse_short_rows(body: Body, cells: Cells, last: int) -> None:
+def _refuse_short_rows(body: Body, cells: Sheet, last: int) -> None:
     if cells.lengths is not None and (short := cells.lengths[body.rows] <= last).any():
         position = body.rows[short][0]
         problem = f"the row ends after {cells.lengths[position]} of {last + 1} cells. Complete it."
@@ -134,7 +134,7 @@ def _melted(body: Body, headings: Headings, names: Names) -> Body:
     )
 
 
-def lengthen(body: Body, header: Header, cells: Cells, names: Names) -> Body:
+def lengthen(body: Body, header: Header, cells: Sheet, names: Names) -> Body:
     """The body with one value in each row. That of a tidy table is returned as it is."""
     given = body
     body, across = _stated_across(body, names)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.data.tables import limits
-from mrjax._src.data.tables.cells import TOP, Cells, Stored
+from mrjax._src.data.tables.cells import TOP, Sheet, Stored
 from mrjax._src.data.tables.names import Names, section
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -110,7 +110,7 @@ def _chosen(book: Any, source: str, names: Names) -> Any:
     return book.get_sheet_by_name((tables or filled or titles)[0])
 
 
-def read_sheet(data: bytes, source: str, names: Names) -> Cells:
+def read_sheet(data: bytes, source: str, names: Names) -> Sheet:
     """A sheet's cells as text. A date is written as in 2020-05-09, and an error as nothing."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -124,4 +124,4 @@ def read_sheet(data: bytes, source: str, names: Names) -> Cells:
     text = np.empty((len(rows), len(rows[0]) if rows else 0), object)
     for position, row in enumerate(rows):
         text[position] = [_text(cell) for cell in row]
-    return Cells(text, source, merged=sheet.merged_cell_ranges or ())
+    return Sheet(text, source, merged=sheet.merged_cell_ranges or ())

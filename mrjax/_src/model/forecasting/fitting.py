@@ -206,7 +206,7 @@ def group_of_each(groups: Mapping[str, Sequence[str]], where: str) -> dict[str, 
 
 def _reduce(history: History, forecast: Forecast) -> Reduction:
     if forecast.schedule is not None:
-        from mrjax._src.model.forecasting.parameters import schedule_parameters
+        from mrjax._src.model.forecasting.schedules import schedule_parameters
 
         return schedule_parameters(history, forecast)
     return (lee_carter if forecast.method == "lee-carter" else logarithms)(history)

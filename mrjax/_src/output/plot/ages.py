@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mrjax._src.core.errors import InputError
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels, added, cells_of, one, pick, step_of, titled
+from mrjax._src.output.plot.values import Labels, added, cells_of, one, pick, step_of, titled
 
 #: The side of the axis that each sex is on, and its colour. None is a model without sex.
 SIDES = {"male": (-1, style.SKY), "female": (1, style.ORANGE), None: (1, style.SKY)}

@@ -12,7 +12,7 @@ from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.groups import chosen_in
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels, step_of, titled
+from mrjax._src.output.plot.values import Labels, step_of, titled
 
 
 def _restricted(result: xr.Dataset, cells: Mapping[str, Labels]) -> xr.Dataset:

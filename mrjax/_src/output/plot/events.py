@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from mrjax._src.core.errors import InputError
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels, added, cells_of, one, pick, step_of, titled
+from mrjax._src.output.plot.values import Labels, added, cells_of, one, pick, step_of, titled
 from mrjax_kernels import SIGNS
 
 #: Each part of the change, with its colour and the events that it is the balance of.

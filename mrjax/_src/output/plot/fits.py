@@ -14,9 +14,9 @@ from mrjax._src.core.groups import chosen_in
 from mrjax._src.core.labels import parse_age
 from mrjax._src.core.space import describe
 from mrjax._src.data.schedules.families import family_named
-from mrjax._src.data.schedules.frames import label_names
+from mrjax._src.data.schedules.fit_tables import label_names
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels
+from mrjax._src.output.plot.values import Labels
 
 _MARKERS = "os^Dv<>P"
 _UNITS = {"rate": "Rate per person-year", "count": "Count", "probability": "Probability"}

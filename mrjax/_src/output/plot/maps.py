@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.output.plot import geojson, style
 from mrjax._src.output.plot.cartography import View
-from mrjax._src.output.plot.choosing import (
+from mrjax._src.output.plot.values import (
     Labels,
     cells_of,
     growth,

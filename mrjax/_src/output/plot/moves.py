@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import chosen_in
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import Labels, cells_of, one, pick, step_of, titled
+from mrjax._src.output.plot.values import Labels, cells_of, one, pick, step_of, titled
 
 
 def _listed(moves: xr.DataArray) -> tuple[pd.Index, np.ndarray, np.ndarray]:

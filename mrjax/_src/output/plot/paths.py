@@ -12,7 +12,7 @@ from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.released import renamed
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.choosing import (
+from mrjax._src.output.plot.values import (
     Labels,
     cells_of,
     name_of,

@@ -12,8 +12,8 @@ from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import listing
 from mrjax._src.core.results import recorded_settings
 from mrjax._src.core.text_tables import spaced
-from mrjax._src.output.plot.choosing import added, cells_of, step_of
 from mrjax._src.output.plot.events import event, has_components
+from mrjax._src.output.plot.values import added, cells_of, step_of
 from mrjax._src.output.reporting.wording import MOST_ROWS, PageTable, number
 
 _RATES = {

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mrjax._src.output.plot import ages, derivatives, events, maps, moves, paths, style
-from mrjax._src.output.plot.choosing import cells_of, summary_names
 from mrjax._src.output.plot.events import changes, has_components
+from mrjax._src.output.plot.values import cells_of, summary_names
 
 _HALF, _TALL, _WIDE = (5.0, 3.5), (5.0, 4.4), (9.0, 6.0)
 

@@ -12,7 +12,9 @@ from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.groups import chosen_in, groupings_of
 from mrjax._src.core.text_tables import spaced
-from mrjax._src.output.plot.choosing import (
+from mrjax._src.output.plot.events import changes, has_components
+from mrjax._src.output.plot.style import compact
+from mrjax._src.output.plot.values import (
     added,
     cells_of,
     growth,
@@ -22,8 +24,6 @@ from mrjax._src.output.plot.choosing import (
     series,
     summary_names,
 )
-from mrjax._src.output.plot.events import changes, has_components
-from mrjax._src.output.plot.style import compact
 from mrjax._src.output.reporting.wording import MISSING, PageTable, number, people, percent, rounded
 
 #: The central interval that tables and headlines give.

@@ -15,8 +15,8 @@ from markupsafe import Markup
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.files import check_output, open_result, replacing
 from mrjax._src.core.schema import DIMENSIONS
-from mrjax._src.output.plot.choosing import cells_of, one, regions_of, summary_names
 from mrjax._src.output.plot.style import printable
+from mrjax._src.output.plot.values import cells_of, one, regions_of, summary_names
 from mrjax._src.output.reporting import figures, headlines
 from mrjax._src.output.reporting.assumptions import assumptions, levels
 from mrjax._src.output.reporting.names import distinct, region_names

@@ -10,9 +10,9 @@ from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot import style
 from mrjax._src.output.plot.ages import SIDES
-from mrjax._src.output.plot.choosing import added, cells_of, growth, quantiles, series, step_of
 from mrjax._src.output.plot.events import PARTS, changes, has_components
 from mrjax._src.output.plot.paths import LEVELS, prominent
+from mrjax._src.output.plot.values import added, cells_of, growth, quantiles, series, step_of
 from mrjax._src.output.reporting.headlines import (
     OLD,
     RANGE,

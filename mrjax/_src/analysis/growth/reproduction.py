@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.growth.krylov import eigenpair
-from mrjax._src.analysis.growth.system import System, exit_rate, held
+from mrjax._src.analysis.growth.system import System, exit_rate, system_at
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device
@@ -215,7 +215,7 @@ def reproduction(
         The system's `net_reproduction_rate`, and measures by state. A net measure's `region` and
         `status` are those at birth, or at the model's first age.
     """
-    with held(model, year, scenario, method, device) as system:
+    with system_at(model, year, scenario, method, device) as system:
         system = _isolated(system) if isolated else system
         few = _newborn(system)[0].size <= _FEW_STATES and not isolated
         pairs = _by_pairs(system) if (few if matrices is None else matrices) else None

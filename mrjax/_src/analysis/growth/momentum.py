@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.growth.generations import net_rate
+from mrjax._src.analysis.growth.reproduction import net_rate
 from mrjax._src.analysis.growth.spectrum import require_births, spectrum, warn_of_structure
-from mrjax._src.analysis.growth.system import held
+from mrjax._src.analysis.growth.system import system_at
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device
@@ -49,7 +49,7 @@ def momentum(
     what would remain if each region and status already had its ultimate ages and sexes. The
     arguments are those of `stable`.
     """
-    with held(model, year, scenario, method, device) as system:
+    with system_at(model, year, scenario, method, device) as system:
         require_births(system)
         if not (rate := net_rate(system)) > 0:
             raise InputError("Nobody has children, so no fertility is replacement. Add fertility.")

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from mrjax._src.analysis.growth.krylov import eigenpair
 from mrjax._src.analysis.growth.spectrum import TIE
-from mrjax._src.analysis.growth.system import System, held
+from mrjax._src.analysis.growth.system import System, system_at
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
@@ -65,7 +65,7 @@ def stationary_population(
 
     It exists where the population would shrink without them. The arguments are those of `stable`.
     """
-    with held(model, year, scenario, method, device) as system:
+    with system_at(model, year, scenario, method, device) as system:
         arrivals = system.arrivals()
         if not arrivals.any():
             raise InputError(
