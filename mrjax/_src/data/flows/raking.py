@@ -16,6 +16,7 @@ from mrjax._src.core.schema import VALUES
 from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
 from mrjax._src.data.flows.proportional import disagreement, fit, require_agreement
 from mrjax._src.data.flows.tables import Tidy, distinct
+from mrjax._src.data.tables.table import as_floats
 
 
 def _rows(array: xr.DataArray) -> pd.DataFrame:
@@ -44,8 +45,7 @@ def read_counts(given: Any, source: str) -> Tidy:
             f"{source} needs exactly one value column, named count or weight, and no exposure. "
             f"Its columns are {listing(frame)}."
         )
-    table = Tidy(frame, values[0], source)
-    table = table.holding(pd.to_numeric(frame[table.value], errors="coerce").astype(float))
+    table = Tidy(frame, values[0], source).holding(as_floats(frame[values[0]]))
     if (bad := ~(np.isfinite(table.values) & (table.values >= 0))).any():
         table.fail(
             f"the {table.value} is negative, or not a number of zero or more. Correct it.", bad

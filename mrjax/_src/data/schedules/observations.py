@@ -19,7 +19,7 @@ from mrjax._src.data.keyed import numbered
 from mrjax._src.data.schedules.ages import Group, groups_of
 from mrjax._src.data.schedules.families import Family
 from mrjax._src.data.tables.reading import Rows
-from mrjax._src.data.tables.table import Table, as_rows
+from mrjax._src.data.tables.table import Table, as_floats, as_rows
 
 _SCHEMA = Schema(("rate", "count", "probability", "weight"))
 _OURS = ("age", "exposure", *_SCHEMA.values)
@@ -94,15 +94,11 @@ def _labels(table: Table, key: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _numbers(table: Table, name: str) -> np.ndarray:
     """A column's numbers, with NaN where it is blank."""
-    column = table.frame[name]
-    try:
-        numbers = column.to_numpy(float)
-    except (ValueError, TypeError):
-        numbers = pd.to_numeric(column, errors="coerce").to_numpy(float)
-        blank = column.isna() | (column.astype(str).str.strip() == "")
-        if (bad := np.isnan(numbers) & ~blank.to_numpy()).any():
-            text = column[bad].iloc[0]
-            table.fail(f"{text!r} is not a number. Give one, with a point for decimals.", bad)
+    column, numbers = table.frame[name], as_floats(table.frame[name])
+    text = column[np.isnan(numbers)].dropna().astype(str)
+    if len(text := text[~text.str.strip().str.lower().isin(["", "nan"])]):
+        bad = column.index.isin(text.index)
+        table.fail(f"{text.iloc[0]!r} is not a number. Give one, with a point for decimals.", bad)
     if (bad := (numbers < 0) | (numbers > 1e100)).any():
         table.fail(f"the {name} {numbers[bad][0]:g} is negative or too large. Correct it.", bad)
     return numbers

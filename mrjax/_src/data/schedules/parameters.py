@@ -15,7 +15,7 @@ from mrjax._src.core.settings.schedules import ScheduleKeys
 from mrjax._src.data.schedules.families import Family, family_named
 from mrjax._src.data.schedules.measures import MEASURES
 from mrjax._src.data.tables.reading import Rows
-from mrjax._src.data.tables.table import Table, as_rows, check
+from mrjax._src.data.tables.table import Table, as_floats, as_rows, check
 
 #: What a fit reports beside the parameters and their standard errors.
 FIT_COLUMNS = ("convergence", "variant", "idle", "at_bound", "loss", "explained", "dispersion")
@@ -66,11 +66,7 @@ def _rows(settings: ScheduleKeys, source: str) -> Rows:
 def _column(index: Table, column: pd.Series, unused: Any, usual: float) -> np.ndarray:
     """A parameter's values. Those that shape a term of size zero may be blank."""
     blank = (column.isna() | (column.astype(str).str.strip() == "")).to_numpy()
-    column = column.astype(object).mask(blank & unused, usual)
-    try:
-        numbers = column.to_numpy(float)
-    except (ValueError, TypeError):
-        numbers = pd.to_numeric(column, errors="coerce").to_numpy(float)
+    numbers = as_floats(column.astype(object).mask(blank & unused, usual))
     if (bad := ~np.isfinite(numbers)).any():
         index.fail(f"{column.name} is not a number. Give one, with a point for decimals.", bad)
     return numbers

@@ -129,12 +129,17 @@ def _no_number(text: str, table: Table) -> str:
     return f"{quoted(text)} is not a number. Give a number, with a point for decimals."
 
 
+def as_floats(column: pd.Series) -> np.ndarray:
+    """A column's numbers, with NaN for whatever is none."""
+    try:
+        return column.to_numpy(dtype=float)
+    except (ValueError, TypeError):
+        return pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
+
+
 def _numbers(table: Table, name: str, signed: bool) -> np.ndarray:
     column, fail = table.frame[name], partial(table.fail, code="bad-number", column=name)
-    try:
-        numbers = column.to_numpy(dtype=float)
-    except (ValueError, TypeError):
-        numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
+    numbers = as_floats(column)
     if (bad := ~np.isfinite(numbers)).any():
         text = str(column[bad].iloc[0]).strip()
         fail(f"the {name} {_no_number(text, table)}", bad)
