@@ -8,7 +8,7 @@ The target is at most 4 forward runs, at 200 dense regions and at county scale, 
 import mrjax
 from benchmarks.common import alone, race, show
 from mrjax._src.analysis.gradients.derivatives import differentiated
-from mrjax._src.analysis.gradients.function import Projector
+from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.summary import resolve
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.run.job import Job

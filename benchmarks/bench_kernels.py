@@ -9,7 +9,7 @@ import mrjax
 from benchmarks.baselines import Baseline
 from benchmarks.common import alone, devices, race, seconds, show
 from mrjax._src.core.runtime import Runtime
-from mrjax._src.model.drivers import scaled
+from mrjax._src.model.changes import scaled
 from mrjax._src.run import batching
 from mrjax._src.run.deterministic import SMALL
 from mrjax._src.run.job import Job

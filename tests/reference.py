@@ -86,6 +86,8 @@ def as_model(system, steps=2, value="rate", **settings):
     if len(names["birthplace"]) > 1:
         homes = {r: f"b{k}" for r, k in zip(names["region"], system.born_in, strict=True)}
         settings["birthplace"] = {"newborns": homes}
+    if value == "probability":
+        settings["tables"] = {"mortality": {"cohort": "start"}} | settings.get("tables", {})
     keys = {"start": 2000, "until": 2000 + steps * system.step}
     return mrjax.Model(**tables(system, value) | keys | settings)
 

@@ -13,10 +13,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
-from typing import TypeVar, dataclass_transform
+from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from mrjax_kernels.shapes import Absent, Cells, Floats, MaybeCells, Numbers
 
@@ -42,10 +43,15 @@ def times(x: MaybeCells, factor: Numbers | Absent) -> MaybeCells:
     return x if x is None or factor is None else x * factor
 
 
+def namespace(*arrays: Any) -> Any:
+    """JAX's NumPy if any of the arrays is JAX's, and otherwise NumPy, which compiles nothing."""
+    return jnp if any(isinstance(x, jax.Array) for x in arrays) else np
+
+
 def divide(top: Numbers, bottom: Numbers, otherwise: float = 0.0) -> Floats:
     """Divide, with a finite value and a finite gradient where the denominator is zero."""
-    empty = bottom == 0
-    return jnp.where(empty, otherwise, top / jnp.where(empty, 1, bottom))
+    xp, empty = namespace(top, bottom), bottom == 0
+    return xp.where(empty, otherwise, top / xp.where(empty, 1, bottom))
 
 
 def span(x: Floats, axis: int, low: int, high: int) -> Floats:

@@ -11,7 +11,7 @@ from mrjax_kernels import infants
 from mrjax_kernels.arrays import AGE, SEX, divide, region_axis, span, total
 from mrjax_kernels.flows import Flow
 from mrjax_kernels.hazards import Hazards, Route
-from mrjax_kernels.plan import NEWBORN, Plan
+from mrjax_kernels.plan import CERTAIN, NEWBORN, Plan
 from mrjax_kernels.rates import Events, Rates
 from mrjax_kernels.shapes import Absent, Cells, Floats, MaybeCells
 
@@ -109,6 +109,9 @@ class Cohorts:
     def side(self, side: int, cohorts: Sequence[int]) -> Hazards:
         """The hazards at the step's start (0) or end (1)."""
         hazards = self.hazards.ages(partial(self.reader, side=side, cohorts=cohorts))
+        halved = side or self.plan.method == "linear" or self.plan.open_age == "stationary"
+        if self.plan.certain_death and halved:
+            hazards = hazards._replace(death=jnp.where(hazards.death > CERTAIN, 2, hazards.death))
         if self.infant_deaths is not None and (cohorts[0], side) in ((NEWBORN, 0), (0, 0)):
             first = age_mask(cohorts, lambda age: age == cohorts[0])
             death = jnp.where(first, self.infant_deaths[cohorts[0] - NEWBORN], hazards.death)

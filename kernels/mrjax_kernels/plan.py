@@ -13,6 +13,9 @@ from mrjax_kernels.shapes import Cells
 Method = Literal["exponential", "linear", "transition"]
 OpenAge = Literal["accumulate", "stationary"]
 
+#: A hazard of dying within a step that is above this says that all die, and not how soon.
+CERTAIN = 10
+
 #: The index of the cohort born during the step.
 NEWBORN = -1
 
@@ -52,6 +55,8 @@ class Plan:
         ends_work: The work of the newborn and the open cohort, if it is fixed.
         rounds: Passes over those two cohorts; more than one if they bear children.
         trial: With one round, whether a trial pass gives the derivative by their fertility.
+        certain_death: Whether a death hazard above `CERTAIN` stands for a life table's q = 1.
+            Nobody of that age outlives the step, and those who reach it live half a step.
     """
 
     step: float = 1
@@ -67,6 +72,7 @@ class Plan:
     ends_work: Iterations | None = None
     rounds: int = 1
     trial: bool = False
+    certain_death: bool = False
 
     @property
     def fixed(self) -> bool:

@@ -31,6 +31,15 @@ class Infancy:
 
 
 @pytree
+class MixedInfancy(Infancy):
+    """One account of the first age group in the cells whose `share` is 1, and another elsewhere."""
+
+    share: Rate | Absent = None
+    inside: Infancy | None = None
+    outside: Infancy | None = None
+
+
+@pytree
 class Special:
     """People whom a step leaves alone: taken out at its `start`, and put back at its `end`."""
 

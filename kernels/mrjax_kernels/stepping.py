@@ -96,14 +96,20 @@ def _ageing(population: Cells, cohorts: Cohorts) -> list[tuple[range, Passage]]:
 
 
 def newborn_hazards(hazards: Hazards, cohorts: Cohorts) -> Hazards:
-    """The transition method adds newborns whole, but for inputs that have a row for them."""
-    listed = set(cohorts.plan.by_end_age)
-    if cohorts.infant_deaths is not None:
-        listed.add("mortality")
-    older = age_mask(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
+    """The two ends' hazards, for a method that takes its newborns through the step as one cohort.
+
+    They meet a rate for half a step, and a probability of their own in full. They are spared what
+    is by the age at the step's start, and children from birth blocks are alive at its end already.
+    """
+    plan, older = cohorts.plan, age_mask(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
 
     def exposed(name: str) -> Floats:
-        return (older | (name in listed)).astype(hazards.death.dtype)
+        listed = name in plan.by_end_age or (
+            name == "mortality" and cohorts.rates.infancy is not None
+        )
+        spared = name in (*plan.probabilities, *plan.by_start_age) or cohorts.rates.birth_blocks
+        share = 0 if spared and not listed else 1 if name in plan.probabilities else 0.5
+        return np.where(older, 1, share).astype(hazards.death.dtype)
 
     return Hazards(
         hazards.death * exposed("mortality"),

@@ -7,17 +7,13 @@ no matrix of probabilities is formed unless the columns are those of the identit
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-
 from mrjax_kernels import stationary
-from mrjax_kernels.arrays import AGE, SEX, layout_like, span, total
+from mrjax_kernels.arrays import layout_like, total
 from mrjax_kernels.hazards import Hazards, Route
-from mrjax_kernels.infants import first_group
 from mrjax_kernels.plan import Plan
-from mrjax_kernels.rates import Events, Infancy, Rates
+from mrjax_kernels.rates import Events
 from mrjax_kernels.shapes import Cells, MaybeCells, Scalar
 from mrjax_kernels.stepping import carry
-from mrjax_kernels.transition import phi
 
 #: Running sums: `person_years`, and any fields of `Events`.
 Tally = dict[str, Cells]
@@ -73,27 +69,3 @@ def close(people: Cells, tally: Tally, interval: AgeInterval) -> Tally:
     return _added(
         tally, years * exposure, hazards.arrivals(exposure).plus(hazards.departures(exposure))
     )
-
-
-def infancy(rates: Rates, plan: Plan, sexes: int) -> list[tuple[Cells, Cells]]:
-    """The death hazard and the `AgeInterval.years` of each interval in the first age group.
-
-    With them the method gives a state that nobody leaves its survivors and its person-years.
-    """
-    given = rates.infancy
-    assert given is not None
-    first = span(rates.mortality, AGE, 0, 1)
-    first = jnp.broadcast_to(first, (sexes, *first.shape[SEX + 1 :]))
-    if given.child_mortality is None:
-        parts = [first_group(first, given, plan.step)]
-    else:
-        parts = [
-            first_group(first, Infancy(given.a0), 1),
-            first_group(given.child_mortality, Infancy(given.a1), plan.step - 1),
-        ]
-
-    def equivalent(alive: Cells, years: Cells) -> tuple[Cells, Cells]:
-        death = 2 * (1 - alive) / (1 + alive) if plan.method == "linear" else -jnp.log(alive)
-        return death, years / (phi(death) if plan.method == "exponential" else (1 + alive) / 2)
-
-    return [equivalent(*part) for part in parts]

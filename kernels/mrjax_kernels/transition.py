@@ -4,7 +4,7 @@ from collections.abc import Set
 
 import jax.numpy as jnp
 
-from mrjax_kernels.arrays import total
+from mrjax_kernels.arrays import namespace, total
 from mrjax_kernels.hazards import Hazards, Passage, remaining
 from mrjax_kernels.rates import Events
 from mrjax_kernels.shapes import Cells, Floats, MaybeCells
@@ -12,9 +12,9 @@ from mrjax_kernels.shapes import Cells, Floats, MaybeCells
 
 def phi(x: Floats) -> Floats:
     """``(1 - exp(-x)) / x``, smooth through zero."""
-    small = abs(x) < 1e-4
-    safe = jnp.where(small, 1, x)
-    return jnp.where(small, 1 - x / 2 * (1 - x / 3 * (1 - x / 4)), -jnp.expm1(-safe) / safe)
+    xp, small = namespace(x), abs(x) < 1e-4
+    safe = xp.where(small, 1, x)
+    return xp.where(small, 1 - x / 2 * (1 - x / 3 * (1 - x / 4)), -xp.expm1(-safe) / safe)
 
 
 def as_probabilities(hazards: Hazards, given: Set[str]) -> Hazards:

@@ -216,7 +216,10 @@ BY_STEP = {
 @pytest.mark.parametrize("kind", BY_STEP)
 def test_inputs_by_step_merge_without_bias_in_the_first_step(kind):
     people = random(0, "age region", "count", 1000)
-    model = mrjax.Model(people, **BY_STEP[kind](), start=2000, until=2010, method="transition")
+    marked = {"mortality": {"cohort": "start"}} if kind == "probabilities" else {}
+    model = mrjax.Model(
+        people, **BY_STEP[kind](), start=2000, until=2010, method="transition", tables=marked
+    )
     ways = [{"region": {"x": ["a", "c"]}}, {"reduce": "net"}][: 1 if kind == "blocks" else 2]
     for how in ways:
         bias = measure_bias(model, **how)["bias"]

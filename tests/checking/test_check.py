@@ -254,5 +254,5 @@ def test_findings_carry_a_code_and_fields(folder):
         ("bad-number", "mortality", "rate", [2], ""),
         ("unknown-label", "fertility", "region", [2], ""),
         ("bad-input", "", "", [], "tables.fertility"),
-        ("bad-input", "", "", [], "scenarios.e.emigration"),
+        ("bad-setting", "", "", [], "scenarios.e.emigration"),
     ]

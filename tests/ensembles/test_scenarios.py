@@ -9,7 +9,7 @@ import xarray as xr
 
 import mrjax
 import reference
-from mrjax._src.model.scenarios import assembly
+from mrjax._src.model.scenarios import variants as assembly
 from mrjax.scenarios import variants
 from mrjax_kernels import at
 from reference import as_model, cells, random_system

@@ -94,7 +94,7 @@ def test_margins_that_agree_in_pairs_but_not_together_are_refused():
         ([[1, 1], [1, 1]], [[1, 5]], "one margin for each axis"),
         (None, [], "at least one"),
         (None, [pd.Series([1, 2])], "name the index"),
-        (None, [pd.DataFrame({"a": [1, 1], "count": 1})], "row 2 repeats"),
+        (None, [pd.DataFrame({"a": [1, 1], "count": 1})], "repeated in row 2"),
         (None, [pd.DataFrame({"a": [1], "n": 1})], "value column"),
         (series("a", x=1), [series("a", y=1)], "a y: 1 cannot be met.* Check the labels"),
     ],

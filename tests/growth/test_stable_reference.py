@@ -79,7 +79,7 @@ def test_mothers_block_against_lapack(rich, dense, monkeypatch):
 
 
 def test_the_matrix_is_the_step_of_one_person_in_each_cell(rich):
-    with systems.held(rich, None, None, None, "cpu") as system:
+    with systems.system_at(rich, None, None, None, "cpu") as system:
         columns = [system.advance(unit) for unit in np.eye(rich.space.cells)]
         np.testing.assert_allclose(system.matrix, np.transpose(columns), rtol=1e-12, atol=0)
 
@@ -236,7 +236,7 @@ def test_lifetimes_without_age(published):
 
 
 def test_kernels_lower_for_cuda(india):
-    with systems.held(india, None, None, None, "cpu") as system:
+    with systems.system_at(india, None, None, None, "cpu") as system:
         rates, plan, base = system.rates, system.plan, india.base
         weights = renewal.Lifetime(*[base[:, :1]] * 3)
 

@@ -72,7 +72,8 @@ def test_harsh_rates():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_probabilities_of_dying_hold_as_given(method):
-    model = one_region(by_age([0.1, 0.2, 1], "probability"), method=method)
+    by_exact_age = {"mortality": {"cohort": False}}
+    model = one_region(by_age([0.1, 0.2, 1], "probability"), method=method, tables=by_exact_age)
     with pytest.warns(mrjax.ModelWarning, match="given 2.5 years"):
         table = mrjax.life_table(model)
     assert table.survivors.values == pytest.approx([1, 0.9, 0.72])

@@ -181,7 +181,7 @@ def test_labels_are_neither_mathtext_nor_dropped():
         (plot.fan, PLAIN, {"regoin": "north"}, "Did you mean 'region'"),
         (plot.fan, PLAIN, {"scenario": "high"}, "has no scenarios"),
         (plot.fan, PLAIN, {"variable": "birth"}, "Did you mean 'births'"),
-        (plot.fan, RANDOM, {"intervals": 80}, "Give shares"),
+        (plot.fan, RANDOM, {"intervals": 80}, "Give a share"),
         (plot.fan, slopes(["a"]), {}, "not a projection"),
         (plot.scenarios, PLAIN, {}, "has no scenarios"),
         (plot.pyramid, PLAIN, {"year": 2021}, "no year 2021"),

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-import jax
 import numpy as np
 
 from mrjax._src.analysis.omissions import TOTALS
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.changes import series_in
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
-from mrjax._src.model.scenarios.assembly import variants
+from mrjax._src.model.scenarios.variants import variants
 from mrjax._src.run import diagnosis
-from mrjax_kernels import Rates, Series, at
+from mrjax_kernels import Rates, at, lifetable
+from mrjax_kernels.rates import MixedInfancy
 
 
 def last_change(rates: Any, start: int) -> int:
     """The last year in which some timeline takes a new value; at least `start`."""
-    nodes = jax.tree.leaves(rates, is_leaf=lambda node: isinstance(node, Series))
-    return int(max([start, *(node.years[-1] for node in nodes if isinstance(node, Series))]))
+    return int(max([start, *(node.years[-1] for node in series_in(rates))]))
 
 
 def scenario_rates(model: Model, scenario: str | None) -> Rates:
@@ -30,6 +30,15 @@ def scenario_rates(model: Model, scenario: str | None) -> Rates:
     if name == BASELINE and not model.settings.forecasts:
         return model.rates
     return variants(model, names=[name])[name]
+
+
+def of_year(model: Model, rates: Rates, year: int) -> Rates:
+    """One year's arrays, with the first age group described in one way for all cells."""
+    now = at(rates, year)
+    if not isinstance(now.infancy, MixedInfancy):
+        return now
+    deaths, infancy = lifetable.in_one_form(now, model.plan, model.space.shape)
+    return replace(now, mortality=deaths, infancy=infancy)
 
 
 def without_totals(model: Model, rates: Rates) -> Model:
@@ -74,6 +83,5 @@ class Period:
         free = without_totals(model, rates)
         diagnosis.warn_of_years(free, np.array([year, year + step]))
         attrs = provenance(model, year=year, scenario=scenario or BASELINE)
-        return Period(
-            free, at(free.rates, year), year, last_change(free.rates, start) > start, attrs
-        )
+        now = of_year(model, free.rates, year)
+        return Period(free, now, year, last_change(free.rates, start) > start, attrs)

@@ -27,7 +27,7 @@ def interval_ends(levels: float | Sequence[float]) -> dict[float, tuple[float, f
     """For each level, the quantiles ``(1 -+ level) / 2`` that bound its central interval."""
     shares = np.ravel(levels).tolist()
     if not all(0 < level < 1 for level in shares):
-        raise InputError(f"levels = {levels} will not do. Give shares, like 0.8 and 0.95.")
+        raise InputError(f"levels = {levels} will not do. Give a share, like 0.8, or several.")
     return {level: ((1 - level) / 2, (1 + level) / 2) for level in shares}
 
 

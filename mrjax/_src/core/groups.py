@@ -137,7 +137,7 @@ def group_of_each(
         first, second, *_ = (names[k] for k in np.flatnonzero(inside[:, twice]).tolist())
         raise InputError(
             f"{source}: {str(labels[twice])!r} is in both {first!r} and {second!r}, so its people "
-            "would count twice. Put it in one group."
+            "would count twice. Keep it in only one."
         )
     return np.arange(1, len(names) + 1) @ inside - 1
 

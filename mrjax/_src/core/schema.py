@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from mrjax._src.core.components import EVENT_TABLES
+
 #: The dimensions of a population, in the order of the kernels' axes.
 DIMENSIONS = ("sex", "age", "birthplace", "status", "region")
 
@@ -66,18 +68,6 @@ SCHEMAS = {
     "observed": Schema(("count",), required=("year",)),
 }
 
-#: The tables whose counts can take their pattern from a profile.
-PROFILED = (
-    "mortality",
-    "fertility",
-    "migration",
-    "pool_departures",
-    "immigration",
-    "emigration",
-    "net_migration",
-    "transitions",
-    "entrants",
-)
 SCHEMAS |= {
-    f"{name}_profile": Schema(("weight",), complete=name == "mortality") for name in PROFILED
+    f"{name}_profile": Schema(("weight",), complete=name == "mortality") for name in EVENT_TABLES
 }

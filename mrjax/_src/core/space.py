@@ -33,6 +33,11 @@ class Space:
         """The length of a dimension's axis, which is one if the model lacks it."""
         return len(self.labels.get(LABELS_OF.get(dimension, dimension), (None,)))
 
+    def lacking(self, keys: Sequence[str]) -> list[str]:
+        """The dimensions that are not among a table's `keys`; a flow is by its origin's region."""
+        given = {"region" if key in ("origin", "pair") else key for key in keys}
+        return [key for key in DIMENSIONS if key in self and key not in given]
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the population in the kernels."""

@@ -1,15 +1,20 @@
 """Find and read a model's files."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mrjax._src.core.errors import InputError, closest, listing, suggest
 from mrjax._src.core.schema import SCHEMAS, VALUES, Schema
-from mrjax._src.core.settings import Settings
-from mrjax._src.core.settings.linked import plain
+from mrjax._src.core.settings import Settings, TableOptions
+from mrjax._src.core.settings.linked import plain, replaced_table
+from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.data.tables.reading import SUFFIXES, read_file
+
+T = TypeVar("T")
 
 _EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -83,13 +88,29 @@ def _beside(keys: Any, folder: Path) -> Any:
     return folder / keys if isinstance(keys, str) and keys.lower().endswith(SUFFIXES) else keys
 
 
-def linked(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+def like_own(read: Callable[[TableOptions], T], options: TableOptions) -> T:
+    """Read a scenario's table with the options of the model's own.
+
+    If it is laid out in another way, it keeps those that say what its values mean.
+    """
+    try:
+        return read(options)
+    except InputError as error:
+        units = options.model_dump(include={"scale", "marks", "labels"}, exclude_unset=True)
+        with suppress(InputError):
+            return read(TableOptions(**without_layout(plain(options)), **units))
+        raise error
+
+
+def linked(keys: dict[str, Any], folder: Path, settings: Settings) -> dict[str, Any]:
     """Keys with the tables that they point to read, and their paths taken from `folder`."""
 
     def follow(key: str, link: Any, place: tuple[str, ...]) -> Any:
         if not isinstance(link, str):
             return link
         target = (folder / link).resolve()
+        if key == "table" and (name := replaced_table(place)):
+            return like_own(partial(read_file, target, SCHEMAS[name]), settings.options(name))
         if key == "table":
             return read_file(target, Schema(VALUES))
         return str(target) if target.exists() else link
@@ -129,4 +150,4 @@ def read_folder(model: str | Path, changes: Mapping[str, Any]) -> dict[str, Any]
         for name, file in files.items()
         if name not in changes
     }
-    return tables | changed(linked(keys, path.parent), changes)
+    return tables | changed(linked(keys, path.parent, settings), changes)

@@ -1,7 +1,8 @@
 """Put a table's rows into an array, refusing labels that the model lacks and rows left out."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from itertools import pairwise
 from math import prod
 from typing import Any, NamedTuple
@@ -17,25 +18,42 @@ from mrjax_kernels import Product, Series
 
 
 class Grid(NamedTuple):
-    """An array whose first axis runs over `years`."""
+    """An array, NumPy's or JAX's, whose first axis runs over the `years` from which it holds."""
 
-    values: np.ndarray
+    values: Any
     years: np.ndarray
 
-    def on(self, years: np.ndarray) -> np.ndarray:
+    @staticmethod
+    def of(timeline: Any) -> "Grid":
+        """The grid of an array, which holds in all years, or of a `Series`."""
+        if isinstance(timeline, Series):
+            return Grid(timeline.values, np.asarray(timeline.years))
+        return Grid(timeline[None], np.zeros(1, int))
+
+    def on(self, years: np.ndarray) -> Any:
         """The values that hold in each of `years`."""
         if len(self.years) == 1 or np.array_equal(years, self.years):
             return self.values
-        return self.values[np.maximum(np.searchsorted(self.years, years, "right") - 1, 0)]
+        periods = np.maximum(np.searchsorted(self.years, years, "right") - 1, 0)
+        if len(years) and np.array_equal(periods, periods[0] + np.arange(len(years))):
+            return self.values[periods[0] : periods[-1] + 1]
+        return self.values[periods]
 
     def timeline(self) -> Any:
         """The grid as the kernels take it."""
         return self.values[0] if len(self.values) == 1 else Series(self.values, self.years)
 
 
+def combined(function: Callable[..., Any], *grids: Grid) -> Grid:
+    """A function of several grids' values, for every year in which one of them changes."""
+    changing = [grid.years for grid in grids if len(grid.years) > 1]
+    years = reduce(np.union1d, changing) if changing else grids[0].years
+    return Grid(function(*(grid.on(years) for grid in grids)), years)
+
+
 def product(factors: Sequence[Grid]) -> Any:
     """The factors' product, as the kernels take it."""
-    parts = tuple(factor.timeline() for factor in factors)
+    parts = tuple(factor.timeline() for factor in factors) or (np.ones((1,) * 5),)
     return parts[0] if len(parts) == 1 else Product(parts)
 
 
@@ -146,3 +164,13 @@ def grid(
             code="missing-rows",
         )
     return Grid(place(table, shape, index, table.values if values is None else values), years)
+
+
+def refuse_cell(table: Table, space: Space, marked: Grid, problem: str, **fields: Any) -> None:
+    """Refuse the first marked cell of a table, if there is one."""
+    if marked.values.any():
+        period, *index = np.unravel_index(np.argmax(marked.values), marked.values.shape)
+        year = f", year {marked.years[period]}" if len(marked.years) > 1 else ""
+        cell = space.cell(index, marked.values.shape[1:])
+        fields = {"code": "bad-table", "table": table.name} | fields
+        raise InputError(f"{table.source}, {cell}{year}: {problem}", **fields)

@@ -1,6 +1,6 @@
 """The base population, and the dimensions that it gives the model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -41,16 +41,25 @@ def _step(table: Table, settings: Settings) -> int:
     return step
 
 
-def _tracked(space: Space, tables: Mapping[str, Table], settings: Settings) -> Space:
-    """The space with birthplaces added: those of the newborn, then those of immigrants."""
+def arrival_birthplaces(tables: Iterable[Table | None], settings: Settings) -> list[Any]:
+    """The birthplaces of those whom some tables bring; None is a table that names none."""
+    places = []
+    for table in tables:
+        if table is not None and "birthplace" in table.keys:
+            places += table.labels("birthplace")
+        elif table is None or table.name == "immigration":
+            places.append(settings.birthplace.immigrants or ABROAD)
+    return places
+
+
+def _tracked(
+    space: Space, tables: Mapping[str, Table], settings: Settings, more: Sequence[Any]
+) -> Space:
+    """The space with birthplaces added: those of the newborn, of immigrants, and `more`."""
     if "region" not in space:
         tables["population"].fail("tracking birthplace needs regions. Add a region column.")
-    places = home_birthplaces(space, settings)
-    for name in ("immigration", "entrants"):
-        if name in tables and "birthplace" in tables[name].keys:
-            places += tables[name].labels("birthplace")
-        elif name == "immigration" and name in tables:
-            places.append(settings.birthplace.immigrants or ABROAD)
+    arrivals = [tables[name] for name in ("immigration", "entrants") if name in tables]
+    places = [*home_birthplaces(space, settings), *arrival_birthplaces(arrivals, settings), *more]
     return replace(space, labels={**space.labels, "birthplace": tuple(dict.fromkeys(places))})
 
 
@@ -66,8 +75,13 @@ def home_birthplaces(space: Space, settings: Settings) -> list[Any]:
     return [given[region] for region in regions]
 
 
-def base_population(tables: Mapping[str, Table], settings: Settings) -> tuple[Space, np.ndarray]:
-    """The model's dimensions, and its people in the kernels' layout."""
+def base_population(
+    tables: Mapping[str, Table], settings: Settings, birthplaces: Sequence[Any] = ()
+) -> tuple[Space, np.ndarray]:
+    """The model's dimensions, and its people in the kernels' layout.
+
+    Where birthplace is tracked, `birthplaces` are added to those that the tables give.
+    """
     table = tables["population"]
     if "year" in table.keys and (other := table.frame["year"] != settings.start).any():
         table.fail(
@@ -80,7 +94,7 @@ def base_population(tables: Mapping[str, Table], settings: Settings) -> tuple[Sp
     space = given = Space(labels, _step(table, settings))
     tracking = "birthplace" in settings.track and "birthplace" not in space
     if tracking:
-        space = _tracked(space, tables, settings)
+        space = _tracked(space, tables, settings, birthplaces)
     sizes = " x ".join(f"{len(labels):,} by {key}" for key, labels in space.labels.items())
     remedies = ["merge regions or age groups"]
     if "birthplace" in space:

@@ -1,37 +1,27 @@
 """Sort the rows of `controls` and `observed` into margins, whose groups do not overlap."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from mrjax._src.core import groups
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.groups import HasLabels
 from mrjax._src.core.labels import is_total
 from mrjax._src.core.results import ENTERING
 from mrjax._src.core.schema import ALL, DIMENSIONS
 from mrjax._src.data.control_labels import components_of, respellings
 from mrjax._src.data.grids import Grid, positions
 from mrjax._src.data.tables.table import Table
-from mrjax_kernels import Margin
+from mrjax._src.model.changes import has
+from mrjax_kernels import Margin, Rates
 from mrjax_kernels.controls import POPULATION, SHIFTED
 
-if TYPE_CHECKING:
-    from mrjax._src.model.model import Model
-
-#: What can have a total, with the field of `Rates` whose rates the step scales to meet it.
-COMPONENTS = {
-    POPULATION: None,
-    "births": "fertility",
-    "deaths": "mortality",
-    "in_migrants": "migration",
-    "out_migrants": "migration",
-    "immigrants": "immigration",
-    "emigrants": "emigration",
-    "net_migrants": None,
-    "status_entries": "transitions",
-    "status_exits": "transitions",
-    "entrants": "entrants",
+#: What can have a total, with the component whose rates the step scales to meet it.
+_SCALED = {POPULATION: None, SHIFTED: None} | {
+    event: name for name, kind in COMPONENTS.items() for event in kind.events
 }
 
 
@@ -57,7 +47,7 @@ class _Axis(NamedTuple):
     group: np.ndarray
 
 
-def _meant(model: "Model", table: Table, dimension: str, label: str) -> np.ndarray:
+def _meant(model: HasLabels, table: Table, dimension: str, label: str) -> np.ndarray:
     """The positions of the model's labels that a label of the table stands for."""
     named = dimension == "region" and any(label in g for g in model.settings.groups.values())
     if label == ALL or (is_total(label, dimension) and not named):
@@ -70,7 +60,7 @@ def _meant(model: "Model", table: Table, dimension: str, label: str) -> np.ndarr
         table.fail(str(error).removeprefix(f"{table.source}: "), table.frame[dimension] == label)
 
 
-def _axis(model: "Model", table: Table, dimension: str) -> _Axis:
+def _axis(model: HasLabels, table: Table, dimension: str) -> _Axis:
     size, first = model.space.size(dimension), np.zeros(len(table.frame), int)
     if dimension not in table.keys:
         return _Axis([np.zeros(size, int)], first, first)
@@ -92,25 +82,20 @@ def _axis(model: "Model", table: Table, dimension: str) -> _Axis:
     return _Axis([np.where(p < 0, p.max() + 1, p) for p in partitions], partition, group)
 
 
-def _components(model: "Model", table: Table) -> np.ndarray:
+def _components(rates: Rates, table: Table) -> np.ndarray:
     """What each row is a total of, if the model has that to scale."""
     names = components_of(table)
     for name in dict.fromkeys(names):
-        if name not in COMPONENTS:
-            table.fail(
-                f"there is no component {name!r}. {suggest(name, COMPONENTS)}", names == name
-            )
-        needed = COMPONENTS[name]
-        blocks = name == "births" and model.rates.birth_blocks is not None
-        absent = needed and getattr(model.rates, needed) is None
-        if not blocks and (absent or (needed == "migration" and not model.rates.migration)):
+        if name not in _SCALED:
+            table.fail(f"there is no component {name!r}. {suggest(name, _SCALED)}", names == name)
+        if (needed := _SCALED[name]) and not has(rates, needed):
             table.fail(f"the model has no {needed} to scale. Add that table.", names == name)
     if (negative := (table.values < 0) & (names != SHIFTED)).any():
         table.fail(f"only {SHIFTED} can be negative. Correct the count.", negative)
     return names
 
 
-def _periods(model: "Model", table: Table, rows: np.ndarray, name: str) -> tuple[np.ndarray, ...]:
+def _periods(model: HasLabels, table: Table, rows: np.ndarray, name: str) -> tuple[np.ndarray, ...]:
     """The years from which totals change, and the place of each row's step among them.
 
     The step before the first stands for the base population.
@@ -123,7 +108,7 @@ def _periods(model: "Model", table: Table, rows: np.ndarray, name: str) -> tuple
     return years, np.searchsorted(years, starts)
 
 
-def usable(model: "Model", table: Table) -> np.ndarray:
+def usable(model: HasLabels, table: Table) -> np.ndarray:
     """Which rows are for the base year or a later one in which a step starts."""
     if "year" not in table.keys:
         return np.ones(len(table.frame), bool)
@@ -131,7 +116,9 @@ def usable(model: "Model", table: Table) -> np.ndarray:
     return (since >= 0) & (since % model.space.step == 0)
 
 
-def _margin(model: "Model", table: Table, rows: np.ndarray, name: str, axes: list[_Axis]) -> Totals:
+def _margin(
+    model: HasLabels, table: Table, rows: np.ndarray, name: str, axes: list[_Axis]
+) -> Totals:
     partitions = [axis.partitions[axis.partition[rows[0]]] for axis in axes]
     if name in ENTERING and partitions[DIMENSIONS.index("age")].any():
         marked = np.isin(np.arange(len(table.frame)), rows)
@@ -155,12 +142,12 @@ def _margin(model: "Model", table: Table, rows: np.ndarray, name: str, axes: lis
     return Totals(margin, table, Grid(found, years))
 
 
-def totals(model: "Model") -> Iterator[Totals]:
+def totals(model: HasLabels, tables: Mapping[str, Table], rates: Rates) -> Iterator[Totals]:
     """The margins of a model's `controls` and `observed`, in the order of `Rates.controls`."""
-    for table in filter(None, map(model.tables.get, ("controls", "observed"))):
+    for table in filter(None, map(tables.get, ("controls", "observed"))):
         if table.frame.empty:
             continue
-        names, kept = _components(model, table), usable(model, table)
+        names, kept = _components(rates, table), usable(model, table)
         axes = [_axis(model, table, dimension) for dimension in DIMENSIONS]
         kinds = np.array([np.unique(names, return_inverse=True)[1], *(a.partition for a in axes)])
         codes = np.ravel_multi_index(tuple(kinds), kinds.max(1) + 1)

@@ -1,6 +1,7 @@
 """A model: checked tables and settings, and the arrays that they make."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax._src.core.components import COMPONENTS, tables_of
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import Settings
-from mrjax._src.core.settings.linked import plain
+from mrjax._src.core.settings.linked import plain, replaced_table
 from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.core.settings.tables import without_layout
-from mrjax._src.data.events import Inputs
 from mrjax._src.data.folder import changed, check_table_names, read_folder
-from mrjax._src.data.population import base_population
+from mrjax._src.data.population import arrival_birthplaces, base_population
 from mrjax._src.data.preparing.record import Prepared
+from mrjax._src.data.special import held_out
 from mrjax._src.data.tables.table import Table, check
-from mrjax._src.model.building.assembly import build_plan, build_rates
-from mrjax._src.model.saving import save_model
+from mrjax._src.model.assembly import assemble, plan_of
+from mrjax._src.model.compaction import compact
+from mrjax._src.model.controls import totals
+from mrjax._src.model.layout import CELLS, Input
+from mrjax._src.model.reading import responses
+from mrjax._src.model.reading.tables import check_method, read
+from mrjax._src.model.saving import linked_frame, save_model
+from mrjax._src.model.stand_ins import stand_in
 
 _MOST_STEPS = 1_000_000
 
@@ -61,9 +69,11 @@ class Model:
 
     Attributes:
         settings: The settings.
+        tables: The checked tables, by name.
         prepared: What `[prepare]` made of the tables, and what it found.
         space: The labels of the model's dimensions, and its step.
         base: The base population, in the kernels' layout.
+        parameters: An array for each table; `layout` has their axes and meanings.
         rates: The rates, as the kernels take them.
         plan: The kernels' plan for the model's method.
     """
@@ -82,19 +92,51 @@ class Model:
         self.settings = Settings.parse(keys, "Model")
         check_table_names(self.settings, "Model")
         given = _given(inputs, self.settings)
-        self.prepared = Prepared()
+        self.prepared, self.stages = Prepared(), dict[str, Any]()
         if self.settings.prepare is not None:
             from mrjax._src.data.preparing.pipeline import prepare
 
-            given, self.settings, self.prepared = prepare(given, self.settings)
+            given, self.settings, self.prepared, stages = prepare(given, self.settings)
+            self.stages = dict.fromkeys(COMPONENTS if stages else (), stages)
         self.tables = _with_schedules(given, self.settings)
-        self.space, self.base = base_population(self.tables, self.settings)
-        self.rates = build_rates(Inputs(self.tables, self.settings, self.space, self.base))
-        if {"controls", "observed"} & set(self.tables):
-            from mrjax._src.model.controls import totals
+        if "mortality" not in self.tables and "survivorship" not in self.tables:
+            problem = "The model has no table named mortality. Add it, with zeros if need be."
+            raise InputError(problem, code="missing-table", table="mortality")
+        self._read()
 
-            self.rates = replace(self.rates, controls=tuple(t.margin for t in totals(self)))
-        self.plan = build_plan(self.tables, self.settings, self.space)
+    def _read(self) -> None:
+        """Make the arrays from the tables: ``read``, ``assemble`` and ``compact``."""
+        tables, settings = self.tables, self.settings
+        self.space, self.base = base_population(tables, settings, self._birthplaces())
+        at_risk, special = held_out(tables, settings, self.space, self.base)
+        parameters, layout = read(tables, settings, self.space, at_risk)
+        rates = compact(assemble(parameters, layout), layout)
+        fixed: dict[str, Any] = {"special": special}
+        if settings.reclassification:
+            fixed["reclassification"] = responses.reclassification(
+                settings.reclassification, layout
+            )
+        if settings.response:
+            fixed["response"] = responses.response(settings.response, rates, self.base, layout)
+        fixed["controls"] = tuple(entry.margin for entry in totals(layout, tables, rates))
+        people = Input("count", CELLS, list(self.space.labels), np.array([settings.start]))
+        self.parameters = {"population": self.base[None], **parameters}
+        self.layout = replace(layout, inputs={"population": people, **layout.inputs}, fixed=fixed)
+        self.rates, self.plan = replace(rates, **fixed), plan_of(layout)
+
+    def _birthplaces(self) -> list[Any]:
+        """Where birthplace is tracked, those of the immigrants whom only a scenario brings."""
+        settings = self.settings
+        if not settings.track or "birthplace" in self.tables["population"].keys:
+            return []
+        given = [c for scenario in settings.definitions().values() for c in scenario.immigration]
+        tables: list[Table] = []
+        for change in {(id(c.table), id(c.model)): c for c in given}.values():
+            if change.model is not None:
+                tables += filter(None, [lending(change.model).tables.get("immigration")])
+            elif change.table is not None:
+                tables += [stand_in(self, "immigration", change.table)["immigration"]]
+        return arrival_birthplaces(tables, settings)
 
     @property
     def population(self) -> xr.DataArray:
@@ -110,16 +152,28 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A model with some tables or settings replaced. None removes a table."""
         keys = plain(self.settings)
-        if not set(changes) <= _ONLY_PLAN or ("groups" in changes and "controls" in self.tables):
+        if not set(changes) <= _ONLY_PLAN:
             for name in set(changes) & set(keys.get("tables", ())):  # new data, read anew
                 keys["tables"][name] = without_layout(keys["tables"][name])
             given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
             model = Model(**given | changed(keys, changes))
             model.prepared = self.prepared.then(model.prepared)
+            kept = {n: x for n, x in self.stages.items() if not {*changes} & {*tables_of(n)}}
+            model.stages = kept | model.stages
             return model
-        model = Model.__new__(Model)
-        vars(model).update(vars(self), settings=Settings.parse(keys | changes, "Model"))
-        model.plan = build_plan(model.tables, model.settings, model.space)
+        model = copy(self)
+        model.settings = Settings.parse(keys | changes, "Model")
+        model.layout = replace(self.layout, settings=model.settings)
+        chances = "mortality" in self.tables and self.tables["mortality"].value == "probability"
+        more = {*model._birthplaces()} if {"scenarios", "grids"} & {*changes} else set()
+        if (
+            (chances and model.settings.method != self.settings.method)
+            or ("groups" in changes and "controls" in self.tables)
+            or not more <= set(self.space.labels.get("birthplace", ()))
+        ):
+            model._read()
+        check_method(model.tables, model.layout)
+        model.plan = plan_of(model.layout)
         return model
 
     def years(self) -> np.ndarray:
@@ -142,7 +196,17 @@ class Model:
 
     def save(self, folder: str | Path) -> None:
         """Write the model as a new folder that `mrjax.load` reads."""
-        save_model(self.tables, self.settings, Path(folder), lambda x, to: lending(x).save(to))
+
+        def saved(key: str, link: Any, place: tuple[str, ...]) -> Any:
+            """What is written for a link: a scenario's table as it is read, or a model."""
+            if key == "model" or not (name := replaced_table(place)):
+                return lending(link) if key == "model" else linked_frame(link, place)
+            found = stand_in(self, name, link)
+            if all(table is self.tables.get(key) for key, table in found.items() if key != name):
+                return found[name].frame
+            return lending(self).replace(**dict.fromkeys(tables_of(name)) | found)
+
+        save_model(self.tables, self.settings, Path(folder), saved)
 
     def __repr__(self) -> str:
         sizes: Mapping[str, int] = {key: len(value) for key, value in self.space.labels.items()}

@@ -2,12 +2,16 @@
 
 import hashlib
 import json
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from mrjax._src.core.settings.linked import plain
+from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.core.settings.linked import plain, replaced_table
 from mrjax._src.core.version import FORMAT_VERSION, __version__
+from mrjax._src.data.folder import like_own
+from mrjax._src.data.tables.table import as_rows
 from mrjax._src.model.model import Model, lending
 from mrjax._src.model.saving import linked_frame, toml_ready
 
@@ -21,6 +25,10 @@ def settings_text(model: Model) -> str:
     """The settings as JSON, with a hash in place of each table or model that they point to."""
 
     def hashed(key: str, link: Any, place: tuple[str, ...]) -> str:
+        if key == "table" and (name := replaced_table(place)) in model.settings.tables:
+            link = like_own(
+                partial(as_rows, link, SCHEMAS[name], name), model.settings.tables[name]
+            )
         if key == "table":
             return _digest(linked_frame(link, place))
         return fingerprint(lending(link))

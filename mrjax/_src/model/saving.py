@@ -1,6 +1,6 @@
 """Write a model as a folder."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.files import replacing
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings import Settings
-from mrjax._src.core.settings.linked import plain
+from mrjax._src.core.settings.linked import Visit, plain
 from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.core.version import FORMAT_VERSION
 from mrjax._src.data.tables.table import Table, as_rows
@@ -21,19 +21,30 @@ def linked_frame(link: Any, place: tuple[str, ...]) -> pd.DataFrame:
     return as_rows(link, Schema(VALUES), ".".join(place)).frame
 
 
+class _Folder(str):
+    """The path of a saved model, which a scenario gives under the key `model`."""
+
+
 def toml_ready(node: Any) -> Any:
-    if isinstance(node, dict):
-        return {str(key): toml_ready(value) for key, value in node.items() if value is not None}
-    return [toml_ready(item) for item in node] if isinstance(node, list) else node
+    if not isinstance(node, dict):
+        return [toml_ready(item) for item in node] if isinstance(node, list) else node
+    return {
+        "model" if isinstance(value, _Folder) else str(key): toml_ready(value)
+        for key, value in node.items()
+        if value is not None
+    }
 
 
 def save_model(
     tables: Mapping[str, Table],
     settings: Settings,
     folder: Path,
-    save_lender: Callable[[Any, Path], None],
+    saved: Visit,
 ) -> None:
-    """Write a new folder that holds the model and everything it points to."""
+    """Write a new folder that holds the model and everything it points to.
+
+    `saved` gives the data frame or the model to write for each link.
+    """
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} exists already. Name a new or empty folder.")
     with replacing(folder) as draft:
@@ -42,14 +53,18 @@ def save_model(
 
         def write(key: str, link: Any, place: tuple[str, ...]) -> str:
             (draft / "linked").mkdir(exist_ok=True)
-            written.append(f"linked/{place[0]}_{len(written) + 1}{'.csv' * (key == 'table')}")
-            if key == "table":
-                linked_frame(link, place).to_csv(draft / written[-1], index=False)
-            else:
-                save_lender(link, draft / written[-1])
-            return written[-1]
+            thing = saved(key, link, place)
+            tabular = isinstance(thing, pd.DataFrame)
+            written.append(f"linked/{place[0]}_{len(written) + 1}{'.csv' * tabular}")
+            if tabular:
+                thing.to_csv(draft / written[-1], index=False)
+                return written[-1]
+            thing.save(draft / written[-1])
+            return _Folder(written[-1])
 
         keys = toml_ready(plain(settings, write)) | {"format_version": FORMAT_VERSION}
+        if "cohort" in settings.options("mortality").model_fields_set:  # false is a choice too
+            keys["tables"]["mortality"].setdefault("cohort", False)
         keys["tables"] = {
             name: kept
             for name, options in keys.get("tables", {}).items()

@@ -8,7 +8,7 @@ import numpy as np
 from mrjax._src.core import memory
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.scenarios import BASELINE
-from mrjax._src.model.drivers import change_years
+from mrjax._src.model.changes import change_years
 from mrjax._src.model.model import Model, step_years
 from mrjax._src.run import diagnosis
 from mrjax_kernels import Plan, Rates, tune

@@ -13,7 +13,7 @@ from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
-from mrjax._src.model.scenarios.assembly import forecasts, variants
+from mrjax._src.model.scenarios.variants import forecasts, variants
 from mrjax._src.run import deterministic
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Flows, Wanted

@@ -60,7 +60,7 @@ def warn_of_unused(model: "Model") -> None:
         with jax.enable_x64(True):
             found = [
                 _worst(entry, start - length, model.base)
-                for entry in totals(model)
+                for entry in totals(model, model.tables, model.rates)
                 if entry.table is table and entry.margin.component == POPULATION
             ]
         miss, row, reached = max(found, default=(0, 0, 0))
@@ -82,7 +82,11 @@ def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: An
     plan = replace(tune(model.plan, people, rates, [year]), bands=())
     outcome = step(people, rates, plan, year)
     sources = {margin.source for margin in rates.controls}
-    entries = [entry for entry in totals(model) if entry.margin.source in sources]
+    entries = [
+        entry
+        for entry in totals(model, model.tables, model.rates)
+        if entry.margin.source in sources
+    ]
     cells = counts(outcome.events, [entry.margin for entry in entries], outcome.population)
     found = [_worst(entry, year, cells[entry.margin.component]) for entry in entries]
     (miss, row, reached), entry = max(zip(found, entries, strict=True), key=lambda pair: pair[0])

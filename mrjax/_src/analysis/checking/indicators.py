@@ -8,11 +8,12 @@ import xarray as xr
 
 from mrjax._src.analysis.lifetables.columns import share
 from mrjax._src.analysis.lifetables.single import single_state_table
-from mrjax._src.analysis.periods import scenario_rates
+from mrjax._src.analysis.periods import of_year, scenario_rates
 from mrjax._src.core.errors import InputError, warn
+from mrjax._src.model.measures import annual, lifetime, people_per_woman, pooled
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
-from mrjax_kernels import Rates, at
+from mrjax_kernels import Rates
 from mrjax_kernels.cohorts import routes
 
 _MOVES = ("migration", "pool_departures", "pool_arrivals", "survivorship")
@@ -39,24 +40,8 @@ _INDICATORS = {
 }
 SOURCES = {name: tables for name, (_, _, tables) in _INDICATORS.items()}
 
-#: The axes of sex, birthplace and status, and those with age, in the kernels' layout.
-_STATES, _CELLS = (0, 2, 3), (0, 1, 2, 3)
-
-
-def annual(model: Model, rates: Rates, name: str) -> np.ndarray:
-    """A component's annual rates. A probability over a step is spread evenly over its years."""
-    values = np.asarray(getattr(rates, name))
-    if name == "mortality" and rates.infancy and rates.infancy.child_mortality is not None:
-        step, children = model.space.step, np.asarray(rates.infancy.child_mortality)
-        first = (values[:, :1] + (step - 1) * children) / step
-        values = np.concatenate([first, values[:, 1:]], 1)
-    return values / (model.space.step if name in model.plan.probabilities else 1)
-
-
-def _by_age(rates: Any, people: np.ndarray) -> np.ndarray:
-    """Rates by age and region, weighted by the people; where there are none, a plain mean."""
-    weights = people + (people.sum(_STATES, keepdims=True) == 0)
-    return (rates * weights).sum(_STATES) / weights.sum(_STATES)
+#: The axes of a region's cells, in the kernels' layout.
+_CELLS = (0, 1, 2, 3)
 
 
 @jax.jit
@@ -79,22 +64,21 @@ def _life_expectancy(model: Model, year: int, scenario: str | None) -> xr.DataAr
 
 
 def _fertility(model: Model, rates: Rates) -> dict[str, np.ndarray]:
-    space, women = model.space, model.base[:1]
-    by_age = _by_age(annual(model, rates, "fertility"), women)
-    people = 1 if "sex" in space else 1 + model.settings.sex_ratio_at_birth
-    middles = space.coordinate("age") + space.step / 2
+    space, by_age = model.space, pooled(np.asarray(rates.fertility), model.base[:1])
+    children = lifetime(by_age, model.plan, space.size("age"), "fertility")
+    middles = (space.coordinate("age") + space.step / 2).reshape(-1, 1, 1, 1)
     return {
-        "total_fertility": people * space.step * by_age.sum(0),
-        "mean_age_at_childbearing": share(middles @ by_age, by_age.sum(0)),
+        "total_fertility": people_per_woman(model.layout) * children,
+        "mean_age_at_childbearing": share((middles * by_age).sum(1), by_age.sum(1)),
     }
 
 
 def _events(model: Model, rates: Rates) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
     """Events a year in the base population, by cell, and the rate of moving out of each."""
     people, leaving = model.base, None
-    events = {"death_rate": annual(model, rates, "mortality") * people}
+    events = {"death_rate": annual(rates, "mortality", model.plan) * people}
     if rates.fertility is not None:
-        events["birth_rate"] = annual(model, rates, "fertility") * people[:1]
+        events["birth_rate"] = annual(rates, "fertility", model.plan) * people[:1]
     if rates.migration:
         years = model.space.step if "migration" in model.plan.probabilities else 1
         moving = Rates(None, migration=rates.migration, pull=rates.pull)
@@ -110,7 +94,7 @@ def _events(model: Model, rates: Rates) -> tuple[dict[str, np.ndarray], np.ndarr
             exposed = np.ones(people.shape) if counted else people
             if field == "immigration" and "birthplace" in model.space:
                 exposed = exposed[:, :, : getattr(rates, field).shape[2]]
-            events[name] = annual(model, rates, field) * exposed
+            events[name] = annual(rates, field, model.plan) * exposed
     return events, leaving
 
 
@@ -136,14 +120,15 @@ def implied(model: Model, *, year: int | None = None, scenario: str | None = Non
     steps = max(int(year) - start, (model.settings.until or start) - start - 1) // space.step + 1
     model = model.replace(until=start + steps * space.step)  # scenarios end with `until`
     with jax.enable_x64(True):
-        rates = at(scenario_rates(model, scenario), year)
+        rates = of_year(model, scenario_rates(model, scenario), year)
         events, leaving = _events(model, rates)
     found = {"population": model.base.sum(_CELLS)}
     found |= {name: share(x.sum(_CELLS), found["population"]) for name, x in events.items()}
     if "age" in space and rates.fertility is not None:
         found |= _fertility(model, rates)
     if "age" in space and leaving is not None:
-        found["gross_migraproduction"] = space.step * _by_age(leaving, model.base).sum(0)
+        moves = lifetime(pooled(leaving, model.base), model.plan, space.size("age"), "leaving")
+        found["gross_migraproduction"] = pooled(moves, model.base.sum((1, 2, 3), keepdims=True), 0)
     others = [dimension for dimension in space.labels if dimension != "region"]
     labelled = {n: space.label(x.reshape(1, 1, 1, 1, -1), without=others) for n, x in found.items()}
     if "age" in space and (years := _life_expectancy(model, int(year), scenario)) is not None:

@@ -92,13 +92,16 @@ def faulty_groups(keys: dict[str, Any], regions: Sequence[str], inquiry: Inquiry
 def with_links(keys: dict[str, Any], folder: Path, inquiry: Inquiry) -> dict[str, Any]:
     """The keys with the files that they point to read, and without entries whose file is faulty."""
     linked: dict[str, Any] = {}
+    own = Settings.parse({"start": 0, "tables": keys.get("tables", {})}, "tables")
     for section, entries in keys.items():
         if section not in ("scenarios", "grids", "uncertainty", "forecasts", "schedules"):
-            linked |= inquiry.result(partial(loading.linked, {section: entries}, folder)) or {}
+            linked |= inquiry.result(partial(loading.linked, {section: entries}, folder, own)) or {}
             continue
         linked[section] = {}
         for name, entry in entries.items():
-            if found := inquiry.result(partial(loading.linked, {section: {name: entry}}, folder)):
+            if found := inquiry.result(
+                partial(loading.linked, {section: {name: entry}}, folder, own)
+            ):
                 linked[section] |= found[section]
             elif section == "scenarios":
                 linked[section][name] = {}

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.checking.findings import Finding
-from mrjax._src.analysis.checking.indicators import SOURCES, annual, overall
+from mrjax._src.analysis.checking.indicators import SOURCES, overall
 from mrjax._src.core.errors import ModelWarning, listing
 from mrjax._src.data.tables.table import Table
+from mrjax._src.model.measures import annual
 from mrjax._src.model.model import Model
 from mrjax_kernels import at
 
@@ -117,7 +118,7 @@ def _deaths(model: Model, whole: xr.Dataset) -> Finding | None:
     if "death_rate" not in whole or not table or table.value == "probability" or ages[-1] < 60:
         return None
     with jax.enable_x64(True):
-        rates = annual(model, at(model.rates, model.settings.start), "mortality")
+        rates = annual(at(model.rates, model.settings.start), "mortality", model.plan)
     if not (old := model.base[:, -1]).sum():
         return None
     rate = (rates[:, -1] * old).sum() / old.sum()

@@ -8,13 +8,13 @@ import numpy as np
 
 from mrjax._src.analysis.checking.findings import Inquiry, recurs
 from mrjax._src.analysis.checking.keys import Place, faulty_groups, without
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.scenarios import BASELINE
-from mrjax._src.model.drivers import COMPONENTS
 from mrjax._src.model.model import Model
-from mrjax._src.model.scenarios.assembly import forecasts, variants
+from mrjax._src.model.scenarios.variants import forecasts, variants
 from mrjax._src.run import summaries
 from mrjax._src.run.deterministic import run
 from mrjax._src.run.ensemble import randomness

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -11,12 +13,11 @@ import xarray as xr
 from scipy.special import ndtri
 
 from mrjax._src.analysis.gradients import planning
-from mrjax._src.analysis.gradients.function import Arrays, Projector
 from mrjax._src.analysis.gradients.observations import Observed, read_observed
+from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.solving import Search, Solution, inverse
 from mrjax._src.analysis.gradients.summary import events_of
 from mrjax._src.analysis.gradients.unknowns import (
-    LEVELS,
     PULL,
     Unknown,
     Unknowns,
@@ -25,18 +26,24 @@ from mrjax._src.analysis.gradients.unknowns import (
 )
 from mrjax._src.analysis.gradients.updating import updated
 from mrjax._src.core import memory
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.core.space import describe
+from mrjax._src.model.layout import Parameters
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
+from mrjax._src.model.scenarios.variants import Scenarios, forecasts
 from mrjax_kernels import Outcome, compiled
 
 #: The work is first planned for rates up to this many times the model's, then for the next.
 _HEADROOMS = (2, 8, 32)
+
+#: A forecast of flows depends on the model's own, so the fit is repeated with the calibrated ones.
+_FORECAST_ROUNDS = 5
 
 _STATISTICS = ["estimate", "se", "lower", "upper"]
 
@@ -75,7 +82,7 @@ class _Problem:
             raise InputError(f"observed: the model has no {name}. {suggest(name, cells)}")
         return {name: counts.summed(cells[name]) for name, counts in self.observed.items()}
 
-    def counts(self, vector: Any, arrays: Arrays) -> dict[str, Any]:
+    def counts(self, vector: Any, arrays: Parameters) -> dict[str, Any]:
         arrays = self.unknowns.levels(self.unknowns.curves(arrays, vector), vector)
         base, last, kept = self.unknowns.projector.run(arrays, self._keep)
         if "population" in kept:
@@ -84,7 +91,7 @@ class _Problem:
         failed = 0 * last.sum()  # NaN if any step was
         return {name: kept[name][counts.index] + failed for name, counts in self.observed.items()}
 
-    def residuals(self, vector: Any, arrays: Arrays) -> Any:
+    def residuals(self, vector: Any, arrays: Parameters) -> Any:
         fitted = self.counts(vector, arrays)
         return jnp.concatenate([x.residuals(fitted[name]) for name, x in self.observed.items()])
 
@@ -96,7 +103,7 @@ class _Problem:
         search = Search(self.residuals, projector.arrays(), self.unknowns.precision())
         start = np.zeros(size) if start is None else start
         if not np.isfinite(search.loss(start)[0]):
-            rates = {BASELINE: projector.baseline}
+            rates = {BASELINE: projector.own}
             planning.explain_failure(projector.model, rates, projector.runtime)
         return search.run(start, iterations)
 
@@ -124,9 +131,11 @@ def _estimates(
 ) -> xr.Dataset:
     arrays, reach = [], ndtri((1 + interval) / 2)
     for unknown in unknowns.each:
-        variable, factor = unknowns.projector.variables[unknown.target], (*LEVELS, PULL)
+        variable, factor = unknowns.projector.layout.inputs[unknown.target], (*EVENT_TABLES, PULL)
         index, own = (
-            (unknown.places, 1) if unknown.name in factor else (unknown.slots, variable.values)
+            (unknown.places, 1)
+            if unknown.name in factor
+            else (unknown.slots, unknowns.projector.parameters[unknown.target])
         )
         change, error = np.append(vector, 0)[index], np.append(errors, 0)[index]
         ends = [change, change - reach * error, change + reach * error]
@@ -198,23 +207,27 @@ def calibrate(
     interval, *others = np.ravel(levels).tolist() or [0]
     if others or not 0 < interval < 1 or iterations < 1:
         raise InputError("Give one level between 0 and 1, like 0.95, and an iteration or more.")
-    if model.settings.forecasts:
-        raise InputError(
-            "Forecasts would be fitted again to the calibrated rates. Remove them first."
-        )
     keys, counts = parse(unknowns), read_observed(model, observed, error)
     model = with_columns(model.replace(method=method or model.settings.method), keys)
     short = planning.cut(model, max(x.last for x in counts.values()), None, "calibrate")
-    runtime, vector = Runtime.choose("float64", device), None
+    runtime, vector, fitted = Runtime.choose("float64", device), None, forecasts(short)
     with runtime.active():
-        for headroom in _HEADROOMS:
-            problem = _Problem(Unknowns(Projector(short, runtime, headroom=headroom), keys), counts)
-            solution = problem.solve(vector, iterations)
-            vector = solution.vector
-            if solution.converged or not solution.blocked:
+        for _ in range(_FORECAST_ROUNDS):
+            for headroom in _HEADROOMS:
+                projector = Projector(short, runtime, headroom=headroom, fitted=fitted)
+                problem = _Problem(Unknowns(projector, keys), counts)
+                solution = problem.solve(vector, iterations)
+                vector = solution.vector
+                if solution.converged or not solution.blocked:
+                    break
+            calibrated = updated(model, problem.unknowns, solution.vector)
+            if not any("pull" in paths for paths in projector.scenarios.trends):
+                break
+            fitted = forecasts(again := calibrated.replace(until=short.settings.until))
+            trends = Scenarios(again, fitted).trends, projector.scenarios.trends
+            if all(jax.tree.leaves(jax.tree.map(partial(np.allclose, rtol=1e-6), *trends))):
                 break
         tables = problem.tables(solution.vector)
-        calibrated = updated(model, problem.unknowns, solution.vector)
     if not solution.converged:
         warn(
             "The calibration did not converge, so its estimates and intervals cannot be relied "

@@ -1,41 +1,41 @@
-"""The parameters of a model's schedules, as variables that its tables follow."""
+"""The parameters of a model's schedules, which its tables follow."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax._src.analysis.gradients.variable import Variable
+from mrjax._src.data.schedules.tables import table_function
+from mrjax._src.model.layout import Input, Parameters
 from mrjax._src.model.model import Model
 
 
-class Curve:
+class TableCurve:
     """The schedule behind one table. Its parameters are named ``<table>_<parameter>``."""
 
     def __init__(self, model: Model, table: str) -> None:
-        from mrjax._src.data.schedules.tables import table_function
-
         self.table, self.function = table, table_function(model, table)
         self.keys = {f"{table}_{key}": str(key) for key in self.function.parameters}
 
-    def variables(self) -> dict[str, Variable]:
-        """A variable for each parameter; zero where its table has no row."""
+    def inputs(self) -> dict[str, tuple[Input, np.ndarray]]:
+        """The meaning and the values of each parameter; zero where its table has no row."""
         found, years = {}, self.function.years
         for name, key in self.keys.items():
             given = self.function.parameters[key].fillna(0)
             dated = given if "year" in given.dims else given.expand_dims(year=years[:1])
-            axes, keys = list(map(str, dated.dims)), list(map(str, given.dims))
-            values, since = dated.values, dated["year"].values
-            found[name] = Variable("schedule parameter", values, axes, keys, since)
+            axes, keys = tuple(map(str, dated.dims)), list(map(str, given.dims))
+            found[name] = (
+                Input("schedule parameter", axes, keys, dated["year"].values),
+                dated.values,
+            )
         return found
 
-    def values(self, arrays: Mapping[str, Any], table: Variable, by_step: bool) -> Any:
+    def values(self, arrays: Parameters, table: Input, by_step: bool) -> Any:
         """The table's array for these parameters."""
         given = self.function.parameters
 
-        def whole(parameters: Mapping[str, Any]) -> jax.Array:
+        def whole(parameters: Parameters) -> jax.Array:
             return self.function.values(
                 {
                     key: jnp.broadcast_to(
@@ -46,7 +46,7 @@ class Curve:
                 }
             )
 
-        def one_step(parameters: Mapping[str, Any], period: Any) -> jax.Array:
+        def one_step(parameters: Parameters, period: Any) -> jax.Array:
             return whole({name: x[None] for name, x in parameters.items()})[period]
 
         own = {name: arrays[name] for name in self.keys}

@@ -6,6 +6,7 @@ add up to the whole, and no input comes first.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import jax
@@ -13,23 +14,28 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.gradients import planning
-from mrjax._src.analysis.gradients.blending import BY_CELL, blend, differing
 from mrjax._src.analysis.gradients.derivatives import Labels
 from mrjax._src.analysis.gradients.summary import Given, resolve
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.changes import mixed, same
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
-from mrjax._src.model.scenarios.assembly import variants
-from mrjax_kernels import Rates
+from mrjax._src.model.scenarios.variants import variants
+from mrjax_kernels import Rates, Series
 from mrjax_kernels.reverse import reversible_trajectory, with_gradient
+from mrjax_kernels.timeline import Timeline
 
 #: Gauss's rule is tried with these numbers of points, until the parts add up.
 _POINTS = (3, 6, 12, 24, 48)
+
+#: The inputs whose part is not split by step.
+_UNDATED = ("population", "controls")
 
 
 def _end(model: Model, which: str | Model) -> tuple[np.ndarray, Rates]:
@@ -48,8 +54,30 @@ def _end(model: Model, which: str | Model) -> tuple[np.ndarray, Rates]:
     return other.base, variants(other, names=[])[BASELINE]
 
 
-def _lacking(name: str) -> tuple[str, ...]:
-    return () if name == "population" else BY_CELL.get(name, DIMENSIONS)
+def _lacking(name: str) -> tuple[str | None, ...]:
+    """The dimensions along which the way from one end to the other is not gone cell by cell."""
+    if name in ("population", "net_migrants"):
+        return ()
+    return (COMPONENTS[name].without,) if name in COMPONENTS else DIMENSIONS
+
+
+def _between(name: str, first: Any, second: Any, way: Any) -> Any:
+    """A field of `Rates`, or a part of one, that has gone some of the way to another's."""
+    arrays = all(isinstance(x, Timeline | np.ndarray | jax.Array) for x in (first, second))
+    if arrays or name in (*COMPONENTS, "net_migrants", "infancy"):
+        return mixed(name, first, second, way)
+    if name in ("sex_shares", "newborns"):  # with no births at one end, the other's are meant
+        return second if first is None else first
+    if type(first) is not type(second) or not is_dataclass(first):
+        raise InputError(
+            f"The two have different kinds of {name}, so there is no way from one to the other. "
+            "Give both the same kind."
+        )
+    pairs = {f.name: (getattr(first, f.name), getattr(second, f.name)) for f in fields(first)}
+    if "pattern" in pairs and not same(*pairs["pattern"]):
+        raise InputError(f"The two list different pairs of regions in {name}. Give both the same.")
+    changed = {key: _between(name, *ends, way) for key, ends in pairs.items() if not same(*ends)}
+    return replace(first, **changed)  # type: ignore[type-var]
 
 
 def _integrate(
@@ -77,9 +105,11 @@ def _integrate(
 def _labelled(model: Model, parts: Mapping[str, np.ndarray], by_year: bool) -> xr.Dataset:
     arrays = {}
     for name, part in parts.items():
-        dated = by_year and name != "population"
+        dated = by_year and name not in _UNDATED
         before = {"year": model.years()[:-1]} if dated else {}
-        array = model.space.label(part if dated else part[0], before, _lacking(name))
+        array = model.space.label(
+            part if dated else part[0], before, [*filter(None, _lacking(name))]
+        )
         arrays[name] = array.assign_attrs(long_name=f"{name}: its part of the difference")
     return xr.Dataset(arrays)
 
@@ -119,13 +149,16 @@ def decompose(
     (base, first), (other_base, second) = runtime.cast(
         [_end(model, against), _end(model, scenario)]
     )
-    names = ["population"] * (not np.array_equal(base, other_base)) + differing(first, second)
+    names = ["population"] * (not np.array_equal(base, other_base))
+    names += [
+        f.name for f in fields(Rates) if not same(getattr(first, f.name), getattr(second, f.name))
+    ]
     if not names:
         raise InputError("The two have the same inputs, so there is no difference to split.")
     plan = planning.covering([planning.fixed_plan(model, x, runtime) for x in (first, second)])
     shapes = {
         name: (
-            len(starts) if by_year and name != "population" else 1,
+            len(starts) if by_year and name not in _UNDATED else 1,
             *(1 if d in _lacking(name) else model.space.size(d) for d in DIMENSIONS),
         )
         for name in names
@@ -137,10 +170,24 @@ def decompose(
         people = (
             base + ways["population"][0] * (other_base - base) if "population" in ways else base
         )
-        rates = blend(first, second, {n: x for n, x in ways.items() if n != "population"}, starts)
-        return chosen.finish(
-            people, *reversible_trajectory(people, rates, plan, starts, chosen.keep, store)
-        )
+        rates = first
+        for name in ways.keys() - {"population", "controls"}:
+            way = ways[name][0] if len(ways[name]) == 1 else Series(ways[name], starts)
+            between = _between(name, getattr(first, name), getattr(second, name), way)
+            rates = replace(rates, **{name: between})
+
+        def summary(totals: Any) -> jax.Array:
+            cast = jax.tree.map(
+                lambda x: x.astype(base.dtype) if x.dtype.kind == "f" else x,
+                replace(rates, controls=totals),
+            )
+            run = reversible_trajectory(people, cast, plan, starts, chosen.keep, store)
+            return chosen.finish(people, *run)
+
+        if "controls" not in ways:
+            return summary(first.controls)
+        share = ways["controls"].sum()  # a total is met or it is not, so the outcomes are mixed
+        return (1 - share) * summary(first.controls) + share * summary(second.controls)
 
     both = with_gradient(value, runtime.on_cpu)
 

@@ -9,18 +9,18 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.gradients import planning
-from mrjax._src.analysis.gradients.function import Arrays, Projector
-from mrjax._src.analysis.gradients.summary import Given, Summary, resolve
+from mrjax._src.analysis.gradients.projector import Projector
+from mrjax._src.analysis.gradients.summary import Given, Objective, resolve
 from mrjax._src.core import memory
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
-from mrjax._src.core.settings.scenarios import BASELINE
-from mrjax._src.data.events import ratio
-from mrjax._src.model.drivers import change_years
+from mrjax._src.model.changes import change_years
+from mrjax._src.model.layout import Parameters
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
 from mrjax._src.run.recording import Flows
+from mrjax_kernels.arrays import divide
 from mrjax_kernels.reverse import with_float32_terms, with_gradient
 
 Labels = str | int | Sequence[str | int] | None
@@ -28,16 +28,16 @@ Labels = str | int | Sequence[str | int] | None
 ELASTICITY, BY_COUNT = "_elasticity", "_by_count"
 
 
-def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays], Any]:
+def differentiated(projector: Projector, summary: Objective) -> Callable[[Parameters], Any]:
     """The compiled function from all the arrays to the summary and its gradient."""
     runtime = projector.runtime
-    base, rates = runtime.cast((projector.model.base, projector.baseline))
+    base, rates = runtime.cast((projector.model.base, projector.own))
     years = change_years(rates, projector.starts).tolist()
     projector.plan = with_float32_terms(projector.plan, base, rates, years)
     if projector.plan.rounds == 2:  # the spare round of `fixed_plan`, for fertility that is zero
         projector.plan = replace(projector.plan, rounds=1, trial=True)
 
-    def value(arrays: Arrays) -> jax.Array:
+    def value(arrays: Parameters) -> jax.Array:
         arrays = projector.following_curves(arrays)
         return summary.finish(*projector.run(arrays, summary.keep, reverse_only=True))
 
@@ -47,9 +47,9 @@ def differentiated(projector: Projector, summary: Summary) -> Callable[[Arrays],
 def _check_room(projector: Projector) -> None:
     """Refuse to spread derivatives by pair over matrices that cannot fit."""
     entries = sum(
-        variable.values[..., 0].size * projector.model.space.size("region") ** 2
-        for variable in projector.variables.values()
-        if variable.pairs is not None
+        values[..., 0].size * projector.model.space.size("region") ** 2
+        for name, values in projector.parameters.items()
+        if projector.layout.inputs[name].pairs is not None
     )
     remedies = ["report flows by pair (--flows pairs)"]
     memory.require(entries * 3 * 8, "The derivative by origin and destination", remedies)
@@ -59,20 +59,22 @@ def _labelled(
     projector: Projector, value: float, gradient: Mapping[str, np.ndarray], flows: Flows
 ) -> xr.Dataset:
     arrays, space = [], projector.model.space
-    for name, variable in projector.variables.items():
+    for name, entry in projector.layout.inputs.items():
         slope = gradient[name]
-        change = variable.values * slope / value if value else np.full_like(slope, np.nan)
+        change = (
+            projector.parameters[name] * slope / value if value else np.full_like(slope, np.nan)
+        )
         kinds = {
-            "": (slope, f"derivative by each {variable.holds}"),
+            "": (slope, f"derivative by each {entry.holds}"),
             ELASTICITY: (change, "per cent change for a rise of one per cent"),
         }
-        if variable.exposure is not None:
-            by_count = np.where(variable.exposure > 0, ratio(slope, variable.exposure), np.nan)
-            if np.isfinite(by_count).any():
-                kinds[BY_COUNT] = (by_count, "derivative by each annual count")
-        label = variable.label if (name, flows) == ("migration", "pairs") else variable.as_matrix
+        if entry.from_counts and (exposure := projector.layout.exposure(name)).any():
+            kinds[BY_COUNT] = (divide(slope, exposure, np.nan), "derivative by each annual count")
         for suffix, (values, words) in kinds.items():
-            array = label(values.astype(slope.dtype, copy=False), space).rename(name + suffix)
+            shown, values = replace(entry, exposure=None), values.astype(slope.dtype, copy=False)
+            if (name, flows) != ("migration", "pairs"):
+                shown, values = shown.as_matrix(values, space, np.nan)
+            array = shown.label(values, space).rename(name + suffix)
             arrays.append(array.assign_attrs(long_name=f"{name}: {words}"))
     listed = next((array["pair"] for array in arrays if "pair" in array.dims), None)
     for index, array in enumerate(arrays):  # a schedule's parameters follow its table's pairs
@@ -86,6 +88,7 @@ def sensitivity(
     model: Model,
     summary: Given = "population",
     *,
+    scenario: str | None = None,
     until: int | None = None,
     region: Labels = None,
     sex: Labels = None,
@@ -98,7 +101,7 @@ def sensitivity(
     precision: Precision = "float64",
     device: Device | None = None,
 ) -> xr.Dataset:
-    """The derivative of a summary of the baseline projection by every input.
+    """The derivative of a summary of a projection by every input.
 
     Args:
         model: The model.
@@ -106,6 +109,8 @@ def sensitivity(
             ``old_age_dependency``, ``youth_dependency``, ``mean_age`` or an entry of
             `[summaries]`. Or an event such as ``births``, summed up to `until`. Or a JAX function
             that takes the projection's arrays by name and returns one number.
+        scenario: The scenario to project; by default the baseline. The result then has the
+            derivative by each of its amounts too, named like ``scenario_fertility_scale``.
         until: The year of the summary; by default the model's last.
         region: The regions or groups of regions that it covers; by default all.
         sex: The same for sexes.
@@ -129,14 +134,14 @@ def sensitivity(
     )
     cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
     chosen = resolve(model, summary, cells)
-    projector = Projector(model, runtime, by_year=by_year, flows=flows)
+    projector = Projector(model, runtime, scenario=scenario, by_year=by_year, flows=flows)
     if flows == "matrix":
         _check_room(projector)
     with runtime.active():
         value, gradient = jax.device_get(differentiated(projector, chosen)(projector.arrays()))
     if not all(np.isfinite(x).all() for x in (value, *gradient.values())):
-        planning.explain_failure(model, {BASELINE: projector.baseline}, runtime)
+        planning.explain_failure(model, {projector.name: projector.own}, runtime)
     result = _labelled(projector, float(value), gradient, flows)
-    return result.assign_attrs(
+    return result.assign_attrs({"scenario": scenario} if scenario else {}).assign_attrs(
         provenance(model, precision=precision, summary=chosen.words, value=float(value))
     )

@@ -1,95 +1,19 @@
 """A model as a pure function of its inputs."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.gradients import planning
-from mrjax._src.analysis.gradients.assembly import Assembly
-from mrjax._src.analysis.gradients.curves import Curve
-from mrjax._src.analysis.gradients.reading import read_variables
+from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.summary import everything
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
-from mrjax._src.core.settings.scenarios import BASELINE
-from mrjax._src.model.drivers import scaled
+from mrjax._src.model.layout import Parameters
 from mrjax._src.model.model import Model
-from mrjax._src.model.scenarios.assembly import forecasts, variants
 from mrjax._src.run.recording import Flows
-from mrjax_kernels import Outcome, Rates, Series
-from mrjax_kernels.reverse import for_reverse_only, reversible_trajectory
-
-Arrays = Mapping[str, Any]
-
-
-class Projector:
-    """A model's projection as a function of an array for each variable, in the kernels' layout."""
-
-    def __init__(
-        self,
-        model: Model,
-        runtime: Runtime,
-        *,
-        by_year: bool = False,
-        flows: Flows = "matrix",
-        headroom: float = 1,
-    ) -> None:
-        if flows not in ("matrix", "pairs"):
-            raise InputError(f"flows = {flows!r} is unknown. Choose matrix or pairs.")
-        self.model, self.runtime, self.by_year = model, runtime, by_year
-        self.starts = model.years()[:-1]
-        self.curves = [Curve(model, name) for name in model.settings.schedules]
-        self.variables = read_variables(model, flows == "pairs")
-        for curve in self.curves:
-            self.variables |= curve.variables()
-        fitted = forecasts(model)
-        self.baseline = variants(model, fitted, [])[BASELINE]
-        self.plan = planning.fixed_plan(model, self.baseline, runtime, headroom)
-        sizes = [
-            v.values.nbytes * (len(self.starts) / len(v.years) if by_year else 1)
-            for v in self.variables.values()
-        ]
-        self.store = planning.room_for_terms(model, self.plan, runtime, 4 * sum(sizes))
-        for name, variable in self.variables.items():
-            if by_year and name != "population":
-                self.variables[name] = variable.by_step(self.starts)
-        with runtime.active():
-            paths = [driver.multipliers(None, jnp.asarray(0)) for driver in fitted.values()]
-        self.trends = runtime.cast(paths)
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The model's own values."""
-        return self.runtime.cast({name: v.values for name, v in self.variables.items()})
-
-    def following_curves(self, arrays: Arrays) -> dict[str, Any]:
-        """The arrays, with the change in each schedule added to its table."""
-        arrays = dict(arrays)
-        for curve in self.curves:
-            table = self.variables[curve.table]
-            edits = arrays[curve.table] - self.runtime.cast(table.values)
-            arrays[curve.table] = edits + curve.values(arrays, table, self.by_year)
-        return arrays
-
-    def rates(self, arrays: Arrays) -> Rates:
-        own = self.runtime.cast(self.model.rates)
-        rates = Assembly(self.model, self.variables, arrays, self.starts).rates(own)
-        for multipliers in self.trends:
-            for component, path in multipliers.items():
-                rates = scaled(rates, component, Series(path, self.starts))
-        return rates
-
-    def run(
-        self, arrays: Arrays, keep: Callable[[Outcome, Any], Any], reverse_only: bool = False
-    ) -> tuple[Any, Any, Any]:
-        """The first and the last population, and what `keep` takes from each step."""
-        base, rates = arrays["population"][0], self.rates(arrays)
-        rates = for_reverse_only(rates) if reverse_only else rates
-        return base, *reversible_trajectory(base, rates, self.plan, self.starts, keep, self.store)
 
 
 class ModelFunction:
@@ -106,12 +30,12 @@ class ModelFunction:
 
     def __init__(self, projector: Projector, components: bool) -> None:
         self._projector, self._summary = projector, everything(projector.model, components)
-        variables, self.years = projector.variables, projector.model.years()
+        variables, self.years = projector.layout.inputs, projector.model.years()
         self.inputs = {n: variables[n].shown(x).copy() for n, x in projector.arrays().items()}
 
-    def label(self, inputs: Arrays | None = None) -> xr.Dataset:
+    def label(self, inputs: Parameters | None = None) -> xr.Dataset:
         """Label arrays shaped like the inputs, such as a gradient; by default the inputs."""
-        variables, space = self._projector.variables, self._projector.model.space
+        variables, space = self._projector.layout.inputs, self._projector.model.space
         given = self.inputs if inputs is None else inputs
         self._check(given)
         arrays = [
@@ -120,18 +44,18 @@ class ModelFunction:
         ]
         return xr.merge(arrays, join="outer", compat="equals")
 
-    def _check(self, inputs: Arrays) -> None:
+    def _check(self, inputs: Parameters) -> None:
         for name, x in inputs.items():
             if name not in self.inputs:
                 raise InputError(f"The model has no input {name!r}. {suggest(name, self.inputs)}")
             if np.shape(x) != (shape := self.inputs[name].shape):
-                dims = ", ".join(self._projector.variables[name].dims)
+                dims = ", ".join(self._projector.layout.inputs[name].dims)
                 raise InputError(
                     f"{name} has the shape {np.shape(x)}. Give {shape}, which is by ({dims}); "
                     "a batch goes through jax.vmap."
                 )
 
-    def __call__(self, inputs: Arrays | None = None) -> dict[str, jax.Array]:
+    def __call__(self, inputs: Parameters | None = None) -> dict[str, jax.Array]:
         projector, dtype = self._projector, self._projector.runtime.dtype
         if jax.dtypes.canonicalize_dtype(dtype) != dtype:
             raise InputError(
@@ -141,7 +65,7 @@ class ModelFunction:
         self._check(inputs or {})
         arrays = {name: jnp.asarray(x) for name, x in projector.arrays().items()}
         for name, x in (inputs or {}).items():
-            arrays[name] = projector.variables[name].laid_out(jnp.asarray(x, dtype))
+            arrays[name] = projector.layout.inputs[name].laid_out(jnp.asarray(x, dtype))
         run = projector.run(projector.following_curves(arrays), self._summary.keep)
         return self._summary.finish(*run)
 
@@ -149,6 +73,7 @@ class ModelFunction:
 def as_function(
     model: Model,
     *,
+    scenario: str | None = None,
     until: int | None = None,
     method: Method | None = None,
     components: bool = False,
@@ -162,6 +87,8 @@ def as_function(
 
     Args:
         model: The model.
+        scenario: The scenario to project; by default the baseline. Its amounts are inputs too,
+            named like ``scenario_fertility_scale``.
         until: The last year, in place of the model's.
         method: The method, in place of the model's.
         components: Whether to return the components of change beside the population.
@@ -179,5 +106,7 @@ def as_function(
         planning.cut(model, until, method, "as_function"),
         Runtime.choose(precision, device),
     )
-    projector = Projector(model, runtime, by_year=by_year, flows=flows, headroom=headroom)
+    projector = Projector(
+        model, runtime, scenario=scenario, by_year=by_year, flows=flows, headroom=headroom
+    )
     return ModelFunction(projector, components)

@@ -7,11 +7,12 @@ from typing import NoReturn
 import numpy as np
 
 from mrjax._src.core import memory
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
-from mrjax._src.model.drivers import has, scaled
+from mrjax._src.model.changes import has, scaled
 from mrjax._src.model.model import Model
 from mrjax._src.run import deterministic
 from mrjax._src.run.job import Job
@@ -21,8 +22,6 @@ from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band
 from mrjax_kernels.reverse import stored_terms
 from mrjax_kernels.stepping import has_known_exits
-
-_LEAVING = ("mortality", "migration", "emigration", "net_migration", "transitions")
 
 #: Terms are stored for the way back up to this many bytes, and otherwise computed again.
 _MOST_STORED = 2e9
@@ -46,8 +45,13 @@ def cut(model: Model, year: int | None, method: Method | None, caller: str) -> M
 
 def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1) -> Plan:
     """A checked plan for rates of leaving up to `headroom` times these."""
-    for name in _LEAVING if headroom != 1 else ():
-        if has(rates, name) and name not in model.plan.probabilities:
+    for name, kind in COMPONENTS.items():
+        if (
+            headroom != 1
+            and kind.leaving
+            and has(rates, name)
+            and name not in model.plan.probabilities
+        ):
             rates = scaled(rates, name, np.full((1,) * 5, float(headroom)))
     with runtime.active():
         plan = Job(model, {BASELINE: rates}, runtime).plan(fixed=True)

@@ -24,7 +24,7 @@ Given = str | Callable[[Mapping[str, jax.Array]], Any]
 MEASURES = get_args(uncertainty.Summary.model_fields["measure"].annotation)
 
 
-class Summary(NamedTuple):
+class Objective(NamedTuple):
     """How a number is computed from a run.
 
     Attributes:
@@ -55,7 +55,7 @@ def events_of(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def everything(model: Model, components: bool) -> Summary:
+def everything(model: Model, components: bool) -> Objective:
     """All of a projection's arrays."""
 
     def keep(outcome: Outcome, _: Any) -> dict[str, Any]:
@@ -65,10 +65,10 @@ def everything(model: Model, components: bool) -> Summary:
         kept = kept | {"population": jnp.concatenate([base[None], kept["population"]])}
         return {name: _as_result(x, model.space, name in ENTERING) for name, x in kept.items()}
 
-    return Summary("projection", keep, finish)
+    return Objective("projection", keep, finish)
 
 
-def _own(model: Model, function: Callable[..., Any]) -> Summary:
+def _own(model: Model, function: Callable[..., Any]) -> Objective:
     whole = everything(model, components=True)
 
     def finish(*run: Any) -> Any:
@@ -80,10 +80,10 @@ def _own(model: Model, function: Callable[..., Any]) -> Summary:
             )
         return value.reshape(())
 
-    return Summary(getattr(function, "__name__", "summary"), whole.keep, finish)
+    return Objective(getattr(function, "__name__", "summary"), whole.keep, finish)
 
 
-def _event(model: Model, name: str, selection: Selection, words: str) -> Summary:
+def _event(model: Model, name: str, selection: Selection, words: str) -> Objective:
     if name in ENTERING and selection.age is not None:
         raise InputError(f"The summary {name} has no age. Leave it out.")
     cells = groups.mask(model, selection, "The summary")
@@ -95,7 +95,7 @@ def _event(model: Model, name: str, selection: Selection, words: str) -> Summary
         return (events[name] * cells.astype(events[name].dtype)).sum()
 
     # The last population is NaN if any step failed.
-    return Summary(words, keep, lambda _, last, kept: kept.sum() + 0 * last.sum())
+    return Objective(words, keep, lambda _, last, kept: kept.sum() + 0 * last.sum())
 
 
 def _measure(model: Model, name: str, keys: Mapping[str, Any]) -> summaries.Measure:
@@ -115,7 +115,7 @@ def _measure(model: Model, name: str, keys: Mapping[str, Any]) -> summaries.Meas
     return summaries.requested(model.replace(summaries={"chosen": entry}))["chosen"].measure
 
 
-def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Summary:
+def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Objective:
     """The summary that the user named, for the model's last year."""
     keys = {key: labels for key, labels in selection.items() if labels is not None}
     if callable(summary):
@@ -140,4 +140,4 @@ def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Summa
     def finish(_: Any, people: Any, kept: Any) -> Any:
         return jax.tree.map(lambda x: np.asarray(x, people.dtype), measure)(people)[0]
 
-    return Summary(f"{words} in {last}", lambda outcome, _: None, finish)
+    return Objective(f"{words} in {last}", lambda outcome, _: None, finish)

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import prod
+from operator import mul
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,20 +12,18 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from mrjax._src.analysis.gradients.function import Projector
-from mrjax._src.analysis.gradients.reading import PER_PERSON
-from mrjax._src.analysis.gradients.variable import Variable
+from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.core import groups
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.schema import LABELS_OF
 from mrjax._src.core.settings.section import Labels, Section
+from mrjax._src.model.layout import PROBABILITY, Input
 from mrjax._src.model.model import Model
+from mrjax._src.model.mortality import scaled_probabilities
 from mrjax_kernels.arrays import divide
 
 PULL = "pull"
-
-#: The tables whose level can be fitted.
-LEVELS = (*PER_PERSON, "immigration", "entrants")
 
 
 class Keys(Section):
@@ -82,7 +82,7 @@ def parse(unknowns: Mapping[str, Any] | Sequence[str]) -> dict[str, Keys]:
 def with_columns(model: Model, unknowns: Mapping[str, Keys]) -> Model:
     """The model, with each rate repeated over any labels that its level is to differ by."""
     changes = {}
-    for name in (name for name in unknowns if name in LEVELS and name in model.tables):
+    for name in (name for name in unknowns if name in EVENT_TABLES and name in model.tables):
         table, by = model.tables[name], unknowns[name].by or ()
         wanted = {"region" if key in model.settings.groups else key for key in by}
         given = {*table.keys, *(["region"] if "origin" in table.keys else [])}
@@ -106,7 +106,7 @@ def _pulled_table(model: Model) -> str:
 
 
 def _along(
-    model: Model, variable: Variable, key: str, end: str, source: str
+    model: Model, variable: Input, key: str, end: str, source: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels of `key`, and each entry's position among them; -1 for a region in no group."""
     grouped = key in model.settings.groups
@@ -159,11 +159,11 @@ def _is_signed(projector: Projector, name: str) -> bool:
 def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown:
     model, source = projector.model, f"unknowns.{name}"
     parameters = [key for curve in projector.curves for key in curve.keys]
-    known = [*(key for key in LEVELS if key in model.tables), PULL, *parameters]
+    known = [*(key for key in EVENT_TABLES if key in model.tables), PULL, *parameters]
     if name not in known:
         raise InputError(f"{source}: the model has no such input to fit. {suggest(name, known)}")
     target = _pulled_table(model) if name == PULL else name
-    variable = projector.variables[target]
+    variable = projector.layout.inputs[target]
     usual = ["region"] if name == PULL else variable.dims if name in parameters else []
     by = usual if keys.by is None else keys.by
     if name == PULL and (len(by) != 1 or by[0] not in ("region", *model.settings.groups)):
@@ -176,7 +176,8 @@ def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown
     for labels, index in found.values():
         flat, outside = flat * len(labels) + index, outside | (index < 0)
     flat = np.where(outside, -1, flat)
-    movable = np.broadcast_to(flat, variable.values.shape)[(variable.values != 0) | additive]
+    values = projector.parameters[target]
+    movable = np.broadcast_to(flat, values.shape)[(values != 0) | additive]
     free = np.bincount(movable + 1, minlength=prod(shape) + 1)[1:] > 0
     free &= ~_held(model, keys, coords, source).ravel()
     if not free.any():
@@ -208,7 +209,7 @@ class Unknowns:
         return matrix
 
     def _anchored(self, pull: Unknown) -> bool:
-        values = self.projector.variables[pull.target].values
+        values = self.projector.parameters[pull.target]
         return bool(((pull.slots < 0) & (values != 0)).any())
 
     def curves(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
@@ -216,30 +217,30 @@ class Unknowns:
         changed = {
             unknown.name: unknown.applied(arrays[unknown.name], vector)
             for unknown in self.each
-            if unknown.name not in (*LEVELS, PULL)
+            if unknown.name not in (*EVENT_TABLES, PULL)
         }
         return self.projector.following_curves({**arrays, **changed})
 
     def levels(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
         """The arrays with pulls applied, and then levels."""
-        arrays = dict(arrays)
+        arrays, layout = dict(arrays), self.projector.layout
         for unknown in (unknown for unknown in self.each if unknown.name == PULL):
             before = arrays[unknown.target]
             arrays[unknown.target] = after = unknown.applied(before, vector)
             if unknown.target == "migration":
                 arrays["migration"] = after * divide(self._leaving(before), self._leaving(after), 1)
-        for unknown in (unknown for unknown in self.each if unknown.name in LEVELS):
-            arrays[unknown.name] = unknown.applied(arrays[unknown.name], vector)
+        for unknown in (unknown for unknown in self.each if unknown.name in EVENT_TABLES):
+            factor, entry = unknown.applied(1.0, vector), layout.inputs[unknown.name]
+            dying = (
+                unknown.name == "mortality" and entry.holds == PROBABILITY and "age" in layout.space
+            )
+            times = partial(scaled_probabilities, method=layout.settings.method) if dying else mul
+            arrays[unknown.name] = times(arrays[unknown.name], factor)
             if unknown.name == "mortality" and "child_mortality" in arrays:
-                factor = unknown.applied(1.0, vector)[:, :, :1]
-                arrays["child_mortality"] = arrays["child_mortality"] * factor
+                arrays["child_mortality"] = times(arrays["child_mortality"], factor[:, :, :1])
         return arrays
 
     def _leaving(self, rates: Any) -> Any:
         """For each entry of the table migration, the sum over its origin's destinations."""
-        pairs = self.projector.variables["migration"].pairs
-        regions = self.projector.model.space.size("region")
-        if pairs is None:
-            return (rates * (1 - np.eye(regions))).sum(-1, keepdims=True)
-        sums = jnp.zeros((*rates.shape[:-1], regions), rates.dtype)
-        return sums.at[..., pairs[0]].add(rates * (pairs[0] != pairs[1]))[..., pairs[0]]
+        entry, space = self.projector.layout.inputs["migration"], self.projector.model.space
+        return entry.at_origin(entry.leaving(entry.moving(rates, space), space))

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrjax._src.analysis.gradients.curves import Curve
-from mrjax._src.analysis.gradients.unknowns import LEVELS, PULL, Unknowns
-from mrjax._src.analysis.gradients.variable import Variable
+from mrjax._src.analysis.gradients.curves import TableCurve
+from mrjax._src.analysis.gradients.unknowns import PULL, Unknowns
+from mrjax._src.core.components import EVENT_TABLES
+from mrjax._src.model.layout import Input
 from mrjax._src.model.model import Model
+from mrjax_kernels.arrays import divide
 
 
-def _at_rows(model: Model, variable: Variable, array: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
+def _at_rows(model: Model, variable: Input, array: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
     """The entry of an array along a variable's axes for each row of a table."""
 
     def found(key: str) -> np.ndarray:
@@ -28,13 +30,12 @@ def _at_rows(model: Model, variable: Variable, array: np.ndarray, rows: pd.DataF
     if variable.pairs is not None:
         wanted = pair(found("origin"), found("destination"))
         index["pair"] = np.searchsorted(pair(*variable.pairs), wanted)
-    whole = np.broadcast_to(array, variable.values.shape)
-    return np.broadcast_to(whole[tuple(index.get(axis, 0) for axis in variable.axes)], len(rows))
+    return np.broadcast_to(array[tuple(index.get(axis, 0) for axis in variable.axes)], len(rows))
 
 
-def _schedule(model: Model, curve: Curve, arrays: Mapping[str, Any]) -> dict[str, Any]:
+def _schedule(model: Model, curve: TableCurve, arrays: Mapping[str, Any]) -> dict[str, Any]:
     """A schedule's entry with new parameters."""
-    entry, variables = model.settings.schedules[curve.table], curve.variables()
+    entry, variables = model.settings.schedules[curve.table], curve.inputs()
     keys = [key for key in model.tables[curve.table].keys if key != "age"]
     rows = model.table(curve.table)[keys].drop_duplicates(ignore_index=True)
     numbers = {}
@@ -42,7 +43,7 @@ def _schedule(model: Model, curve: Curve, arrays: Mapping[str, Any]) -> dict[str
         if key in entry.parameters or not keys:
             numbers[key] = np.asarray(arrays[name]).item()
         else:
-            rows[key] = _at_rows(model, variables[name], np.asarray(arrays[name]), rows)
+            rows[key] = _at_rows(model, variables[name][0], np.asarray(arrays[name]), rows)
     return {**dict(entry), "parameters": numbers, "table": rows if keys else None}
 
 
@@ -55,13 +56,20 @@ def updated(model: Model, unknowns: Unknowns, vector: np.ndarray) -> Model:
     if entries := {curve.table: _schedule(model, curve, before) for curve in curves}:
         model = model.replace(schedules={**model.settings.schedules, **entries})
     tables = {}
-    for unknown in (unknown for unknown in unknowns.each if unknown.name in (*LEVELS, PULL)):
-        name, variable = unknown.target, projector.variables[unknown.target]
+    for unknown in (unknown for unknown in unknowns.each if unknown.name in (*EVENT_TABLES, PULL)):
+        name, variable = unknown.target, projector.layout.inputs[unknown.target]
         old, new, rows = np.asarray(before[name]), np.asarray(after[name]), model.table(name)
         factor = np.where(old != 0, new / np.where(old != 0, old, 1), unknown.applied(1.0, vector))
         if model.tables[name].value == "probability" and name in ("migration", "transitions"):
             ends = ("origin", "destination") if name == "migration" else ("status", "to_status")
             rows = rows[rows[ends[0]] != rows[ends[1]]].copy()  # staying is what is left
-        rows[model.tables[name].value] *= _at_rows(model, variable, factor, rows)
+        factors = _at_rows(model, variable, factor, rows)
+        if name == "mortality" and "child_mortality" in after:
+            children = divide(
+                np.asarray(after["child_mortality"]), np.asarray(before["child_mortality"]), 1
+            )
+            own = _at_rows(model, projector.layout.inputs["child_mortality"], children, rows)
+            factors = np.where(rows["age"] == 1, own, factors)
+        rows[model.tables[name].value] *= factors
         tables[name] = rows
     return model.replace(**tables) if tables else model

@@ -10,7 +10,7 @@ from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
-from mrjax._src.model.drivers import scaled
+from mrjax._src.model.changes import scaled
 from mrjax._src.model.model import Model
 from mrjax_kernels import at
 

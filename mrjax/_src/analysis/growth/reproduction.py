@@ -13,6 +13,7 @@ from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
+from mrjax._src.model.measures import lifetime, people_per_woman
 from mrjax._src.model.model import Model
 from mrjax_kernels import Flow, Pattern, Rates, Sparse, compiled, renewal
 from mrjax_kernels.renewal import Lifetime
@@ -142,8 +143,7 @@ def _matrix(system: System, pairs: np.ndarray, names: dict[str, str], by_sex: bo
 
 def _gross(system: System, rate: Any, name: str) -> np.ndarray:
     """A rate summed over the years of age, with the open group as wide as the others."""
-    width = 1 if name in system.plan.probabilities else system.plan.step
-    return width * np.broadcast_to(rate, system.shape).sum(1, keepdims=True)
+    return lifetime(np.broadcast_to(rate, system.shape), system.plan, system.shape[1], name)
 
 
 def _daughters_share(rates: Rates) -> Any:
@@ -164,7 +164,9 @@ def _births(system: System, pairs: Lifetime | None, isolated: bool) -> dict[str,
         variables["net_reproduction_matrix"] = _matrix(system, pairs.children, names, by_sex=False)
     if rates.fertility is not None and not system.plan.ageless:
         children = _gross(system, rates.fertility, "fertility")[:1]
-        variables["total_fertility"] = fertility = system.label(children, women)
+        variables["total_fertility"] = fertility = system.label(
+            children * people_per_woman(system.model.layout), women
+        )
         variables["gross_reproduction"] = system.label(children * _daughters_share(rates), women)
         variables["replacement_fertility"] = fertility * variables["replacement_factor"]
     return variables

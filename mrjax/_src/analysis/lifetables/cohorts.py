@@ -9,8 +9,7 @@ import numpy as np
 from mrjax._src.analysis.lifetables.regime import Regime
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.space import Space
-from mrjax._src.data.events import Inputs
-from mrjax._src.model.building.births import birthplace_by_region
+from mrjax._src.data.states import birthplace_by_region
 from mrjax._src.model.model import Model
 
 #: Cells followed at once. Arrays of this size stay in a processor's cache.
@@ -38,8 +37,7 @@ class Starts:
 
 
 def _native_rates(model: Model, regions: np.ndarray) -> np.ndarray:
-    inputs = Inputs(model.tables, model.settings, model.space, model.base)
-    born = birthplace_by_region(inputs)[:, regions]
+    born = birthplace_by_region(model.space, model.settings)[:, regions]
     if not born.any(0).all():
         region = model.space.labels["region"][regions[np.argmin(born.any(0))]]
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.model import Model
 from mrjax._src.run.diagnosis import sources
-from mrjax_kernels import Plan, Rates, compiled, survival
+from mrjax_kernels import Plan, Rates, compiled, lifetable
 from mrjax_kernels.arrays import total
 from mrjax_kernels.cohorts import hazards_by_age
 from mrjax_kernels.hazards import Hazards, midway
@@ -25,7 +25,7 @@ _INPUTS = ("mortality", "emigration", "net_migration", "migration", "transitions
 
 
 _by_age = compiled(hazards_by_age)
-_infancy = compiled(survival.infancy, static_argnames="sexes")
+_deaths = compiled(lifetable.intervals, static_argnames="shape")
 
 
 def length(tree: Any, axis: int) -> int:
@@ -74,50 +74,30 @@ def _closed(hazards: Hazards, age: int, model: Model) -> Hazards:
     return midway(cohort(0), cohort(1))
 
 
-def _open(hazards: Hazards, mortality: Any, model: Model) -> Hazards:
-    """The hazards of the open group, with any probabilities turned into rates."""
-    plan, given = model.plan, model.plan.probabilities
+def _open(hazards: Hazards, plan: Plan) -> Hazards:
+    """The hazards of the open group, with any probabilities of moving turned into rates."""
+    given = set(plan.probabilities) - {"mortality"}
     if plan.ageless or not given:
         return hazards
-    death = hazards.death
-    if "mortality" in given:
-        if plan.method == "transition":
-            death = 2 * death / (2 - death)
-        if (mortality == 1).any():
-            warn(
-                f"{sources(model)}: everyone in the open age group dies within a step, which does "
-                f"not say when. They are given {plan.step / 2:g} years. Give death rates instead.",
-                code="open-age-assumed",
-            )
-            death = np.where(mortality == 1, 2, death).astype(death.dtype)
     chances = _by_input(hazards, lambda name, field: _times(field, float(name in given)))
     factor = 2 / (2 - total([chances.moving(), chances.emigration]))
-    moving = _by_input(hazards, lambda name, x: _times(x, factor) if name in given else x)
-    return moving._replace(death=death)
+    return _by_input(hazards, lambda name, x: _times(x, factor) if name in given else x)
 
 
-def _infants(first: Hazards, rates: Rates, plan: Plan, sexes: int) -> list[AgeInterval]:
-    """The first group, as the ages 0 and 1-4 if mortality has them."""
-    parts = _infancy(rates, plan, sexes=sexes)
-    shares = [1.0] if len(parts) == 1 else [1 / plan.step, 1 - 1 / plan.step]
+def _infants(first: Hazards, plan: Plan) -> list[Hazards]:
+    """The first group as the ages 0 and 1-4. A probability is of one move, which comes last."""
 
-    def part(share: float, last: bool) -> Hazards:
-        # A probability is that of one move over the whole group, which comes at its end.
-        return _by_input(
-            first, lambda name, x: _times(x, float(last) if name in plan.probabilities else share)
-        )
+    def part(share: float, last: float) -> Hazards:
+        return _by_input(first, lambda n, x: _times(x, last if n in plan.probabilities else share))
 
-    return [
-        AgeInterval(part(share, index == len(parts) - 1)._replace(death=death), years)
-        for index, (share, (death, years)) in enumerate(zip(shares, parts, strict=True))
-    ]
+    return [part(1 / plan.step, 0.0), part(1 - 1 / plan.step, 1.0)]
 
 
-def _check_ratios(model: Model, hazards: Hazards) -> None:
+def _check_ratios(model: Model, rates: Rates) -> None:
     table = model.tables.get("survivorship")
     if table is None or model.plan.ageless:
         return
-    if (np.asarray(hazards.death) < -1e-12).any():
+    if (np.asarray(rates.mortality) < -1e-12).any():
         raise InputError(
             f"{table.source}: the ratio into the open age group is above 1, so it is no "
             "probability, and no life table follows from it. Give the table mortality instead."
@@ -133,22 +113,22 @@ def _check_ratios(model: Model, hazards: Hazards) -> None:
 def intervals(model: Model, rates: Rates) -> dict[int, AgeInterval]:
     """The intervals by the age at which each starts. The last is open; without age it is alone."""
     plan, ages = model.plan, model.space.labels.get("age", (0,))
-    hazards, last = _by_age(rates, plan), len(ages) - 1
-    _check_ratios(model, hazards)
-    width = np.full((1,) * 5, plan.step, hazards.death.dtype)
-    found = {age: AgeInterval(_closed(hazards, k, model), width) for k, age in enumerate(ages[:-1])}
-    closing = _open(pick(hazards, AGE, last), pick(rates.mortality, AGE, last), model)
-    found[ages[-1]] = AgeInterval(closing, width)
-    if rates.infancy is not None:
-        found |= dict(enumerate(_infants(found[0].hazards, rates, plan, model.space.size("sex"))))
-    # One shape for all the intervals lets them share one compiled program.
-    shape = np.broadcast_shapes(
-        *(x.shape for part in found.values() for x in (part.hazards.death, part.years))
-    )
-    return {
-        age: AgeInterval(
-            part.hazards._replace(death=np.broadcast_to(part.hazards.death, shape)),
-            np.broadcast_to(part.years, shape),
+    _check_ratios(model, rates)
+    deaths = model.tables.get("mortality")
+    stated = deaths is not None and deaths.value == "probability" and not plan.ageless
+    if stated and (model.parameters["mortality"][:, :, -1] == 1).any():
+        warn(
+            f"{sources(model)}: everyone in the open age group dies within a step, which does "
+            f"not say when. They are given {plan.step / 2:g} years. Give death rates instead.",
+            code="open-age-assumed",
         )
-        for age, part in sorted(found.items())
+    hazards = _by_age(rates, plan)
+    found = [_closed(hazards, age, model) for age in range(len(ages) - 1)]
+    found.append(_open(pick(hazards, AGE, len(ages) - 1), plan))
+    death, years = jax.device_get(_deaths(rates, plan, shape=model.space.shape))
+    if death.shape[AGE] > len(ages):
+        ages, found = (0, 1, *ages[1:]), [*_infants(found[0], plan), *found[1:]]
+    return {
+        age: AgeInterval(part._replace(death=death[:, [k]]), years[:, [k]])
+        for k, (age, part) in enumerate(zip(ages, found, strict=True))
     }

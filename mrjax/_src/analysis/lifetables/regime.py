@@ -13,7 +13,7 @@ from mrjax._src.core.runtime import Runtime
 from mrjax._src.model.model import Model
 from mrjax._src.run import diagnosis
 from mrjax._src.run.diagnosis import sources
-from mrjax_kernels import Rates, Sparse, compiled, survival
+from mrjax_kernels import Plan, Rates, Sparse, compiled, survival
 from mrjax_kernels.arrays import regions_first
 from mrjax_kernels.survival import AgeInterval
 from mrjax_kernels.transition import as_probabilities
@@ -48,6 +48,12 @@ class Regime:
         regime = Regime(model, runtime, intervals(model, runtime.cast(rates)))
         regime._check_way_out()
         return regime
+
+    @property
+    def plan(self) -> Plan:
+        """The model's plan, but for mortality, which the intervals hold as hazards."""
+        plan = self.model.plan
+        return replace(plan, probabilities=tuple(n for n in plan.probabilities if n != "mortality"))
 
     @property
     def birthplaces(self) -> int:
@@ -103,9 +109,9 @@ class Regime:
                 if age == last:
                     alive, tally = nobody, _close(alive, tally, self.intervals[age])
                     continue
-                alive, tally, overdraft = _cross(alive, tally, self.intervals[age], self.model.plan)
+                alive, tally, overdraft = _cross(alive, tally, self.intervals[age], self.plan)
                 if float(overdraft) > 8 * np.finfo(self.runtime.dtype).eps:
-                    self._refuse_overdraft(age)
+                    self.refuse_overdraft(age)
             group = {n: host(x) for n, x in {"survivors": entering, "left": alive, **tally}.items()}
             if not np.isfinite(group[names[0]]).all():
                 raise InputError(
@@ -137,8 +143,8 @@ class Regime:
                 "Give it a death rate, or start the open group at a lower age."
             )
 
-    def _refuse_overdraft(self, age: int) -> NoReturn:
-        plan, hazards = self.model.plan, self.intervals[age].hazards
+    def refuse_overdraft(self, age: int) -> NoReturn:
+        plan, hazards = self.plan, self.intervals[age].hazards
         taken = np.asarray(hazards.leaving()) / 2
         remedy = 'Set method = "exponential", which takes any rates, or use narrower age groups.'
         if plan.method == "transition":

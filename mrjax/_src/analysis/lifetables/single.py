@@ -1,14 +1,15 @@
 """Ordinary life tables, in which nobody moves and death is the only exit."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.lifetables.cohorts import labels
-from mrjax._src.analysis.lifetables.columns import by_age, dataset, labelled, onward, share
+from mrjax._src.analysis.lifetables.columns import dataset, labelled, onward, share
 from mrjax._src.analysis.lifetables.regime import Regime
 from mrjax._src.analysis.omissions import DEATH_RATES, screened
 from mrjax._src.analysis.periods import Period
@@ -16,16 +17,19 @@ from mrjax._src.core.errors import InputError, suggest, warn
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Method
+from mrjax._src.model.measures import pooled
 from mrjax._src.model.model import Model
-from mrjax_kernels import Rates
+from mrjax_kernels import Rates, compiled, lifetable
 
 #: The dimensions that can be pooled.
 STATES = ("birthplace", "status", "region")
 
+_single_state = compiled(lifetable.single_state, static_argnames="method")
 
-def _pooled(model: Model, rates: Rates, pooled: Sequence[str]) -> Rates:
+
+def _pooled(model: Model, rates: Rates, pool: Sequence[str]) -> Rates:
     """Mortality alone, averaged over some dimensions with the base population as weights."""
-    axes = tuple(DIMENSIONS.index(dimension) for dimension in pooled)
+    axes = tuple(DIMENSIONS.index(dimension) for dimension in pool)
     empty = model.base.sum(axes, keepdims=True) == 0
     if any(rates.mortality.shape[axis] > 1 for axis in axes) and empty.any():
         cell = model.space.cell(np.argwhere(empty)[0], empty.shape)
@@ -33,17 +37,12 @@ def _pooled(model: Model, rates: Rates, pooled: Sequence[str]) -> Rates:
             f"The base population has nobody at {cell}, so the pooled rate is a plain mean there.",
             code="empty-cells",
         )
-    weights = model.base + empty
 
-    def mean(rate: Any, weights: np.ndarray) -> Any:
-        if rate is None or all(rate.shape[axis] == 1 for axis in axes):
-            return rate
-        return (rate * weights).sum(axes, keepdims=True) / weights.sum(axes, keepdims=True)
+    def mean(rate: Any, people: np.ndarray) -> Any:
+        return pooled(rate, people, axes) if any(rate.shape[axis] > 1 for axis in axes) else rate
 
-    infancy = rates.infancy
-    if infancy is not None:
-        infancy = replace(infancy, child_mortality=mean(infancy.child_mortality, weights[:, :1]))
-    return Rates(mean(rates.mortality, weights), infancy=infancy)
+    first = partial(mean, people=model.base[:, :1])
+    return Rates(mean(rates.mortality, model.base), infancy=jax.tree.map(first, rates.infancy))
 
 
 def ordinary_table(
@@ -62,12 +61,22 @@ def ordinary_table(
             advice = suggest(dimension, choices) if choices else "The model has only one state."
             raise InputError(f"pool: {dimension!r} cannot be pooled. {advice}")
     axes = {d: None if d in pool else labels(space, d) for d in DIMENSIONS}
-    shape = [1 if d == "age" or d in pool else space.size(d) for d in DIMENSIONS]
     with runtime.active():
         regime = Regime.of(model, _pooled(model, period.rates, pool), runtime)
-        bounds = regime.bounds(start_age, ages)
-        found = by_age(regime.follow(np.ones(shape), bounds, ("person_years", "deaths")))
-    alive, years, deaths = (found[name] for name in ("survivors", "person_years", "deaths"))
+        bounds, parts = regime.bounds(start_age, ages), regime.intervals
+        starts = [age for age in parts if age >= bounds[0]]
+        death = np.concatenate([parts[age].hazards.death for age in starts], 1)
+        widths = np.concatenate([parts[age].years for age in starts], 1)
+        alive, years = jax.device_get(_single_state(death, widths, model.plan.method))
+    if model.plan.method == "linear" and (harsh := (death[:, :-1] > 2).any((0, 2, 3, 4))).any():
+        regime.refuse_overdraft(starts[int(np.argmax(harsh))])
+    shape = [len(bounds) if d == "age" else 1 if d in pool else space.size(d) for d in DIMENSIONS]
+    groups = np.searchsorted(starts, bounds)
+    alive, years = (
+        np.broadcast_to(x, shape).copy()
+        for x in (alive[:, groups], np.add.reduceat(years, groups, 1))
+    )
+    deaths = -np.diff(alive, axis=1, append=np.zeros((), alive.dtype))
     columns = {
         "death_rate": share(deaths, years),
         "death_probability": share(deaths, alive),

@@ -11,17 +11,21 @@ from mrjax._src.analysis.shrinking.moves import Tables, merged_migration, merged
 from mrjax._src.analysis.shrinking.rewriting import Writer, at_risk
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.schema import DIMENSIONS
-from mrjax._src.data.events import Inputs
 from mrjax._src.data.grids import Grid
-from mrjax._src.model.building.moves import Pairs, by_new_status
-from mrjax_kernels import at, infants
+from mrjax._src.model.assembly import matrix_of
+from mrjax._src.model.changes import ONE
+from mrjax._src.model.compaction import compact_flow
+from mrjax._src.model.layout import PROBABILITY
+from mrjax_kernels import Flow, at, infants
 from mrjax_kernels.arrays import AGE
 
 
-def _averaged(name: str, leaf: Any, merger: Merger, writer: Writer) -> pd.DataFrame:
+def _averaged(
+    name: str, leaf: Any, merger: Merger, writer: Writer, value: str = ""
+) -> pd.DataFrame:
     people = at_risk(writer.model, name)
     grid = writer.by_year(leaf, lambda year: merger.mean(at(leaf, year)[: len(people)], people))
-    return writer.table(name, grid, "ratio" if name == "survivorship" else writer.value_of(name))
+    return writer.table(name, grid, value or writer.value_of(name))
 
 
 def _added(name: str, leaf: Any, merger: Merger, writer: Writer) -> pd.DataFrame:
@@ -34,6 +38,9 @@ def _mortality(merger: Merger, writer: Writer) -> pd.DataFrame:
     """Death rates. Age 0 stays apart from the rest of its group, unless that group is widened."""
     model = writer.model
     deaths, infancy, people = model.rates.mortality, model.rates.infancy, model.base
+    if (entry := model.layout.inputs["mortality"]).cohort and entry.holds == PROBABILITY:
+        chances = Grid(model.parameters["mortality"], entry.years).timeline()
+        return _averaged("mortality", chances, merger, writer, "probability")
     if infancy is None or infancy.child_mortality is None:
         return _averaged("mortality", deaths, merger, writer)
 
@@ -87,15 +94,15 @@ def _blocks(name: str, flow: Any, merger: Merger, writer: Writer) -> pd.DataFram
 
 
 def _survivorship(merger: Merger, writer: Writer) -> pd.DataFrame:
-    model = writer.model
-    table = model.tables["survivorship"]
-    inputs = Inputs(model.tables, model.settings, model.space, model.base)
-    if "origin" in table.keys:
-        return _blocks(table.name, Pairs(table, inputs).flow([inputs.constant(1)]), merger, writer)
-    if "to_status" in table.keys:
-        matrix = by_new_status(table, inputs).timeline()
-        return _by_new_status(table.name, matrix, lambda year: at(matrix, year), merger, writer)
-    return _averaged(table.name, inputs.grid(table).timeline(), merger, writer)
+    model, name = writer.model, "survivorship"
+    entry, ratios = model.layout.inputs[name], model.parameters[name]
+    if entry.pairs is not None:
+        flow = Flow(ONE, matrix_of(entry, ratios, model.space.size("region")))
+        return _blocks(name, compact_flow(flow, model.layout), merger, writer)
+    given = Grid(ratios, entry.years).timeline()
+    if "to_status" in entry.keys:
+        return _by_new_status(name, given, lambda year: at(given, year), merger, writer)
+    return _averaged(name, given, merger, writer, "ratio")
 
 
 def _children(merger: Merger, writer: Writer) -> Tables:

@@ -10,18 +10,19 @@ import pandas as pd
 from mrjax._src.analysis.omissions import SHRINKING, refuse, screened
 from mrjax._src.analysis.periods import last_change
 from mrjax._src.core import memory
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import listing, warn
-from mrjax._src.core.schema import DIMENSIONS, LABELS_OF, PROFILED, SCHEMAS
+from mrjax._src.core.schema import DIMENSIONS, LABELS_OF, SCHEMAS
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.space import Space
 from mrjax._src.data.grids import Grid
-from mrjax._src.model.drivers import change_years
+from mrjax._src.model.changes import change_years
 from mrjax._src.model.model import Model
 from mrjax_kernels import at
 
 #: The tables that `Rates` holds in full, and which can therefore be written again from it.
 _KNOWN = {"population", "pool_arrivals", "newborns", "sex_ratio", "survivorship", "birth_blocks"}
-_KNOWN |= {*PROFILED, *(f"{name}_profile" for name in PROFILED)}
+_KNOWN |= {*EVENT_TABLES, *(f"{name}_profile" for name in EVENT_TABLES)}
 
 #: Settings that vary the baseline, in terms of the full model's labels and tables.
 _VARIATIONS = ("scenarios", "grids", "uncertainty", "summaries")

@@ -12,6 +12,7 @@ from mrjax._src.core import memory
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.runtime import Runtime
+from mrjax._src.model.measures import annual
 from mrjax._src.model.model import Model
 from mrjax_kernels import Events, Flow, Rates, at, compiled
 from mrjax_kernels.hazards import Hazards, Passage, Route
@@ -53,15 +54,12 @@ def _check(model: Model) -> None:
 
 
 def _deaths(rates: Rates, model: Model) -> np.ndarray:
-    deaths = rates.mortality * model.base
     if rates.infancy is not None and rates.infancy.child_mortality is not None:
         warn(
             "The crude death rate takes the first age group to be spread evenly over its years.",
             code="infancy-assumed",
         )
-        children, step = rates.infancy.child_mortality * model.base[:, :1], model.space.step
-        deaths[:, :1] = (deaths[:, :1] + (step - 1) * children) / step
-    return deaths
+    return annual(rates, "mortality", model.plan) * model.base
 
 
 def _net_gain(rates: Rates, model: Model) -> np.ndarray:

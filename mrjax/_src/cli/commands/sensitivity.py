@@ -54,6 +54,7 @@ def sensitivity(
     status: Words = None,
     scenario: str | None = None,
     against: str | None = None,
+    under: str | None = None,
     by_year: Switch = False,
     by: Words = None,
     top: int = 15,
@@ -76,6 +77,7 @@ def sensitivity(
         status: A status that it covers.
         scenario: Instead, split the difference that this scenario makes among its inputs.
         against: The scenario to measure that difference from; by default the baseline.
+        under: The scenario to differentiate, by its amounts too; by default the baseline.
         by_year: Keep each step's part apart.
         by: A dimension that the printed list tells apart; by default region. May be repeated.
         top: The length of that list.
@@ -83,6 +85,8 @@ def sensitivity(
     """
     if against is not None and scenario is None:
         raise InputError("--against goes with --scenario. Name the scenario to compare.")
+    if under is not None and scenario is not None:
+        raise InputError("--under differentiates and --scenario splits a difference. Keep one.")
     start(output)
 
     loaded = mrjax.load(model)
@@ -90,7 +94,7 @@ def sensitivity(
     keys |= {"status": status, "until": until, "by_year": by_year, "method": method}
     keys |= {"precision": precision, "device": device}
     if scenario is None:
-        result = mrjax.gradients.sensitivity(loaded, summary, flows=flows, **keys)
+        result = mrjax.gradients.sensitivity(loaded, summary, scenario=under, flows=flows, **keys)
     else:
         result = mrjax.gradients.decompose(
             loaded, scenario, summary, against=against or "baseline", **keys

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.forecasts import Forecast
 from mrjax._src.core.settings.preparation import Preparation
 from mrjax._src.core.settings.responses import Reclassification, Response
-from mrjax._src.core.settings.scenarios import Scenario, expand
+from mrjax._src.core.settings.scenarios import BASELINE, Scenario, expand
 from mrjax._src.core.settings.schedules import ScheduleKeys
 from mrjax._src.core.settings.section import Labels, Section
 from mrjax._src.core.settings.tables import TableOptions
@@ -89,6 +90,19 @@ class Settings(Section):
                 f"{FORMAT_VERSION}. Upgrade mrjax."
             )
         return given
+
+    def definitions(self) -> dict[str, Scenario]:
+        """The named scenarios, then those of the grids."""
+        found = dict(self.scenarios)
+        for grid, keys in self.grids.items():
+            for name, scenario in expand(grid, keys).items():
+                if name in found:
+                    raise InputError(f"Two scenarios are named {name!r}. Rename one.")
+                found[name] = Scenario.parse(scenario, f"grids.{grid}")
+        if BASELINE in found:
+            problem = "that is the model without changes. Rename it."
+            raise InputError(f"scenarios.{BASELINE}: {problem}", key=f"scenarios.{BASELINE}")
+        return found
 
     def options(self, table: str) -> TableOptions:
         """A table's entry in `[tables]`, or the defaults."""

@@ -4,20 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import listing
 from mrjax._src.core.settings.schedules import Standard
 from mrjax._src.core.settings.section import Labels, Section, TableSource
 
-#: The components that can have a history.
-FORECASTABLE = (
-    "fertility",
-    "mortality",
-    "migration",
-    "immigration",
-    "emigration",
-    "transitions",
-    "entrants",
-)
+#: The components that can have a history: their series are logarithms.
+FORECASTABLE = tuple(name for name, kind in COMPONENTS.items() if kind.tables and not kind.signed)
 
 _Lags = Annotated[int, Field(ge=0, le=5)]
 

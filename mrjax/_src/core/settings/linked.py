@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.settings.schedules import Scheduled
 
 Visit = Callable[[str, Any, tuple[str, ...]], Any]
@@ -45,3 +46,9 @@ def plain(settings: Any, visit: Visit = lambda key, value, place: value) -> dict
     `visit` takes the key, its value and the keys that lead to it, and returns the new value.
     """
     return dict(sorted(_walk(settings, visit, ()).items()))
+
+
+def replaced_table(place: tuple[str, ...]) -> str | None:
+    """The table of the model's that the link at `place` stands in for, if it is a scenario's."""
+    own = place[0] in ("scenarios", "grids") and len(place) > 2 and "table" not in place[3:]
+    return place[2] if own and place[2] in EVENT_TABLES else None

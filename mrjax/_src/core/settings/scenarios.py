@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from mrjax._src.core.components import MEASURES
 from mrjax._src.core.errors import listing
 from mrjax._src.core.settings.section import Labels, Section, TableSource, listed
 
@@ -34,13 +35,7 @@ def _path(given: Any) -> Any:
 
 Amount = Annotated[Path, BeforeValidator(_path)] | None
 
-#: The measures that an assumption can be stated in, and the component of each.
-TARGETS = {
-    "total_fertility": "fertility",
-    "life_expectancy": "mortality",
-    "gross_migraproduction": "migration",
-}
-AMOUNTS = ("scale", "value", *TARGETS)
+AMOUNTS = ("scale", "value", *MEASURES)
 ACTIONS = (*AMOUNTS, "off", "table", "model")
 
 

@@ -56,7 +56,7 @@ def read_counts(given: Any, source: str) -> Tidy:
         table.fail("the rows have no labels. Add a column of them, or name the index.")
     if table.keys and (again := frame.duplicated(table.keys)).any():
         row = np.argmax(again) + 1
-        table.fail(f"row {row} repeats earlier labels. Keep one, or add the two together.", again)
+        table.fail(f"labels are repeated in row {row}. Keep one, or add the two together.", again)
     return table
 
 

@@ -13,7 +13,7 @@ from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.preparation import SplitAges
 from mrjax._src.core.space import describe
-from mrjax._src.data.control_labels import bare_ages
+from mrjax._src.data.control_labels import bare_ages, components_of
 from mrjax._src.data.events import row_values
 from mrjax._src.data.keyed import numbered
 from mrjax._src.data.preparing.draft import Draft
@@ -192,7 +192,8 @@ def _check_annual(draft: Draft) -> None:
 def _widen_selections(draft: Draft, given: Table) -> None:
     """Where a bare age stood for its whole group, write the group's band.
 
-    A list or a table with an age at which no group starts is by single years already.
+    Likewise a total of events holds for all the years of the step that it stood for. A list or a
+    table with an age or a year at which no group or step starts is by single years already.
     """
     lows, highs = age_bounds(given)
     bands = {int(a): f"{a}-{int(b) - 1}" for a, b in zip(lows[:-1], highs[:-1], strict=True)}
@@ -215,10 +216,16 @@ def _widen_selections(draft: Draft, given: Table) -> None:
         name: widened(keys[name]) for name in ("scenarios", "grids", "summaries") if name in keys
     }
     draft.settings = Settings.parse(keys, "Model")
-    for name, table in list(draft.tables.items()):
-        if table.schema.totals and "age" in table.keys:
-            rows = table.plain()
-            draft.put(name, rows.assign(age=as_bands(list(rows["age"]))), STEP)
+    if table := draft.tables.get("controls"):
+        rows = table.plain()
+        if "age" in table.keys:
+            rows = rows.assign(age=as_bands(list(rows["age"])))
+        if "year" in table.keys:
+            events, step = components_of(table) != "population", int(lows[1] - lows[0])
+            if not ((rows["year"][events] - draft.settings.start) % step).any():
+                later = (rows.assign(year=rows["year"] + n)[events] for n in range(1, step))
+                rows = pd.concat([rows, *later], ignore_index=True)
+        draft.put(table.name, rows, STEP)
 
 
 def _hides_infants(table: Table, population: Table) -> bool:

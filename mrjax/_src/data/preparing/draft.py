@@ -7,8 +7,6 @@ import pandas as pd
 
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings import Settings, TableOptions
-from mrjax._src.data.events import Inputs
-from mrjax._src.data.population import base_population
 from mrjax._src.data.preparing.record import Prepared
 from mrjax._src.data.tables.reading import from_frame
 from mrjax._src.data.tables.table import Table, check
@@ -21,10 +19,6 @@ class Draft:
     tables: dict[str, Table]
     settings: Settings
     record: Prepared = field(default_factory=Prepared)
-
-    def inputs(self) -> Inputs:
-        """The tables as they now stand, with the dimensions and base population that they give."""
-        return Inputs(self.tables, self.settings, *base_population(self.tables, self.settings))
 
     def read(self, key: str, given: Any, schema: Schema) -> Table:
         """Check the table that the setting `key` holds: a path, a data frame or an array."""

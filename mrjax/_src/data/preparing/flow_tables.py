@@ -9,8 +9,10 @@ from mrjax._src.core.schema import Schema
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.tables import Tidy, distinct, read, same_years
 from mrjax._src.data.grids import positions
+from mrjax._src.data.population import base_population
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import change_settings, respelt
+from mrjax._src.data.special import held_out
 
 MOVES = ("migration", "pool_departures")
 TABLES = (*MOVES, "pool_arrivals")
@@ -28,11 +30,11 @@ class FlowTables:
     """
 
     def __init__(self, draft: Draft) -> None:
-        self.draft, inputs = draft, draft.inputs()
-        self.space = inputs.space
+        self.draft, (self.space, base) = draft, base_population(draft.tables, draft.settings)
         if "region" not in self.space:
             raise InputError(f"{_STEP}: the population has no regions. Add a region column.")
-        people = self.space.label(inputs.at_risk).to_dataframe("count").reset_index()
+        at_risk, _ = held_out(draft.tables, draft.settings, self.space, base)
+        people = self.space.label(at_risk).to_dataframe("count").reset_index()
         self.people = Tidy(people.astype({"region": str}), "count", "the base population")
         self._write_out_schedules()
         profiles = {name: draft.tables.pop(f"{name}_profile", None) for name in MOVES}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mrjax._src.core.ages import Bounds, regrouping, usual_gap
 from mrjax._src.core.arguments import check_known
+from mrjax._src.core.components import COMPONENTS, EVENT_TABLES
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.data.control_labels import respellings
 from mrjax._src.data.keyed import added, looked_up, require_labels
@@ -17,9 +18,6 @@ from mrjax._src.data.tables.table import Table
 
 #: Columns that say where an event leads, and not whom it happens to.
 TARGETS = ("destination", "to_status", "to_birthplace")
-
-#: The tables whose events happen to the people of a cell, at a rate.
-RATED = ("mortality", "fertility", "migration", "pool_departures", "emigration", "transitions")
 
 
 def rewrite(draft: Draft, name: str, frame: pd.DataFrame, step: str) -> None:
@@ -74,8 +72,8 @@ def at_risk_keys(table: Table) -> list[str]:
 
 def has_rates(draft: Draft, name: str) -> bool:
     """Whether a table's counts are turned into rates."""
-    held = draft.settings.options(name).hold == "count"
-    return name in RATED or (name == "net_migration" and not held)
+    per_person = name in EVENT_TABLES and not COMPONENTS[EVENT_TABLES[name]].counted
+    return per_person and draft.settings.options(name).hold != "count"
 
 
 def age_bounds(table: Table, population: Table | None = None) -> Bounds:

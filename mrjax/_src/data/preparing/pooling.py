@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings.preparation import PoolYears
@@ -10,7 +11,6 @@ from mrjax._src.core.space import describe
 from mrjax._src.data.keyed import added, looked_up
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import (
-    RATED,
     at_risk_keys,
     check_labels,
     exposed,
@@ -23,10 +23,10 @@ from mrjax._src.data.tables.table import Table
 
 STEP = "prepare.pool_years"
 
-_POOLED = (*RATED, "net_migration", "pool_arrivals", "immigration", "entrants")
+_POOLED = (*EVENT_TABLES, "pool_arrivals")
 
 
-def _years(table: Table, keys: PoolYears, start: int) -> list[int]:
+def years_to_pool(table: Table, keys: PoolYears, start: int) -> list[int]:
     """Those of a table's years that are to be pooled."""
     listed = sorted(table.labels("year")) if "year" in table.keys else []
     through = start if keys.through is None else keys.through
@@ -35,7 +35,7 @@ def _years(table: Table, keys: PoolYears, start: int) -> list[int]:
 
 def _chosen(draft: Draft, keys: PoolYears) -> list[str]:
     def several(name: str) -> bool:
-        return len(_years(draft.tables[name], keys, draft.settings.start)) > 1
+        return len(years_to_pool(draft.tables[name], keys, draft.settings.start)) > 1
 
     names = [name for name in draft.tables if name in _POOLED and several(name)]
     for name in named_tables(draft, keys.tables or [], STEP):
@@ -135,7 +135,7 @@ def pool_years(draft: Draft, keys: PoolYears) -> None:
         _check_people(population)
     for name in _chosen(draft, keys):
         table = draft.tables[name]
-        rows, years = table.plain(), _years(table, keys, start)
+        rows, years = table.plain(), years_to_pool(table, keys, start)
         pooled, basis = _pooled(draft, table, rows[rows["year"].isin(years)], years, population)
         later = rows[rows["year"] > max(start, years[-1])]
         if len(later):

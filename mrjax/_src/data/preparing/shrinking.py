@@ -14,10 +14,10 @@ from mrjax._src.data.keyed import added, looked_up
 from mrjax._src.data.preparing import priors
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import (
-    RATED,
     at_risk_keys,
     check_labels,
     exposed,
+    has_rates,
     home_of,
     named_tables,
     people_behind,
@@ -39,14 +39,16 @@ def _check_rows(table: Table, population: Table) -> None:
 
 
 def _chosen(draft: Draft, keys: ShrinkRates) -> list[str]:
-    usual = [n for n in RATED[:2] if n in draft.tables and home_of(draft.tables[n])]
+    usual = [
+        n for n in ("mortality", "fertility") if n in draft.tables and home_of(draft.tables[n])
+    ]
     names = named_tables(draft, usual if keys.tables is None else keys.tables, STEP)
     if not names:
         raise InputError(f"{STEP}: there are no rates by region to shrink. List some in `tables`.")
     for name in names:
         table = draft.tables[name]
-        if name not in RATED:
-            table.fail(f"only {listing(RATED)} can be shrunk. Take it out of {STEP}.tables.")
+        if name == "net_migration" or not has_rates(draft, name):
+            table.fail(f"only gross rates can be shrunk. Take it out of {STEP}.tables.")
         if table.value == "probability" or home_of(table) is None or table.frame.empty:
             table.fail(f"shrinking needs counts or rates by region. Give them, or change {STEP}.")
         _check_rows(table, draft.tables["population"])

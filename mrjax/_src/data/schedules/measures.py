@@ -8,6 +8,7 @@ import numpy as np
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.data.schedules.ages import Group, curve_values, evaluation
 from mrjax._src.data.schedules.families import Family
+from mrjax_kernels.lifetable import single_state
 
 MEASURES = {
     "level": "sum of the rates over the ages: total fertility, or gross migraproduction",
@@ -71,10 +72,11 @@ def _migration(p: Mapping[str, Any], values: np.ndarray, ages: np.ndarray) -> di
 
 
 def _mortality(rates: np.ndarray, ages: np.ndarray) -> dict[str, Any]:
-    alive = np.exp(rates - rates.cumsum(1))
-    dying = alive * -np.expm1(-rates)
-    dying[:, -1] = alive[:, -1]
-    lived = np.divide(dying, rates, out=alive.copy(), where=rates > 0)
+    hazards = rates[..., None, None, None]
+    alive, lived = (
+        x[..., 0, 0, 0] for x in single_state(hazards, np.ones_like(hazards), "exponential")
+    )
+    dying = -np.diff(alive, append=0)
     found = {"life_expectancy": lived.sum(1)}
     if ages[0] == 0:
         found["infant_mortality"] = dying[:, 0]

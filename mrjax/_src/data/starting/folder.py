@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.files import check_output, replacing
-from mrjax._src.core.schema import PROFILED, SCHEMAS
+from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.data import folder as loading
 from mrjax._src.data.starting.schedules import has_schedule, schedule_text
@@ -60,7 +61,9 @@ def _lacking_age(files: dict[str, Path], tables: dict[str, Table]) -> list[str]:
     """The tables of counts that need a profile, and for which there is a usual one."""
     if "population" not in tables or "age" not in tables["population"].keys:
         return []
-    counts = [n for n in PROFILED if n in tables and tables[n].value == "count" and has_schedule(n)]
+    counts = [
+        n for n in EVENT_TABLES if n in tables and tables[n].value == "count" and has_schedule(n)
+    ]
     return [n for n in counts if "age" not in tables[n].keys and f"{n}_profile" not in files]
 
 
@@ -94,7 +97,7 @@ def _settings_text(
     absent = [name for name in ("mortality", "fertility") if name not in given and ages[:1] == [0]]
     chances = [name for name, table in tables.items() if table.value == "probability"]
     by_step = {"survivorship", "birth_blocks"} & set(files) or (
-        ages and {*chances} & {*PROFILED[1:]}
+        ages and {*chances} & {*EVENT_TABLES} - {"mortality"}
     )
     text = (_HERE / "model.toml.jinja").read_text(encoding="utf-8")
     return Template(text, trim_blocks=True).render(

@@ -1,6 +1,7 @@
 """From the series of a history to the cells of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import field
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from mrjax._src.core import memory
 from mrjax._src.core.errors import listing, suggest, warn
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
+from mrjax._src.model.changes import CHILDHOOD
 from mrjax._src.model.forecasting.history import COUNTED, History
 from mrjax._src.model.model import Model
 from mrjax_kernels import Flow, at, compiled
@@ -26,6 +28,7 @@ class Cells:
         series: The series in each cell of the history, on the kernels' axes.
         weights: Its weight within an age group of the model; zero where there is no series.
         ages: The share of each of the history's age groups in each of the model's.
+        split: Whether those begin with 0 and 1-4 apart, as the model's mortality does.
         labels: For the other axes, the history's position for each of the model's labels. One
             past the end stands for a label that the history lacks.
     """
@@ -34,6 +37,7 @@ class Cells:
     weights: Array
     ages: Array
     labels: Mapping[str, Array]
+    split: bool = field(metadata={"static": True})
 
     def multipliers(self, component: str, rates: Array, reference: Array) -> dict[str, jax.Array]:
         """The ratio of two arrays of (step, series), on the axes of a driver."""
@@ -46,7 +50,11 @@ class Cells:
         for dimension, positions in self.labels.items():
             axis = 1 + DIMENSIONS.index(dimension)
             ratio = jnp.take(ratio, positions, axis, mode="fill", fill_value=1)
-        return {component: ratio}
+        if not self.split:
+            return {component: ratio}
+        # What multiplies infants' mortality multiplies that at 1-4 too, so that gets the rest.
+        rest = divide(ratio[:, :, 1:2], ratio[:, :, :1], 1.0)
+        return {component: jnp.delete(ratio, 1, 2), CHILDHOOD: rest}
 
 
 @pytree
@@ -98,10 +106,10 @@ def _positions(history: History, key: str, model: Model, groups: Mapping[str, st
     return np.where(positions < 0, len(given), positions)
 
 
-def _age_shares(history: History, model: Model) -> np.ndarray:
+def _age_shares(history: History, ages: Sequence[int]) -> np.ndarray:
     """Ages that the history does not reach take its nearest group."""
     low, widths = history.labels["age"].to_numpy(float), history.widths
-    start = np.array(model.space.labels["age"], float)[:, None]
+    start = np.array(ages, float)[:, None]
     end = np.append(start[1:], np.inf)[:, None]
     overlap = np.minimum(end, low + widths) - np.maximum(start, low)
     nearest = overlap == overlap.max(1, keepdims=True)
@@ -164,9 +172,14 @@ def cells(history: History, model: Model, groups: Mapping[str, str]) -> Cells | 
     series, zeros = np.full(shape, -1), np.zeros(len(history.series), int)
     index = tuple(history.positions[keys[d]] if d in keys else zeros for d in DIMENSIONS)
     series[index] = np.arange(len(zeros))
+    ages = model.space.labels.get("age", ())
+    split = "age" in keys and history.component == "mortality" and CHILDHOOD in model.layout.inputs
     return Cells(
         np.maximum(series, 0),
         _weights(history, series, series >= 0),
-        _age_shares(history, model) if "age" in keys else np.ones((1, 1)),
+        _age_shares(history, (0, 1, *ages[1:]) if split else ages)
+        if "age" in keys
+        else np.ones((1, 1)),
         {d: _positions(history, key, model, groups) for d, key in keys.items() if d != "age"},
+        split,
     )

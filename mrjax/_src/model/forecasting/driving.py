@@ -11,7 +11,7 @@ from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.groups import membership
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.forecasts import Forecast
-from mrjax._src.model.drivers import Driver, change_years, has
+from mrjax._src.model.changes import Driver, change_years, has
 from mrjax._src.model.forecasting.cells import Cells, Flows, cells
 from mrjax._src.model.forecasting.fitting import Fit, fit_settings, group_of_each
 from mrjax._src.model.forecasting.indexes import Curve

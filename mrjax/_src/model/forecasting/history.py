@@ -11,17 +11,17 @@ import xarray as xr
 
 from mrjax._src.core import memory
 from mrjax._src.core.ages import merged
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.forecasts import Forecast, Past
 from mrjax._src.core.space import describe
-from mrjax._src.data.keyed import looked_up, require_labels
+from mrjax._src.data.keyed import looked_up
 from mrjax._src.data.tables.table import Table, check
 
-#: Components that are numbers of people, not rates.
-COUNTED = ("immigration", "entrants")
+COUNTED = [name for name, kind in COMPONENTS.items() if kind.counted]
 
 _PLACES = ("region", "origin", "destination")
 
@@ -167,7 +167,9 @@ def _relabelled(table: Table, past: Past, groups: Mapping[str, str] | None) -> p
         table.fail("`groups` is set, but the series have no region. Remove it.")
     for key in places if groups is not None else ():
         known = {name: name for name in (groups or {}).values()} | dict(groups or {})
-        require_labels(table, key, known, "any of the groups")
+        for label in set(table.labels(key)) - set(known):
+            problem = f"the {key} {label!r} is in none of the groups. {suggest(label, known)}"
+            table.fail(problem, table.frame[key] == label, code="unknown-label", column=key)
         keys[key] = keys[key].map(known)
     return keys
 

@@ -1,76 +1,83 @@
-"""A component's rates from another table, from a schedule, or from another model."""
+"""Models that lend a component: with another table or schedule in it, or another model."""
 
-from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
 
 import pandas as pd
 
-from mrjax._src.core.settings.schedules import Scheduled, ScheduleKeys
-from mrjax._src.data.tables.table import Table, check
-from mrjax._src.model.drivers import has
-from mrjax._src.model.model import Model, load
+from mrjax._src.core.components import COMPONENTS, tables_of
+from mrjax._src.data.tables.table import Table
+from mrjax._src.model.assembly import assemble, plan_of, readings
+from mrjax._src.model.changes import blended, has
+from mrjax._src.model.compaction import compact
+from mrjax._src.model.model import Model, lending
+from mrjax._src.model.reading.tables import read
 from mrjax._src.model.scenarios.scope import Scope
+from mrjax._src.model.stand_ins import stand_in
 
-_POOL = ("pool_departures", "pool_departures_profile", "pool_arrivals")
-
-
-def _table(scope: Scope) -> Table:
-    """The change's table, or the one that its schedule stands for."""
-    model, name, given = scope.model, scope.component, scope.change.table
-    if isinstance(given, Scheduled | Mapping):
-        from mrjax._src.data.schedules.tables import schedule_table
-
-        source = f"{scope.source}.table"
-        keys = given.settings if isinstance(given, Scheduled) else ScheduleKeys.parse(given, source)
-        return schedule_table(name, keys, model.tables["population"], source)
-    options = model.settings.options(name).model_copy(update={"columns": {}, "ignore": []})
-    return check(name, given, options)
+#: The tables that fertility needs beside its own.
+CHILDREN = ("population", "sex_ratio", "newborns")
 
 
-def _with_table(scope: Scope) -> Model:
-    """The model with the change's table in place of its own. A profile stays if it applies."""
-    model, name = scope.model, scope.component
-    table, dropped = _table(scope), list(_POOL) if name == "migration" else []
-    profile = model.tables.get(f"{name}_profile")
-    if profile and (table.value != "count" or not set(profile.keys) - set(table.keys)):
-        dropped.append(profile.name)
-    return model.replace(**{name: table}, **dict.fromkeys(dropped))
+def _with(model: Model, tables: dict[str, Table], scope: Scope) -> Model:
+    """The model with one component read from other tables, for the borrower's method."""
+    other, own, component = copy(model), model.layout, scope.component
+    other.settings = model.settings.model_copy(update={"method": scope.model.settings.method})
+    tables = {name: model.tables[name] for name in CHILDREN if name in model.tables} | tables
+    parameters, layout = read(tables, other.settings, model.space, own.at_risk)
+    layout = replace(layout, certain_death=scope.model.layout.certain_death)
+    kept = {name: entry for name, entry in own.inputs.items() if name not in tables_of(component)}
+    other.layout = replace(layout, inputs=kept | dict(layout.inputs))
+    other.rates = blended(
+        model.rates, component, compact(assemble(parameters, layout), layout), None
+    )
+    other.plan = plan_of(other.layout)
+    return other
 
 
 def _aligned(lender: Model, scope: Scope) -> Model:
-    """The lender with its labels in the borrower's order."""
-    ours, theirs = scope.model.space.labels, lender.space.labels
-    counted = (
-        scope.component in ("immigration", "entrants") or lender.rates.net_migrants is not None
-    )
+    """The lender with its labels in the borrower's order, and with the borrower's last year."""
+    model, step = scope.model, lender.space.step
+    counted = COMPONENTS[scope.component].counted
+    counted |= scope.component == "net_migration" and lender.rates.net_migrants is not None
+    if counted and model.settings.track and "birthplace" not in lender.space:
+        lender = lender.replace(track=model.settings.track, birthplace=model.settings.birthplace)
+    ours, theirs = model.space.labels, lender.space.labels
     needed = {"age", *theirs, *(ours if counted else ["sex"] * (scope.component == "fertility"))}
     for dimension in sorted(needed):
-        odd = set(ours.get(dimension, ())) ^ set(theirs.get(dimension, ()))
-        if odd:
+        if odd := set(ours.get(dimension, ())) ^ set(theirs.get(dimension, ())):
             scope.fail(
                 f"the two models differ by {dimension}: only one has {min(odd)!r}. "
                 "Give them the same labels."
             )
-    if all(theirs[dimension] == ours[dimension] for dimension in theirs):
-        return lender
-    people = lender.population.sel({dimension: list(ours[dimension]) for dimension in theirs})
-    return lender.replace(population=pd.DataFrame(people.to_series()))
+    if any(theirs[dimension] != ours[dimension] for dimension in theirs):
+        people = lender.population.sel({dimension: list(ours[dimension]) for dimension in theirs})
+        lender = lender.replace(population=pd.DataFrame(people.to_series()))
+    steps = max(-((lender.settings.start - scope.years[-1] - 1) // step), 1)
+    lender = lender.replace(until=int(lender.settings.start + steps * step))
+    deaths = lender.tables.get("mortality")
+    if scope.component == "mortality" and deaths and deaths.value == "probability":
+        # The rates that give a probability depend on the method.
+        return _with(lender, {"mortality": deaths}, scope)
+    return lender
 
 
 def lender(scope: Scope) -> Model:
     """The model whose rates a change takes, checked to be read as the scope's own are."""
-    given, name = scope.change.model, scope.component
+    model, given, name = scope.model, scope.change.model, scope.component
     if name == "pull":
         scope.fail("pull is no table. Change it with `scale`.")
     if given is None:
-        other = _with_table(scope)
-        if other.space != scope.model.space:
-            scope.fail("this table would add a birthplace. Give the baseline the same one.")
+        other = _with(
+            model, stand_in(model, name, scope.change.table, f"{scope.source}.table"), scope
+        )
     else:
-        other = _aligned(given if isinstance(given, Model) else load(given), scope)
+        other = _aligned(lending(given), scope)
     if not has(other.rates, name):
         scope.fail(f"the other model has no {name}. To remove it, write off = true.")
-    for reading in ("probabilities", "by_start_age", "by_end_age"):
-        if (name in getattr(other.plan, reading)) != (name in getattr(scope.model.plan, reading)):
+    ours, theirs = readings(model.layout), readings(other.layout)
+    for field in theirs.keys() & COMPONENTS[name].fields:
+        if theirs[field] != ours.get(field, (False, None)):
             scope.fail(
                 f"only one of the two gives {name} as probabilities or by cohort. Give both alike."
             )

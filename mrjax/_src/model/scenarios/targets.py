@@ -1,9 +1,5 @@
-"""Solve for the multiplier that brings a summary measure to a stated value.
+"""Solve for the multiplier that brings a summary measure to a stated value."""
 
-The measures are those of a single state: each region's own rates, as if nobody left it.
-"""
-
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,133 +7,116 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mrjax._src.core.components import COMPONENTS, MEASURES
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.settings.scenarios import TARGETS
-from mrjax._src.model.model import Model
-from mrjax_kernels import Plan, Rates, at, compiled
-from mrjax_kernels.arrays import divide, total
-from mrjax_kernels.infants import first_group
-from mrjax_kernels.transition import phi
+from mrjax._src.model.changes import scaled
+from mrjax._src.model.measures import measured, people_per_woman
+from mrjax._src.model.model import Model, step_years
+from mrjax_kernels import Plan, Rates, at
+from mrjax_kernels.arrays import divide
 
-#: A solved measure is within this share of its target.
+#: A solved measure is within this share of its target, or within rounding of it.
 _CLOSE = 1e-10
 
 
-def _expectancy(rates: Rates, plan: Plan, factor: Any) -> jax.Array:
-    """Life expectancy at the first age, with mortality times `factor`."""
-    deaths = rates.mortality * factor
-    hazard = plan.step * deaths
-    if plan.method == "linear":
-        survive, lived = jnp.maximum(2 - hazard, 0) / (2 + hazard), 2 * plan.step / (2 + hazard)
-    else:
-        survive, lived = jnp.exp(-hazard), plan.step * phi(hazard)
-    if (infancy := rates.infancy) is not None:
-        if infancy.child_mortality is not None:
-            infancy = replace(infancy, child_mortality=infancy.child_mortality * factor[:, :1])
-        first = first_group(deaths[:, :1], infancy, plan.step)
-        survive, lived = survive.at[:, :1].set(first[0]), lived.at[:, :1].set(first[1])
-    alive = jnp.cumprod(survive[:, :-1], 1)
-    later = jnp.concatenate([lived[:, 1:-1], 1 / deaths[:, -1:]], 1)
-    return lived[:, :1] + (alive * later).sum(1, keepdims=True)
+def _root(function: Any, target: Any) -> jax.Array:
+    """The factor at which ``function(factor) == target`` in each cell, by Newton's method.
 
+    The last step alone is differentiated, which gives the derivative of the exact root.
+    """
 
-def _for_expectancy(rates: Rates, plan: Plan, chosen: Any, goal: Any) -> tuple[Any, Any]:
-    def reached(log_factor: jax.Array) -> jax.Array:
-        return _expectancy(rates, plan, 1 + chosen * jnp.expm1(log_factor))
-
-    zero = jnp.zeros_like(reached(jnp.zeros_like(goal(0.0))))
-    target = jnp.where(chosen.any(1, keepdims=True), goal(reached(zero)), reached(zero))
+    def step(x: Any) -> jax.Array:
+        value, slope = jax.jvp(lambda x: function(jnp.exp(x)), (x,), (jnp.ones_like(x),))
+        return divide(target - value, jax.lax.stop_gradient(slope))
 
     def newton(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         x, _, count = state
-        value, slope = jax.jvp(reached, (x,), (jnp.ones_like(x),))
-        move = jnp.clip(divide(target - value, slope), -1, 1)
+        move = jax.lax.stop_gradient(jnp.clip(step(x), -1, 1))
         return x + move, abs(move).max(), count + 1
 
-    x, _, _ = jax.lax.while_loop(lambda s: (s[1] > 1e-9) & (s[2] < 40), newton, (zero, 1.0, 0))
-    met = abs(reached(x) / target - 1) < _CLOSE
-    return jnp.exp(x), met | ~chosen.any(1, keepdims=True)
+    first = jnp.zeros_like(target), jnp.ones((), target.dtype), 0
+    x, _, _ = jax.lax.while_loop(lambda state: (state[1] > 1e-7) & (state[2] < 40), newton, first)
+    return jnp.exp(x + jnp.clip(step(x), -1, 1))
 
 
-def _for_sum(by_age: Any, chosen: Any, goal: Any) -> tuple[Any, Any]:
-    whole, part = by_age.sum(1, keepdims=True), (by_age * chosen).sum(1, keepdims=True)
-    wanted = goal(whole) - (whole - part)
-    met = (wanted >= -_CLOSE * whole) & ((part > 0) | (abs(wanted) <= _CLOSE * whole))
-    return divide(jnp.maximum(wanted, 0), part, 1), met | ~chosen.any(1, keepdims=True)
-
-
-@partial(compiled, static_argnames=("measure", "sexes"))
+@partial(jax.jit, static_argnames=("measure", "shape", "people"))
 def _solve(
-    rates: Rates, plan: Plan, year: int, chosen: Any, goals: Any, measure: str, sexes: int
+    rates: Rates,
+    plan: Plan,
+    years: Any,
+    chosen: Any,
+    goals: Any,
+    measure: str,
+    shape: Any,
+    people: float,
 ) -> tuple[jax.Array, jax.Array]:
-    now = at(rates, year)
+    def one(year: Any, goal: tuple[Any, Any]) -> tuple[Any, Any]:
+        def reached(factor: Any) -> Any:
+            changed = scaled(rates, MEASURES[measure], chosen * factor + (1 - chosen))
+            return measured(measure, at(changed, year), plan, shape, people)
 
-    def one(goal: tuple[Any, Any]) -> tuple[Any, Any]:
-        def target(current: Any) -> Any:
-            return goal[0] + goal[1] * current
-
+        now, moved = reached(1.0), chosen.any(1, keepdims=True) & (goal[1] != 1)
+        target = jnp.where(moved, goal[0] + goal[1] * now, now)
         if measure == "life_expectancy":
-            deaths = now.mortality * jnp.ones((sexes, 1, 1, 1, 1))
-            return _for_expectancy(replace(now, mortality=deaths), plan, chosen, target)
-        by_age = now.fertility if measure == "total_fertility" else None
-        by_age = total(f.exit_rate() for f in now.migration) if by_age is None else by_age
-        return _for_sum(plan.step * by_age * jnp.ones_like(chosen), chosen, target)
+            factor = _root(reached, target)
+        else:  # a sum of the rates
+            rest = reached(0.0)
+            factor = divide(target - rest, now - rest, 1)
+            factor = jnp.where(factor < 0, 0, factor)
+        factor = jnp.where(moved, factor, 1)
+        close = max(_CLOSE, 100 * jnp.finfo(factor.dtype).eps) * jnp.maximum(now, target)
+        return factor, ~moved | (abs(reached(factor) - target) <= close)
 
-    return jax.lax.map(one, goals)
+    def alternative(goal: Any) -> Any:
+        return jax.lax.map(jax.checkpoint(lambda given: one(*given)), (years, goal))
+
+    return jax.lax.map(alternative, goals)
 
 
 def multipliers(
-    model: Model,
-    rates: Rates,
-    measure: str,
-    goals: tuple[np.ndarray, np.ndarray],
-    cells: np.ndarray,
-    years: np.ndarray,
-    source: str,
-) -> np.ndarray:
+    model: Model, rates: Rates, measure: str, goals: tuple[Any, Any], cells: np.ndarray, source: str
+) -> Any:
     """The multipliers on the chosen cells with which `measure` meets its goals.
+
+    Under JAX's transformations they can be differentiated, and are NaN where there are none.
 
     Args:
         model: The model, for its labels and its method.
         rates: The rates to be multiplied.
-        measure: One of `TARGETS`.
+        measure: One of `MEASURES`.
         goals: A number, and the weight of the current value that is added to it, both on the
             axes (alternative, step, *the kernels' five).
         cells: Ones for the cells that may change.
-        years: The years in which the steps start.
         source: Where the user asked for it.
     """
-    space, component = model.space, TARGETS[measure]
-    blocks = component == "fertility" and rates.birth_blocks is not None
-    if "age" not in space or component in model.plan.probabilities or blocks:
-        raise InputError(f"{source}: {measure} needs {component} as rates by age. Use `scale`.")
-    numbers, weights = np.broadcast_arrays(*goals)
-    if measure == "total_fertility" and "sex" not in space:
-        people = 1 + model.settings.sex_ratio_at_birth
+    space, component, years = model.space, MEASURES[measure], step_years(model)
+    if "age" not in space or (component == "fertility" and rates.birth_blocks is not None):
+        raise InputError(
+            f"{source}: {measure} needs {component} as rates by age. Use `scale`.", key=source
+        )
+    own: dict[str, Any] = {"mortality": None} | {
+        name: getattr(rates, name) for name in COMPONENTS[component].fields
+    }
+    chosen, people = cells * np.ones((space.size("age"), 1, 1, 1)), people_per_woman(model.layout)
+    goals = goals[0], np.broadcast_to(goals[1], goals[0].shape)
+    how = Rates(**own), model.plan, years, chosen, goals, measure, space.shape, people
+    if any(isinstance(x, jax.core.Tracer | jax.Array) for x in jax.tree.leaves((own, goals))):
+        factors, met = _solve(*how)
+        return jnp.where(met, factors, jnp.nan)
+    if measure == "total_fertility" and people != 1:
         warn(
             f"{source}: the model has no sex, so its fertility is per person. Total fertility is "
             f"taken as {people:g} times the sum of those rates, from the sex ratio at birth.",
             code="fertility-per-person",
         )
-        numbers = numbers / people
-    chosen = cells * np.ones((1, space.size("age"), 1, 1, 1))
-    own: dict[str, Any] = {
-        "mortality": None,
-        component: getattr(rates, component),
-        "infancy": rates.infancy,
-    }
-    found = []
     with jax.enable_x64(True):
-        needed = jax.device_put(Rates(**own))
-        for index, year in enumerate(years.tolist()):
-            goal = numbers[:, index], weights[:, index]
-            factor, met = _solve(needed, model.plan, year, chosen, goal, measure, space.size("sex"))
-            if not met.all():
-                _, *cell = np.argwhere(~np.asarray(met))[0]
-                raise InputError(
-                    f"{source}: no multiple of the chosen rates gives that {measure} for "
-                    f"{space.cell(cell, met.shape[1:])} in {year}. Choose a nearer value or more "
-                    "ages, or leave out regions whose rates are zero."
-                )
-            found.append(np.asarray(factor))
-    return np.stack(found, 1)
+        factors, met = jax.device_get(_solve(*how))
+    if not met.all():
+        _, step, *cell = np.argwhere(~met)[0]
+        raise InputError(
+            f"{source}: no multiple of the chosen rates gives that {measure} for "
+            f"{space.cell(cell, met.shape[2:])} in {years[step]}. Choose a nearer value or more "
+            "ages, or leave out regions whose rates are zero.",
+            key=source,
+        )
+    return factors

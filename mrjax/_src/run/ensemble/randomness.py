@@ -7,14 +7,14 @@ import jax
 import numpy as np
 
 from mrjax._src.core import groups
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.schema import DIMENSIONS, Schema
 from mrjax._src.core.settings import TableOptions
-from mrjax._src.core.settings.scenarios import TARGETS
 from mrjax._src.core.settings.uncertainty import Shock
 from mrjax._src.data.grids import grid
 from mrjax._src.data.tables.table import check
-from mrjax._src.model.drivers import COMPONENTS, Driver, has
+from mrjax._src.model.changes import Driver, has
 from mrjax._src.model.model import Model, step_years
 from mrjax._src.model.scenarios import targets
 from mrjax._src.run.job import Job
@@ -98,7 +98,7 @@ def _shocks(model: Model, shocks: Mapping[str, Shock]) -> Shocks:
         persistence=np.array([shock.persistence for shock in shocks.values()]),
         loadings=sizes[:, :, None] * _mixing(shocks, shares),
         members=members,
-        streams=np.array([COMPONENTS.index(name) for name in shocks]),
+        streams=np.array([list(COMPONENTS).index(name) for name in shocks]),
         components=tuple(shocks),
         factors=tuple(int(level.max()) + 1 for level in members),
         steps=len(step_years(model)),
@@ -107,8 +107,7 @@ def _shocks(model: Model, shocks: Mapping[str, Shock]) -> Shocks:
 
 
 def _trajectories(model: Model, rates: Rates, name: str, shock: Shock, draws: int) -> Trajectories:
-    measures = [measure for measure, component in TARGETS.items() if component == name]
-    unused = {"fertility": "sex", "entrants": "age"}.get(name)
+    measures, unused = filter(None, [COMPONENTS[name].measure]), COMPONENTS[name].without
     keys = ("draw", "year", *(dimension for dimension in DIMENSIONS if dimension != unused))
     schema = Schema(("multiplier", *measures), keys, ("draw",), complete=True)
     table = check(f"uncertainty.{name}.table", shock.table, TableOptions(), schema)
@@ -122,7 +121,7 @@ def _trajectories(model: Model, rates: Rates, name: str, shock: Shock, draws: in
     values = np.broadcast_to(values, (len(years), *values.shape[1:])).swapaxes(0, 1)[:draws]
     if table.value != "multiplier":
         goals, cells = (values, np.zeros(())), np.ones((1,) * 5)
-        values = targets.multipliers(model, rates, table.value, goals, cells, years, table.source)
+        values = targets.multipliers(model, rates, table.value, goals, cells, table.source)
     return Trajectories(np.ascontiguousarray(values), name)
 
 

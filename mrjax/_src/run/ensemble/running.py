@@ -12,7 +12,7 @@ import xarray as xr
 
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.model.drivers import Driver
+from mrjax._src.model.changes import Driver
 from mrjax._src.model.provenance import fingerprint
 from mrjax._src.run import batching, diagnosis, summaries
 from mrjax._src.run.ensemble import cluster, randomness

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax._src.core.runtime import Device, Precision, Runtime
-from mrjax._src.model.drivers import Driver, scaled
+from mrjax._src.model.changes import Driver, scaled
 from mrjax._src.run.batching import vectorise
 from mrjax._src.run.recording import Wanted
 from mrjax._src.run.summaries import Measure

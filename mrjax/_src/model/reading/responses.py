@@ -8,14 +8,18 @@ import jax
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.core.schema import DIMENSIONS, SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.responses import Reclassification, Response
 from mrjax._src.core.space import Space
-from mrjax._src.data.events import Inputs, ratio
+from mrjax._src.data.grids import Grid, product, refuse_cell
 from mrjax._src.data.tables.table import Table, check
-from mrjax._src.model.building.moves import Pairs, without_stayers
+from mrjax._src.model.assembly import matrix_of
+from mrjax._src.model.compaction import compact_flow
+from mrjax._src.model.layout import PROBABILITY, Layout
+from mrjax._src.model.reading.rows import arrays, check_stayers
 from mrjax_kernels import Flow, Rates
 from mrjax_kernels.responses import FACTORS, Gravity, OwnRule, Rule, Sheppard
 
@@ -33,14 +37,13 @@ def _by_region(given: float | Mapping[str, float], space: Space, key: str) -> np
     return np.array([given[region] for region in regions], float).reshape(1, 1, 1, 1, -1)
 
 
-def _shares(keys: Response, inputs: Inputs) -> np.ndarray:
+def _shares(keys: Response, base: np.ndarray, space: Space) -> np.ndarray:
     """Each region's share of the base population, or of each group that `by` names."""
-    space = inputs.space
     for dimension in keys.by:
         if dimension not in space:
             raise InputError(f"response.by: the model has no {dimension}. Leave it out.")
     summed = tuple(axis for axis, name in enumerate(DIMENSIONS[:-1]) if name not in keys.by)
-    sizes = inputs.population.sum(summed, keepdims=True)
+    sizes = base.sum(summed, keepdims=True)
     if empty := int((sizes == 0).sum()):
         cell = space.cell(np.argwhere(sizes == 0)[0].tolist(), sizes.shape)
         warn(
@@ -71,12 +74,12 @@ def _check_factor(name: str, factor: np.ndarray, rates: Rates, space: Space) -> 
         )
 
 
-def _own_rule(keys: Response, rates: Rates, inputs: Inputs) -> OwnRule:
+def _own_rule(keys: Response, rates: Rates, people: np.ndarray, layout: Layout) -> OwnRule:
     """The user's rule, once it has given usable factors for the base population."""
     parameters = {name: np.array(value, float) for name, value in keys.parameters.items()}
     assert callable(keys.rule)
     with jax.enable_x64(True):
-        base, year, numbers = jax.device_put((inputs.population, inputs.settings.start, parameters))
+        base, year, numbers = jax.device_put((people, layout.settings.start, parameters))
         try:
             factors = jax.jit(keys.rule)(base, base, year, **numbers)
         except TypeError as error:
@@ -87,26 +90,26 @@ def _own_rule(keys: Response, rates: Rates, inputs: Inputs) -> OwnRule:
     if not isinstance(factors, Mapping):
         raise InputError("response.rule must return factors by name, as in {'pull': array}.")
     for name, factor in factors.items():
-        _check_factor(name, np.asarray(factor), rates, inputs.space)
-    return OwnRule(keys.rule, inputs.population, parameters)
+        _check_factor(name, np.asarray(factor), rates, layout.space)
+    return OwnRule(keys.rule, people, parameters)
 
 
-def response(keys: Response, rates: Rates, inputs: Inputs) -> Rule:
+def response(keys: Response, rates: Rates, people: np.ndarray, layout: Layout) -> Rule:
     """The rule by which `rates` follow the population."""
     if callable(keys.rule):
-        return _own_rule(keys, rates, inputs)
-    space = inputs.space
+        return _own_rule(keys, rates, people, layout)
+    space = layout.space
     if not rates.migration:
         raise InputError(
             f"response: the {keys.rule} rule acts on moves between regions, and the model has "
             "none. Add a table named migration, or remove [response]."
         )
-    if (blocks := inputs.tables.get("birth_blocks")) and "destination" in blocks.keys:
+    if (blocks := layout.inputs.get("birth_blocks")) and "destination" in blocks.keys:
         warn(
-            f"response: the moves of newborns in {blocks.source} do not follow the rule.",
+            "response: the moves of newborns in birth_blocks do not follow the rule.",
             code="rule-unused",
         )
-    shares, exponent = _shares(keys, inputs), np.full((1,) * 5, keys.exponent, float)
+    shares, exponent = _shares(keys, people, space), np.full((1,) * 5, keys.exponent, float)
     if keys.rule == "gravity":
         return Gravity(shares, exponent, _by_region(keys.weight, space, "response.weight"))
     within = _by_region(keys.within, space, "response.within")
@@ -129,10 +132,10 @@ def _table(keys: Reclassification) -> Table:
     return replace(table, name="migration")  # whose rules for rows left out it follows
 
 
-def _check_years(table: Table, inputs: Inputs) -> None:
+def _check_years(table: Table, layout: Layout) -> None:
     if "year" not in table.keys or table.frame.empty:
         return
-    start, until, step = inputs.settings.start, inputs.settings.until, inputs.space.step
+    start, until, step = layout.settings.start, layout.settings.until, layout.space.step
     years = table.frame["year"].astype(int).to_numpy()
     if (off := (years > start) & ((years - start) % step != 0)).any():
         table.fail(f"no {step}-year step from {start} starts in this year. Move the row.", off)
@@ -145,16 +148,17 @@ def _check_years(table: Table, inputs: Inputs) -> None:
         )
 
 
-def reclassification(keys: Reclassification, inputs: Inputs) -> Flow:
+def reclassification(keys: Reclassification, layout: Layout) -> Flow:
     """The shares of each region's people that other regions take over at a step's end."""
-    table = without_stayers(_table(keys), "origin", "destination", inputs)
-    _check_years(table, inputs)
-    pairs = Pairs(table, inputs)
-    leaving = pairs.totals().values
+    table, space = _table(keys), layout.space
+    check_stayers(table, space)
+    _check_years(table, layout)
+    entry, shares = arrays(table, space, layout.settings.start, PROBABILITY, table.values)
+    shares = entry.moving(shares, space)
+    leaving = entry.leaving(shares, space)
     if table.value == "rate":
-        taken = -np.expm1(-inputs.space.step * leaving)
-        pairs.values = pairs.values * ratio(taken, leaving)[..., pairs.origin]
+        shares = shares * entry.at_origin(ratio(-np.expm1(-space.step * leaving), leaving))
     else:
         problem = "the probabilities add up to more than 1. Lower them."
-        inputs.refuse(table, leaving > 1 + 1e-15, pairs.years, problem)
-    return pairs.flow([inputs.constant(1)])
+        refuse_cell(table, space, Grid(leaving > 1 + 1e-15, entry.years), problem)
+    return compact_flow(Flow(product([]), matrix_of(entry, shares, space.size("region"))), layout)

@@ -1,0 +1,156 @@
+"""A scenario's projection as a function of every parameter: the one path, without `compact`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from mrjax._src.analysis.gradients import planning
+from mrjax._src.analysis.gradients.curves import TableCurve
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.runtime import Runtime
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.data.grids import Grid
+from mrjax._src.model.assembly import assemble
+from mrjax._src.model.changes import Driver, change_years
+from mrjax._src.model.compaction import is_sparse
+from mrjax._src.model.layout import Input, Parameters
+from mrjax._src.model.model import Model
+from mrjax._src.model.scenarios.scope import Scope
+from mrjax._src.model.scenarios.variants import Scenarios
+from mrjax._src.run.recording import Flows
+from mrjax_kernels import Outcome, Rates, Series
+from mrjax_kernels.reverse import for_reverse_only, reversible_trajectory
+
+#: A sparse table is differentiated by its unlisted pairs too, up to this many entries a year.
+_ALL_PAIRS = 1_000_000
+
+
+def _scanned(rates: Rates, starts: np.ndarray, dtype: Any) -> Rates:
+    """The rates in one precision, with an entry for each step wherever they change at all."""
+
+    def one(node: Any) -> Any:
+        if not isinstance(node, Series):
+            return node.astype(dtype) if np.issubdtype(node.dtype, np.floating) else node
+        changing = len(change_years(node, starts)) > 1
+        values = Grid.of(node).on(starts if changing else starts[:1])
+        return values[0].astype(dtype) if len(values) == 1 else Series(values.astype(dtype), starts)
+
+    return jax.tree.map(one, rates, is_leaf=lambda node: isinstance(node, Series))
+
+
+class Projector:
+    """A projection as a function of an array for each input, in the kernels' layout.
+
+    The inputs are the model's parameters, those of its schedules, and the scenario's amounts.
+
+    Attributes:
+        layout: The model's, with the meaning and axes of each of those inputs.
+        parameters: Their own values.
+        own: The rates that those give, as a plain run takes them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        runtime: Runtime,
+        *,
+        scenario: str | None = None,
+        by_year: bool = False,
+        flows: Flows = "matrix",
+        headroom: float = 1,
+        fitted: Mapping[str, Driver] | None = None,
+    ) -> None:
+        if flows not in ("matrix", "pairs"):
+            raise InputError(f"flows = {flows!r} is unknown. Choose matrix or pairs.")
+        self.model, self.runtime, self.by_year = model, runtime, by_year
+        self.starts, self.name = model.years()[:-1], scenario or BASELINE
+        self.scenarios = Scenarios(model, fitted)
+        self.own = self.scenarios.draft(self.name, self.scenarios.baseline(model.rates)).settle()
+        self.plan = planning.fixed_plan(model, self.own, runtime, headroom)
+        self.curves = [TableCurve(model, name) for name in model.settings.schedules]
+        self.stated: dict[str, Scope] = {}
+        found = {name: self._listed(name, flows) for name in model.parameters}
+        for curve in self.curves:
+            found |= curve.inputs()
+        found |= self._amounts()
+        size = sum(
+            x.nbytes * (len(self.starts) / len(x) if by_year else 1) for _, x in found.values()
+        )
+        self.store = planning.room_for_terms(model, self.plan, runtime, 4 * size)
+        for name in found.keys() - {"population"} if by_year else ():
+            found[name] = self._by_step(name, *found[name])
+        self.layout = replace(model.layout, inputs={n: entry for n, (entry, _) in found.items()})
+        self.parameters = {name: values for name, (_, values) in found.items()}
+
+    def _listed(self, name: str, flows: Flows) -> tuple[Input, np.ndarray]:
+        """A parameter of the model's, with every pair of regions unless that is too many."""
+        model, entry, values = (
+            self.model,
+            self.model.layout.inputs[name],
+            self.model.parameters[name],
+        )
+        if entry.pairs is not None and not model.tables[name].frame.empty:
+            many = values[0, ..., 0].size * model.space.size("region") ** 2 > _ALL_PAIRS
+            sparse = many and is_sparse(
+                int(values.reshape(-1, values.shape[-1]).any(0).sum()), model.layout
+            )
+            if sparse or (flows, name) == ("pairs", "migration"):
+                return entry, values
+        return entry.as_matrix(values, model.space)
+
+    def _amounts(self) -> dict[str, tuple[Input, np.ndarray]]:
+        """The scenario's amounts as ``scenario_<component>_<action>``; a second one ends in _2."""
+        found: dict[str, tuple[Input, np.ndarray]] = {}
+        for scope in dict.fromkeys(self.scenarios.changes(self.name)):
+            if scope.amounts is not None and scope.amounts.values.size:
+                stem = f"scenario_{scope.component}_{scope.action}"
+                count = sum(name.startswith(stem) for name in found)
+                name = f"{stem}_{count + 1}" if count else stem
+                found[name], self.stated[name] = (scope.amounts.entry, scope.amounts.values), scope
+        return found
+
+    def _by_step(self, name: str, entry: Input, values: np.ndarray) -> tuple[Input, np.ndarray]:
+        """The same input with an entry of its own for each step."""
+
+        def spread(x: np.ndarray) -> np.ndarray:
+            x = Grid(np.broadcast_to(x, values.shape), entry.years).on(self.starts)
+            return np.repeat(x, len(self.starts) // len(x), 0)
+
+        exposure = None if entry.exposure is None else spread(entry.exposure)
+        dated = replace(entry, keys=[*entry.keys, "year"], years=self.starts, exposure=exposure)
+        stated = self.stated[name].amounts if name in self.stated else None
+        return dated, spread(values) if stated is None else stated.by_step()
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The inputs' own values, in the run's precision."""
+        return self.runtime.cast(self.parameters)
+
+    def following_curves(self, arrays: Parameters) -> dict[str, Any]:
+        """The arrays, with the change in each schedule added to its table."""
+        arrays = dict(arrays)
+        for curve in self.curves:
+            edits = arrays[curve.table] - self.runtime.cast(self.parameters[curve.table])
+            entry = self.layout.inputs[curve.table]
+            arrays[curve.table] = edits + curve.values(arrays, entry, self.by_year)
+        return arrays
+
+    def rates(self, arrays: Parameters) -> Rates:
+        """The scenario's rates at these values of the inputs."""
+        amounts = {
+            scope: arrays[name] if self.by_year else scope.amounts.by_step(arrays[name])  # type: ignore[union-attr]
+            for name, scope in self.stated.items()
+        }
+        baseline = self.scenarios.baseline(assemble(arrays, self.layout))
+        rates = self.scenarios.draft(self.name, baseline, amounts).settle()
+        return _scanned(rates, self.starts, self.runtime.dtype)
+
+    def run(
+        self, arrays: Parameters, keep: Callable[[Outcome, Any], Any], reverse_only: bool = False
+    ) -> tuple[Any, Any, Any]:
+        """The first and the last population, and what `keep` takes from each step."""
+        base, rates = arrays["population"][0], self.rates(arrays)
+        rates = for_reverse_only(rates) if reverse_only else rates
+        return base, *reversible_trajectory(base, rates, self.plan, self.starts, keep, self.store)

@@ -1,1 +1,0 @@
-"""From checked tables to the arrays that the kernels take."""

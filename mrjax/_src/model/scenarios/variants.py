@@ -1,0 +1,228 @@
+"""From a model's forecasts, scenarios and grids to one set of rates for each scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from math import prod
+from typing import Any
+
+import jax
+import numpy as np
+
+from mrjax._src.core.components import COMPONENTS, MEASURES
+from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.assembly import children
+from mrjax._src.model.changes import ONE, Driver, blended, has, scaled, times
+from mrjax._src.model.model import Model, step_years
+from mrjax._src.model.reading.tables import check_children
+from mrjax._src.model.scenarios import borrowing, targets
+from mrjax._src.model.scenarios.scope import Scope
+from mrjax_kernels import Flow, Pool, Rates, Series, StatusMatrix
+from mrjax_kernels.arrays import namespace
+
+#: Multipliers up to this size are multiplied out, so that scenarios can share one program.
+_SMALL = 50_000
+
+
+def forecasts(model: Model) -> Mapping[str, Driver]:
+    """The model's forecasts, fitted."""
+    if not model.settings.forecasts:
+        return {}
+    from mrjax._src.model.forecasting.driving import drivers
+
+    return drivers(model)
+
+
+def _uniform(rates: Rates, scope: Scope, annual: Any) -> Rates:
+    """Rates in which every cell, or every flow, of the scope's component has these values."""
+    name, space, plan = scope.component, scope.model.space, scope.model.plan
+    if name == "pull":
+        scope.fail("pull is relative. Change it with `scale`.")
+    if (key := COMPONENTS[name].leads_to) and scope.toward is None:
+        scope.fail(f"`value` sets the rate of single flows. Name their `{key}`, or use `scale`.")
+    if name == "fertility" and rates.birth_blocks:
+        scope.fail("`value` is an annual rate, and births are given as blocks. Use `scale`.")
+    if name in plan.probabilities:
+        hazard = plan.step * annual
+        annual = hazard if plan.ageless else -namespace(hazard).expm1(-hazard)
+    values: Any = Series(annual, scope.years)
+    fields: dict[str, Any] = {"mortality": None, name: values}
+    if name == "migration":
+        fields[name] = (Flow(values, Pool(ONE * np.ones(space.size("region")))),)
+    elif name == "transitions":
+        others = 1 - np.eye(space.size("status"))[None, None, None, :, :, None]
+        fields[name] = Flow(values, StatusMatrix(others))
+    elif name == "immigration" or (name == "net_migration" and rates.net_migrants is not None):
+        every_age = times(values, ONE * np.ones((space.size("age"), 1, 1, 1)))  # and none beyond
+        fields |= {name: None, COMPONENTS[name].fields[-1]: every_age}
+    elif name == "mortality" and (infancy := scope.model.rates.infancy):
+        children = None if infancy.child_mortality is None else values
+        fields["infancy"] = replace(infancy, child_mortality=children)
+    return Rates(**fields)
+
+
+class _Draft:
+    """A scenario's rates, with the small multipliers that have yet to be applied to them."""
+
+    def __init__(self, rates: Rates, years: np.ndarray) -> None:
+        self.rates, self.years = rates, years
+        self.pending: dict[str, Any] = {}
+
+    def settle(self, *components: str) -> Rates:
+        for component in components or list(self.pending):
+            if (factor := self.pending.pop(component, None)) is not None:
+                self.rates = scaled(self.rates, component, Series(factor, self.years))
+        return self.rates
+
+    def scale(self, scope: Scope, amounts: Any) -> None:
+        earlier, mask = self.pending.get(scope.component, np.ones(())), (scope.cells, scope.active)
+        size = prod(np.broadcast_shapes(*map(np.shape, (amounts, earlier, *mask))))
+        if scope.toward is None and size <= _SMALL:
+            inside = mask[0] * mask[1]
+            self.pending[scope.component] = earlier * (inside * amounts + (1 - inside))
+        else:
+            self.rates = scaled(self.rates, scope.component, scope.within(amounts, 1), scope.toward)
+
+    def blend(self, scope: Scope, other: Rates) -> None:
+        name, model = scope.component, scope.model
+        rates = self.settle(name)
+        if name == "fertility" and not has(rates, name):
+            if model.space.labels.get("age", (0,))[0] > 0:
+                scope.fail("the population starts above age 0, so births cannot join it.")
+            check_children(model.tables, model.parameters, model.layout)
+            rates = replace(rates, **children(model.parameters, model.layout))
+        if (
+            name == "fertility"
+            and (rates.birth_blocks or other.birth_blocks)
+            and not scope.everywhere
+        ):
+            scope.fail("given birth blocks can be replaced only whole. Remove the selection.")
+        weight = None if scope.everywhere else scope.within(1, 0)
+        self.rates = blended(rates, name, other, weight, scope.toward)
+        if name == "migration" and scope.everywhere and other.pull is not None:  # from a forecast
+            self.rates = replace(self.rates, pull=other.pull)
+
+    def apply(self, scope: Scope, amounts: Any) -> None:
+        """Make a change that borrows nothing, given its amounts by step."""
+        name, action = scope.component, scope.action
+        if action == "value":
+            self.blend(scope, _uniform(self.rates, scope, amounts))
+        elif not has(self.rates, name):
+            needed = "migration" if name == "pull" else name
+            scope.fail(f"the model has no {needed} to change. Give it as a table.")
+        elif action in MEASURES and scope.amounts is not None:
+            current = np.where(scope.active, scope.amounts.current, 1)
+            goals = (amounts * scope.active)[None], current[None]
+            how = action, goals, scope.cells, scope.source
+            self.scale(scope, targets.multipliers(scope.model, self.settle(name), *how)[0])
+        else:
+            stated = 0 if scope.amounts is None else scope.amounts.by_step().min()
+            if name == "pull" and stated == 0 and scope.cells.all():
+                scope.fail(
+                    "with no pull anywhere movers have nowhere to go. Switch migration off instead."
+                )
+            self.scale(scope, amounts)
+
+
+class Scenarios:
+    """A model's scenarios, as changes to rates.
+
+    Args:
+        model: The model.
+        fitted: Its forecasts, if they have been fitted already.
+    """
+
+    def __init__(self, model: Model, fitted: Mapping[str, Driver] | None = None) -> None:
+        self.model, self.known = model, model.settings.definitions()
+        fitted = forecasts(model) if fitted is None else fitted
+        with jax.enable_x64(True):
+            drivers = fitted.values() if len(model.years()) > 1 else ()
+            self.trends = [
+                jax.device_get(d.multipliers(None, jax.numpy.asarray(0))) for d in drivers
+            ]
+        self.own, self.lent = cache(self._own), cache(self._lent)
+
+    def _own(self, name: str) -> list[Scope]:
+        return [
+            Scope(self.model, component, change, f"scenarios.{name}.{component}")
+            for component in COMPONENTS
+            for change in getattr(self.known[name], component)
+        ]
+
+    def _lent(self, scope: Scope) -> Rates:
+        """The lender's baseline, along the central path of its own forecast of the component."""
+        other = borrowing.lender(scope)
+        kept = {n: f for n, f in other.settings.forecasts.items() if scope.component in f.histories}
+        other.settings = other.settings.model_copy(
+            update={"forecasts": kept, "scenarios": {}, "grids": {}}
+        )
+        return Scenarios(other).baseline(other.rates)
+
+    def changes(self, name: str, chain: tuple[str, ...] = ()) -> list[Scope]:
+        """A scenario's changes, after those of the ones it is based on."""
+        if name == BASELINE:
+            return []
+        source = f"scenarios.{chain[-1]}" if chain else ""
+        if name in chain:
+            problem = f"it is based on itself, through {name!r}. Undo it."
+            raise InputError(f"{source}: {problem}", key=f"{source}.based_on")
+        if name not in self.known:
+            lead = f"{source}: no scenario is" if chain else "The model has no scenario"
+            problem = f"{lead} {name!r}. {suggest(name, [BASELINE, *self.known])}"
+            raise InputError(problem, key=source and f"{source}.based_on")
+        parents = (self.changes(parent, (*chain, name)) for parent in self.known[name].based_on)
+        return [*(scope for scopes in parents for scope in scopes), *self.own(name)]
+
+    def _controlled(self, name: str) -> bool:
+        """Whether a scenario meets the control totals: as it says, or as those it is based on."""
+        if (scenario := self.known.get(name)) is None or "controls" in scenario.model_fields_set:
+            return scenario is None or scenario.controls
+        return all(map(self._controlled, scenario.based_on))
+
+    def baseline(self, rates: Rates) -> Rates:
+        """Rates of the model's tables, moved along the central path of its forecasts."""
+        for paths in self.trends:
+            for component, path in paths.items():
+                rates = scaled(rates, component, Series(path, step_years(self.model)))
+        return rates
+
+    def draft(
+        self, name: str, baseline: Rates, amounts: Mapping[Scope, Any] | None = None
+    ) -> _Draft:
+        """A scenario's changes made to the baseline, with any other amounts by step."""
+        draft = _Draft(baseline, step_years(self.model))
+        for scope in self.changes(name):
+            if scope.action in ("table", "model"):
+                draft.blend(scope, self.lent(scope))
+            else:
+                stated = np.zeros(()) if scope.amounts is None else scope.amounts.by_step()
+                draft.apply(scope, (amounts or {}).get(scope, stated))
+        if not self._controlled(name):
+            kept = tuple(margin for margin in baseline.controls if margin.source != "controls")
+            draft.rates = replace(draft.rates, controls=kept)
+        return draft
+
+
+def variants(
+    model: Model, fitted: Mapping[str, Driver] | None = None, names: Sequence[str] | None = None
+) -> dict[str, Rates]:
+    """The rates of the baseline and of each scenario.
+
+    Args:
+        model: The model.
+        fitted: Its forecasts, if they have been fitted already.
+        names: The scenarios, if not all.
+    """
+    scenarios = Scenarios(model, fitted)
+    names = [names] if isinstance(names, str) else list(scenarios.known if names is None else names)
+    baseline = scenarios.baseline(model.rates)
+    drafts = {name: scenarios.draft(name, baseline) for name in (BASELINE, *names)}
+    for component in COMPONENTS:
+        factors = [d.pending[component] for d in drafts.values() if component in d.pending]
+        shape = np.broadcast_shapes(*{factor.shape for factor in factors})
+        for draft in drafts.values():
+            if factors and prod(shape) <= _SMALL:  # the same shape for all, ones where unchanged
+                draft.pending[component] = np.broadcast_to(draft.pending.get(component, 1.0), shape)
+            draft.settle(component)
+    return {name: draft.rates for name, draft in drafts.items()}
