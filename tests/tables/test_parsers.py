@@ -64,6 +64,11 @@ def test_an_age_that_became_a_date_is_named_as_one(label, meant):
         parse_age(label)
 
 
+@pytest.mark.parametrize("label", ["Birth", "births", "Newborn", "Born in the year", "-1", "-1.0"])
+def test_those_born_during_a_step_are_aged_minus_one(label):
+    assert parse_age(label) == AgeGroup(-1)
+
+
 def test_over_an_age_may_or_may_not_include_it():
     with pytest.raises(ValueError, match=r"84\+ or 85\+"):
         parse_age("over 84")
@@ -114,5 +119,5 @@ def test_noise_is_parsed_as_python_would_or_refused():
             assert number == float("".join(text.replace(",", "").replace("'", "").split()))
         with suppress(ValueError):
             group = parse_age(text)
-            assert group.low >= 0
+            assert group.low >= 0 or (group == AgeGroup(-1) and "-1" in text)
             assert group.width is None or (group.width > 0 and not group.open)

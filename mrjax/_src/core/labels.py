@@ -11,6 +11,9 @@ _LONGEST = 60
 #: Where open groups are taken to end.
 OLDEST = 1000
 
+#: The age, at a step's start, of those who are born during it.
+UNBORN = -1
+
 _SEXES = {
     spelling: sex
     for sex, spellings in {
@@ -30,6 +33,7 @@ _OPEN = (
     rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up)|eller eldre|og derover)"
     rf"|(?:>=|≥|ge)[ _]?{_N}"
 )
+_UNBORN = r"births?|new-? ?borns?|born (?:in|during)(?: the)?(?: period| step)?|-1(?:[.,]00?)?"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
 _MIDNIGHT = r"(?:[ t]00:00(?::00)?)?"
@@ -116,7 +120,12 @@ def _no_age(label: str) -> ValueError:
 
 
 def parse_age(label: str) -> AgeGroup:
-    """Read ``5``, ``5-9`` or ``85+``, or the like in words or in Eurostat's codes."""
+    """Read ``5``, ``5-9`` or ``85+``, or the like in words or in Eurostat's codes.
+
+    ``Birth``, the cohort born during a step, is the age `UNBORN`.
+    """
+    if is_unborn(label):
+        return AgeGroup(UNBORN)
     text = _AGE_WORDS.sub("", _plain(label)).strip()
     if match := re.fullmatch(rf"{_N}(?:[.,]00?)?", text):
         return AgeGroup(int(match[1]))
@@ -132,6 +141,11 @@ def parse_age(label: str) -> AgeGroup:
     if match and int(match[2]) > int(match[1]):
         return AgeGroup(int(match[1]), int(match[2]) - int(match[1]))
     raise _no_age(label)
+
+
+def is_unborn(label: str) -> bool:
+    """Whether an age label is that of the cohort born during a step."""
+    return bool(re.fullmatch(_UNBORN, _AGE_WORDS.sub("", _plain(label)).strip()))
 
 
 def parse_year(label: str) -> int:

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from functools import cache
 
-from mrjax._src.core.labels import PARSERS, is_date, is_total, is_unknown
+from mrjax._src.core.labels import PARSERS, is_date, is_total, is_unborn, is_unknown
 from mrjax._src.data.tables.names import Names, plain
 
 #: What a heading says besides labels: that its column is a total, and a word about the values.
@@ -28,7 +28,7 @@ def _simple(text: str, names: Names) -> dict[str, str] | None:
         if text in renamed and dimension in ("year", "age", "sex"):
             return {dimension: text}
     label = re.sub(r"^[XYxy](?=\d{4}$)", "", text)
-    if found := dimension_of(label):
+    if (found := dimension_of(label)) and not is_unborn(label):
         return {found: label}
     if is_unknown(text):
         return {"age": text}
@@ -51,6 +51,8 @@ def read_heading(text: str, names: Names) -> dict[str, str] | None:
                 return first | rest
         return None
 
+    if is_unborn(text) and not _simple(text, names):  # "births" and "birth rate" name values
+        return {"age": text}
     return read(text) if len(text) <= 80 else None
 
 
