@@ -8,24 +8,29 @@ from mrjax.errors import InputError, ModelWarning
 from mrjax.version import __version__
 
 if TYPE_CHECKING:
-    from mrjax.accounts import AccountsError, balance, check_accounts
-    from mrjax.backtesting import backtest
-    from mrjax.checking import check
-    from mrjax.exporting import export
-    from mrjax.files import open_result, save
-    from mrjax.gradients import calibrate, sensitivity
-    from mrjax.growth import stable
-    from mrjax.importing import import_files
-    from mrjax.lifetables import life_table
-    from mrjax.loading import load
-    from mrjax.model import Model
-    from mrjax.projection import project
-    from mrjax.reporting import report
-    from mrjax.rounding import whole_numbers
-    from mrjax.scenarios import compare
-    from mrjax.schedules import Schedule, fit_schedule
-    from mrjax.starting import init
-    from mrjax.synthesis import synthetic
+    from mrjax.accounts import AccountsError as AccountsError
+    from mrjax.accounts import balance as balance
+    from mrjax.accounts import check_accounts as check_accounts
+    from mrjax.backtesting import backtest as backtest
+    from mrjax.checking import check as check
+    from mrjax.exporting import export as export
+    from mrjax.files import open_result as open_result
+    from mrjax.files import save as save
+    from mrjax.gradients import calibrate as calibrate
+    from mrjax.gradients import sensitivity as sensitivity
+    from mrjax.growth import stable as stable
+    from mrjax.importing import import_files as import_files
+    from mrjax.lifetables import life_table as life_table
+    from mrjax.loading import load as load
+    from mrjax.model import Model as Model
+    from mrjax.projection import project as project
+    from mrjax.reporting import report as report
+    from mrjax.rounding import whole_numbers as whole_numbers
+    from mrjax.scenarios import compare as compare
+    from mrjax.schedules import Schedule as Schedule
+    from mrjax.schedules import fit_schedule as fit_schedule
+    from mrjax.starting import init as init
+    from mrjax.synthesis import synthetic as synthetic
 
 # Each name is imported on first use, so that the command line starts without JAX.
 _HOMES = {
@@ -54,34 +59,7 @@ _HOMES = {
     "whole_numbers": "rounding",
 }
 
-__all__ = [
-    "AccountsError",
-    "InputError",
-    "Model",
-    "ModelWarning",
-    "Schedule",
-    "__version__",
-    "backtest",
-    "balance",
-    "calibrate",
-    "check",
-    "check_accounts",
-    "compare",
-    "export",
-    "fit_schedule",
-    "import_files",
-    "init",
-    "life_table",
-    "load",
-    "open_result",
-    "project",
-    "report",
-    "save",
-    "sensitivity",
-    "stable",
-    "synthetic",
-    "whole_numbers",
-]
+__all__ = ["InputError", "ModelWarning", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,9 +2,8 @@
 
 from mrjax._src.analysis.gradients.calibration import Calibration, calibrate
 from mrjax._src.analysis.gradients.decomposition import decompose
-from mrjax._src.analysis.gradients.derivatives import sensitivity
+from mrjax._src.analysis.gradients.derivatives import rank, sensitivity
 from mrjax._src.analysis.gradients.function import ModelFunction, as_function
-from mrjax._src.analysis.gradients.ranking import rank
 from mrjax._src.core.released import keep_paths
 
 __all__ = [

@@ -1,10 +1,8 @@
 """What fixed rates lead to: stable growth, reproduction, and momentum."""
 
-from mrjax._src.analysis.growth.matrix import growth_matrix
-from mrjax._src.analysis.growth.momentum import momentum
 from mrjax._src.analysis.growth.reproduction import reproduction
-from mrjax._src.analysis.growth.stability import stable
-from mrjax._src.analysis.growth.stationary import stationary_population
+from mrjax._src.analysis.growth.stability import growth_matrix, stable
+from mrjax._src.analysis.growth.stationary import momentum, stationary_population
 from mrjax._src.core.released import keep_paths
 
 __all__ = ["growth_matrix", "momentum", "reproduction", "stable", "stationary_population"]

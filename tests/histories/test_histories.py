@@ -7,7 +7,7 @@ import xarray as xr
 
 import mrjax
 from mrjax import histories
-from mrjax._src.analysis.histories import printing
+from mrjax._src.cli import life_text as printing
 
 REGIONS = ["A", "B", "C"]
 

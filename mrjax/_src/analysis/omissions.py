@@ -69,10 +69,15 @@ def refuse(treatment: Treatment, names: list[str]) -> None:
         )
 
 
+def check_model(model: Any, caller: str) -> None:
+    """Refuse anything but a `Model`."""
+    if not isinstance(model, Model):
+        raise InputError(f"{caller} takes a Model. Read a folder with mrjax.load first.")
+
+
 def screened(model: Any, treatment: Treatment, **changes: Any) -> Model:
     """The model with those `changes` that are not None, once it is refused or warned of."""
-    if not isinstance(model, Model):
-        raise InputError(f"{treatment.subject} takes a Model. Read a folder with mrjax.load first.")
+    check_model(model, treatment.subject)
     refuse(treatment, _present(model, treatment.refused))
     if names := _present(model, treatment.left_out):
         warn(

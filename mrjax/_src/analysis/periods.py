@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mrjax._src.analysis.omissions import TOTALS
+from mrjax._src.analysis.omissions import TOTALS, Treatment, screened
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.changes import series_in
@@ -17,6 +17,9 @@ from mrjax._src.model.scenarios.variants import variants
 from mrjax._src.run import diagnosis
 from mrjax_kernels import Rates, at, lifetable
 from mrjax_kernels.rates import MixedInfancy
+
+#: The fields of `Rates` that count people, and so do not grow with the population.
+COUNTS = ("immigration", "entrants", "net_migrants")
 
 
 def last_change(rates: Any, start: int) -> int:
@@ -67,8 +70,11 @@ class Period:
     attrs: dict[str, Any]
 
     @staticmethod
-    def of(model: Model, year: int | None, scenario: str | None) -> "Period":
-        """By default the first year of the baseline."""
+    def of(
+        model: Model, treatment: Treatment, year: int | None, scenario: str | None, **changes: Any
+    ) -> "Period":
+        """By default the first year of the baseline, once the model is `screened`."""
+        model = screened(model, treatment, **changes)
         start, step = model.settings.start, model.space.step
         year = start if year is None else year
         if not isinstance(year, Integral):

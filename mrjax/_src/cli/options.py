@@ -49,6 +49,16 @@ class HeldRates:
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
+class Computing:
+    """How and where an analysis runs."""
+
+    method: Method = None
+    precision: Precision = "float64"
+    device: Device = None
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
 class ChosenPeople:
     """The people of a result whom an analysis is about.
 

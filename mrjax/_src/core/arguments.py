@@ -23,6 +23,18 @@ def check_whole(name: str, given: Any, least: int) -> None:
         raise InputError(f"The {name} is {given!r}. Give a whole number, {least} or more.")
 
 
+def years_between(start: int, until: int, step: int) -> np.ndarray:
+    """The years of a projection, refused unless whole steps lead from the first to the last."""
+    if until < start:
+        raise InputError(f"until = {until} is before start = {start}. Choose a later year.")
+    if over := (until - start) % step:
+        raise InputError(
+            f"until = {until} is not a whole number of {step}-year steps from {start}. "
+            f"Choose {until - over} or {until - over + step}."
+        )
+    return np.arange(start, until + 1, step, dtype=np.int64)
+
+
 def interval_ends(levels: float | Sequence[float]) -> dict[float, tuple[float, float]]:
     """For each level, the quantiles ``(1 -+ level) / 2`` that bound its central interval."""
     shares = np.ravel(levels).tolist()

@@ -15,6 +15,8 @@ from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.scenarios import Selection
 from mrjax._src.core.space import Space
 
+#: One label or several; None is all.
+Labels = str | int | Sequence[str | int] | None
 #: Named groups, each with its labels. ``02*`` stands for all that start so.
 Groups = Mapping[str, Sequence[str] | str]
 

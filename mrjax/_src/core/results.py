@@ -52,3 +52,11 @@ def describe(array: xr.DataArray, name: str) -> xr.DataArray:
 def recorded_settings(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """The settings that `provenance` put in a result's attributes."""
     return dict(json.loads(attrs.get("settings", "{}")))
+
+
+def described(variables: Mapping[str, Any], meanings: Mapping[str, tuple[str, str]]) -> xr.Dataset:
+    """A dataset whose variables have the long names and units in `meanings`."""
+    dataset = xr.Dataset(variables)
+    for name in variables:
+        dataset[name].attrs = dict(zip(("long_name", "units"), meanings[name], strict=True))
+    return dataset

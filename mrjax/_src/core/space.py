@@ -77,6 +77,10 @@ class Space:
         order = ("region", "sex", "age", "birthplace", "status")
         return describe({dimension: named[dimension] for dimension in order if dimension in named})
 
+    def peak(self, values: np.ndarray) -> str:
+        """Name the first cell that has an array's largest value, or the first that it marks."""
+        return self.cell(np.unravel_index(np.argmax(values), values.shape), values.shape)
+
     def label(
         self,
         array: Any,

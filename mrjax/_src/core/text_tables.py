@@ -15,6 +15,11 @@ def numbers(values: Any, form: str = ",.0f") -> list[str]:
     return [format(value, form) if np.isfinite(value) else "" for value in np.ravel(values)]
 
 
+def columns_of(data: xr.Dataset, forms: Mapping[str, tuple[str, str]]) -> dict[str, list[str]]:
+    """The `numbers` of those variables that `data` has, from each one's heading and format."""
+    return {head: numbers(data[name], form) for name, (head, form) in forms.items() if name in data}
+
+
 def table(columns: Mapping[str, Sequence[Any]]) -> str:
     """Aligned columns under their headings: the first to the left, the others to the right."""
     cells = [

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax._src.core.arguments import years_between
 from mrjax._src.core.components import COMPONENTS, tables_of
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import SCHEMAS
@@ -181,18 +182,11 @@ class Model:
         start, until, step = self.settings.start, self.settings.until, self.space.step
         if until is None:
             raise InputError("The projection has no last year. Set `until`, or pass --until.")
-        if until < start:
-            raise InputError(f"until = {until} is before start = {start}. Choose a later year.")
         if (until - start) // step > _MOST_STEPS:
             raise InputError(
                 f"until = {until} is over {_MOST_STEPS:,} steps away. Choose an earlier year."
             )
-        if over := (until - start) % step:
-            raise InputError(
-                f"until = {until} is not a whole number of {step}-year steps from {start}. "
-                f"Choose {until - over} or {until - over + step}."
-            )
-        return np.arange(start, until + 1, step)
+        return years_between(start, until, step)
 
     def save(self, folder: str | Path) -> None:
         """Write the model as a new folder that `mrjax.load` reads."""

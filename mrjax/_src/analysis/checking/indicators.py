@@ -6,9 +6,9 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.lifetables.columns import share
 from mrjax._src.analysis.lifetables.single import single_state_table
 from mrjax._src.analysis.periods import of_year, scenario_rates
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.measures import annual, lifetime, people_per_woman, pooled
 from mrjax._src.model.model import Model
@@ -69,7 +69,7 @@ def _fertility(model: Model, rates: Rates) -> dict[str, np.ndarray]:
     middles = (space.coordinate("age") + space.step / 2).reshape(-1, 1, 1, 1)
     return {
         "total_fertility": people_per_woman(model.layout) * children,
-        "mean_age_at_childbearing": share((middles * by_age).sum(1), by_age.sum(1)),
+        "mean_age_at_childbearing": ratio_or_nan((middles * by_age).sum(1), by_age.sum(1)),
     }
 
 
@@ -123,7 +123,7 @@ def implied(model: Model, *, year: int | None = None, scenario: str | None = Non
         rates = of_year(model, scenario_rates(model, scenario), year)
         events, leaving = _events(model, rates)
     found = {"population": model.base.sum(_CELLS)}
-    found |= {name: share(x.sum(_CELLS), found["population"]) for name, x in events.items()}
+    found |= {name: ratio_or_nan(x.sum(_CELLS), found["population"]) for name, x in events.items()}
     if "age" in space and rates.fertility is not None:
         found |= _fertility(model, rates)
     if "age" in space and leaving is not None:

@@ -17,16 +17,9 @@ from mrjax._src.analysis.gradients.observations import Observed, read_observed
 from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.solving import Search, Solution, inverse
 from mrjax._src.analysis.gradients.summary import events_of
-from mrjax._src.analysis.gradients.unknowns import (
-    PULL,
-    Unknown,
-    Unknowns,
-    parse,
-    with_columns,
-)
-from mrjax._src.analysis.gradients.updating import updated
+from mrjax._src.analysis.gradients.unknowns import Unknown, Unknowns, parse, updated, with_columns
+from mrjax._src.analysis.omissions import check_model
 from mrjax._src.core import memory
-from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Runtime
@@ -99,12 +92,11 @@ class _Problem:
         projector, size = self.unknowns.projector, self.unknowns.size
         rows = sum(len(counts.table.frame) for counts in self.observed.values())
         remedies = ["fit by groups of regions", "sum the observed counts over ages"]
-        memory.require(8.0 * size * (2 * rows + 10 * size), "This calibration", remedies)
+        memory.require(memory.arrays(2 * rows + 10 * size, size), "This calibration", remedies)
         search = Search(self.residuals, projector.arrays(), self.unknowns.precision())
         start = np.zeros(size) if start is None else start
         if not np.isfinite(search.loss(start)[0]):
-            rates = {BASELINE: projector.own}
-            planning.explain_failure(projector.model, rates, projector.runtime)
+            planning.explain_failure(projector.model, {BASELINE: projector.own}, projector.runtime)
         return search.run(start, iterations)
 
     def tables(self, vector: np.ndarray) -> dict[str, pd.DataFrame]:
@@ -129,25 +121,19 @@ def _names(unknowns: Unknowns) -> list[str]:
 def _estimates(
     unknowns: Unknowns, vector: np.ndarray, errors: np.ndarray, interval: float
 ) -> xr.Dataset:
-    arrays, reach = [], ndtri((1 + interval) / 2)
+    arrays, layout, reach = [], unknowns.projector.layout, ndtri((1 + interval) / 2)
     for unknown in unknowns.each:
-        variable, factor = unknowns.projector.layout.inputs[unknown.target], (*EVENT_TABLES, PULL)
-        index, own = (
-            (unknown.places, 1)
-            if unknown.name in factor
-            else (unknown.slots, unknowns.projector.parameters[unknown.target])
-        )
+        index = unknown.places if unknown.is_factor else unknown.slots
+        own = 1 if unknown.is_factor else unknowns.projector.parameters[unknown.target]
         change, error = np.append(vector, 0)[index], np.append(errors, 0)[index]
         ends = [change, change - reach * error, change + reach * error]
         with np.errstate(over="ignore", invalid="ignore"):
             estimate, *bounds = (own + x if unknown.additive else own * np.exp(x) for x in ends)
             spread = error + 0 * own if unknown.additive else error * estimate
-        statistics = [
-            xr.DataArray(x, unknown.coords, list(unknown.coords))
-            if unknown.name in factor
-            else variable.label(x, unknowns.projector.model.space)
-            for x in (estimate, spread, *bounds)
-        ]
+        label: Any = partial(xr.DataArray, coords=unknown.coords, dims=list(unknown.coords))
+        if not unknown.is_factor:
+            label = partial(layout.inputs[unknown.target].label, space=layout.space)
+        statistics = map(label, (estimate, spread, *bounds))
         joined = xr.concat(statistics, "statistic").assign_coords(statistic=_STATISTICS)
         arrays.append(joined.rename(unknown.name))
     return xr.merge(arrays, join="outer", compat="equals")
@@ -202,8 +188,7 @@ def calibrate(
         method: The method, in place of the model's.
         device: Where to run; by default a GPU, if JAX finds one.
     """
-    if not isinstance(model, Model):
-        raise InputError("calibrate takes a Model. Read a folder with mrjax.load first.")
+    check_model(model, "calibrate")
     interval, *others = np.ravel(levels).tolist() or [0]
     if others or not 0 < interval < 1 or iterations < 1:
         raise InputError("Give one level between 0 and 1, like 0.95, and an iteration or more.")
@@ -238,11 +223,6 @@ def calibrate(
     covariance, dispersion = _uncertainty(problem.unknowns, solution, residuals)
     errors, names = np.sqrt(np.diag(covariance)), _names(problem.unknowns)
     attrs = provenance(model, interval=interval, converged=int(solution.converged))
-    return Calibration(
-        calibrated,
-        _estimates(problem.unknowns, solution.vector, errors, interval).assign_attrs(attrs),
-        tables,
-        pd.DataFrame(covariance, names, names),
-        dispersion,
-        solution.converged,
-    )
+    estimates = _estimates(problem.unknowns, solution.vector, errors, interval).assign_attrs(attrs)
+    frame = pd.DataFrame(covariance, names, names)
+    return Calibration(calibrated, estimates, tables, frame, dispersion, solution.converged)

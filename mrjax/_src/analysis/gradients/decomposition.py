@@ -5,7 +5,7 @@ credited with the integral of the summary's derivative by it (Aumann and Shapley
 add up to the whole, and no input comes first.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
@@ -14,10 +14,11 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.gradients import planning
-from mrjax._src.analysis.gradients.derivatives import Labels
 from mrjax._src.analysis.gradients.summary import Given, resolve
+from mrjax._src.core import memory
 from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.groups import Labels
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
@@ -80,9 +81,7 @@ def _between(name: str, first: Any, second: Any, way: Any) -> Any:
     return replace(first, **changed)  # type: ignore[type-var]
 
 
-def _integrate(
-    slopes: Callable[[float], Any], eps: float
-) -> tuple[float, float, dict[str, np.ndarray]]:
+def _integrate(slopes: Callable[[float], Any], eps: float) -> tuple[float, float, dict[str, Any]]:
     """The summary at both ends, and the integral of each of its derivatives between them."""
     start, end = float(slopes(0.0)[0]), float(slopes(1.0)[0])
     for count in _POINTS:
@@ -100,18 +99,6 @@ def _integrate(
             code="not-smooth",
         )
     return start, end, parts
-
-
-def _labelled(model: Model, parts: Mapping[str, np.ndarray], by_year: bool) -> xr.Dataset:
-    arrays = {}
-    for name, part in parts.items():
-        dated = by_year and name not in _UNDATED
-        before = {"year": model.years()[:-1]} if dated else {}
-        array = model.space.label(
-            part if dated else part[0], before, [*filter(None, _lacking(name))]
-        )
-        arrays[name] = array.assign_attrs(long_name=f"{name}: its part of the difference")
-    return xr.Dataset(arrays)
 
 
 @renamed(year="until")
@@ -146,41 +133,33 @@ def decompose(
     runtime, starts = Runtime.choose(precision, device), model.years()[:-1]
     cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
     chosen = resolve(model, summary, cells)
-    (base, first), (other_base, second) = runtime.cast(
-        [_end(model, against), _end(model, scenario)]
-    )
+    ends = [_end(model, against), _end(model, scenario)]
+    (base, first), (other_base, second) = runtime.cast(ends)
     names = ["population"] * (not np.array_equal(base, other_base))
-    names += [
-        f.name for f in fields(Rates) if not same(getattr(first, f.name), getattr(second, f.name))
-    ]
+    names += [name for name, ours in vars(first).items() if not same(ours, getattr(second, name))]
     if not names:
         raise InputError("The two have the same inputs, so there is no difference to split.")
     plan = planning.covering([planning.fixed_plan(model, x, runtime) for x in (first, second)])
-    shapes = {
-        name: (
-            len(starts) if by_year and name not in _UNDATED else 1,
-            *(1 if d in _lacking(name) else model.space.size(d) for d in DIMENSIONS),
-        )
-        for name in names
-    }
-    size = sum(np.prod(shape, dtype=float) for shape in shapes.values()) * runtime.dtype.itemsize
-    store = planning.room_for_terms(model, plan, runtime, 6 * size)
+    dated = [name for name in names if by_year and name not in _UNDATED]
+    shapes = {}
+    for name in names:
+        sizes = (1 if d in _lacking(name) else model.space.size(d) for d in DIMENSIONS)
+        shapes[name] = (len(starts) if name in dated else 1, *sizes)
+    size = sum(memory.arrays(6, *shape, dtype=runtime.dtype) for shape in shapes.values())
+    store = planning.room_for_terms(model, plan, runtime, size)
 
     def value(ways: dict[str, Any]) -> jax.Array:
-        people = (
-            base + ways["population"][0] * (other_base - base) if "population" in ways else base
-        )
-        rates = first
+        people, rates = base, first
+        if "population" in ways:
+            people = base + ways["population"][0] * (other_base - base)
         for name in ways.keys() - {"population", "controls"}:
             way = ways[name][0] if len(ways[name]) == 1 else Series(ways[name], starts)
             between = _between(name, getattr(first, name), getattr(second, name), way)
             rates = replace(rates, **{name: between})
 
         def summary(totals: Any) -> jax.Array:
-            cast = jax.tree.map(
-                lambda x: x.astype(base.dtype) if x.dtype.kind == "f" else x,
-                replace(rates, controls=totals),
-            )
+            given = replace(rates, controls=totals)
+            cast = jax.tree.map(lambda x: x.astype(base.dtype) if x.dtype.kind == "f" else x, given)
             run = reversible_trajectory(people, cast, plan, starts, chosen.keep, store)
             return chosen.finish(people, *run)
 
@@ -201,6 +180,9 @@ def decompose(
         words = [x if isinstance(x, str) else "the other model" for x in (against, scenario)]
         planning.explain_failure(model, dict(zip(words, (first, second), strict=True)), runtime)
     found = {"summary": chosen.words, "value": end, "difference": end - start, "residual": residual}
-    return _labelled(model, parts, by_year).assign_attrs(
-        provenance(model, precision=precision, **found)
-    )
+    result = xr.Dataset(attrs=provenance(model, precision=precision, **found))
+    for name, part in parts.items():
+        part, before = (part, {"year": starts}) if name in dated else (part[0], {})
+        array = model.space.label(part, before, [*filter(None, _lacking(name))])
+        result[name] = array.assign_attrs(long_name=f"{name}: its part of the difference")
+    return result

@@ -1,4 +1,4 @@
-"""`sensitivity`: the derivative of one summary by every input."""
+"""The derivative of one summary by every input, and the inputs that matter most to it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -6,15 +6,20 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mrjax._src.analysis.gradients import planning
 from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.summary import Given, Objective, resolve
 from mrjax._src.core import memory
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import Labels
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
+from mrjax._src.core.space import describe
 from mrjax._src.model.changes import change_years
 from mrjax._src.model.layout import Parameters
 from mrjax._src.model.model import Model
@@ -22,8 +27,6 @@ from mrjax._src.model.provenance import provenance
 from mrjax._src.run.recording import Flows
 from mrjax_kernels.arrays import divide
 from mrjax_kernels.reverse import with_float32_terms, with_gradient
-
-Labels = str | int | Sequence[str | int] | None
 
 ELASTICITY, BY_COUNT = "_elasticity", "_by_count"
 
@@ -44,26 +47,13 @@ def differentiated(projector: Projector, summary: Objective) -> Callable[[Parame
     return with_gradient(value, runtime.on_cpu)
 
 
-def _check_room(projector: Projector) -> None:
-    """Refuse to spread derivatives by pair over matrices that cannot fit."""
-    entries = sum(
-        values[..., 0].size * projector.model.space.size("region") ** 2
-        for name, values in projector.parameters.items()
-        if projector.layout.inputs[name].pairs is not None
-    )
-    remedies = ["report flows by pair (--flows pairs)"]
-    memory.require(entries * 3 * 8, "The derivative by origin and destination", remedies)
-
-
 def _labelled(
     projector: Projector, value: float, gradient: Mapping[str, np.ndarray], flows: Flows
 ) -> xr.Dataset:
     arrays, space = [], projector.model.space
     for name, entry in projector.layout.inputs.items():
         slope = gradient[name]
-        change = (
-            projector.parameters[name] * slope / value if value else np.full_like(slope, np.nan)
-        )
+        change = projector.parameters[name] * slope / (value or np.nan)
         kinds = {
             "": (slope, f"derivative by each {entry.holds}"),
             ELASTICITY: (change, "per cent change for a rise of one per cent"),
@@ -128,20 +118,74 @@ def sensitivity(
         weight) under the table's name, ``<table>_elasticity``, and where counts became rates
         ``<table>_by_count``. The attribute `value` is the summary itself.
     """
-    model, runtime = (
-        planning.cut(model, until, method, "sensitivity"),
-        Runtime.choose(precision, device),
-    )
+    model = planning.cut(model, until, method, "sensitivity")
+    runtime = Runtime.choose(precision, device)
     cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
     chosen = resolve(model, summary, cells)
     projector = Projector(model, runtime, scenario=scenario, by_year=by_year, flows=flows)
     if flows == "matrix":
-        _check_room(projector)
+        by_pair = [name for name, entry in projector.layout.inputs.items() if entry.pairs]
+        rows = sum(projector.parameters[name][..., 0].size for name in by_pair)
+        size = memory.arrays(3, rows, model.space.size("region") ** 2)
+        remedies = ["report flows by pair (--flows pairs)"]
+        memory.require(size, "The derivative by origin and destination", remedies)
     with runtime.active():
         value, gradient = jax.device_get(differentiated(projector, chosen)(projector.arrays()))
     if not all(np.isfinite(x).all() for x in (value, *gradient.values())):
         planning.explain_failure(model, {projector.name: projector.own}, runtime)
-    result = _labelled(projector, float(value), gradient, flows)
-    return result.assign_attrs({"scenario": scenario} if scenario else {}).assign_attrs(
-        provenance(model, precision=precision, summary=chosen.words, value=float(value))
-    )
+    attrs = {"scenario": scenario} if scenario else {}
+    attrs |= provenance(model, precision=precision, summary=chosen.words, value=float(value))
+    return _labelled(projector, float(value), gradient, flows).assign_attrs(attrs)
+
+
+def _ranked(result: xr.Dataset) -> tuple[str, dict[str, xr.DataArray]]:
+    """What a result is ranked by, and that for each input."""
+    if "difference" in result.attrs:
+        return "contribution", {str(name): array for name, array in result.items()}
+    names = [name for name in map(str, result) if name.endswith(ELASTICITY)]
+    arrays = {name.removesuffix(ELASTICITY): result[name] for name in names}
+    if not arrays:
+        raise InputError("rank takes the result of sensitivity or of decompose. Give one of those.")
+    return "elasticity", arrays
+
+
+def _summed(array: xr.DataArray, by: Sequence[str]) -> xr.DataArray:
+    """The sum over all but the dimensions `by`. For a flow, a region is both of its ends."""
+    ends = {"origin", "destination"} if "region" in by else {"origin", "destination"} & set(by)
+    kept = {*by, *ends, *(["pair"] if ends else [])}
+    array = array.sum([d for d in array.dims if d not in kept], min_count=1)
+    if "pair" in array.dims and len(ends) == 1:
+        return array.groupby(ends.pop()).sum(min_count=1)
+    return array
+
+
+def _largest(name: str, array: xr.DataArray, top: int) -> list[tuple[str, str, float]]:
+    sizes = np.nan_to_num(abs(array.values)).ravel()
+    places = np.argpartition(-sizes, min(top, len(sizes)) - 1)[:top]
+    rows = []
+    for place in np.sort(places[sizes[places] > 0]):
+        cell = array[np.unravel_index(place, array.shape)]
+        labels = {str(key): label.item() for key, label in cell.coords.items()}
+        rows.append((name, describe(labels) if labels else "all", float(cell)))
+    return rows
+
+
+def rank(result: xr.Dataset, by: Sequence[str] | None = None, top: int = 20) -> pd.DataFrame:
+    """The inputs with the largest elasticities, or the largest contributions to a difference.
+
+    Args:
+        result: From `sensitivity` or `decompose`.
+        by: The dimensions to tell apart; the others are summed over. By default each cell stands
+            alone, and with an empty list each whole table.
+        top: How many to list.
+    """
+    if top < 1:
+        raise InputError(f"top is {top}. Choose 1 or more.")
+    measure, arrays = _ranked(result)
+    by = [by] if isinstance(by, str) else by
+    check_known(by or (), result.coords, "by: the result has no")
+    rows = []
+    for name, array in arrays.items():
+        rows += _largest(name, array if by is None else _summed(array, by), top)
+    rows.sort(key=lambda row: -abs(row[2]))
+    return pd.DataFrame(rows[:top], columns=["input", "where", measure])

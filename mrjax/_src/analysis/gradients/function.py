@@ -8,7 +8,8 @@ import xarray as xr
 from mrjax._src.analysis.gradients import planning
 from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.summary import everything
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.model.layout import Parameters
@@ -35,19 +36,16 @@ class ModelFunction:
 
     def label(self, inputs: Parameters | None = None) -> xr.Dataset:
         """Label arrays shaped like the inputs, such as a gradient; by default the inputs."""
-        variables, space = self._projector.layout.inputs, self._projector.model.space
-        given = self.inputs if inputs is None else inputs
-        self._check(given)
-        arrays = [
-            variables[name].label(variables[name].laid_out(np.asarray(x)), space).rename(name)
-            for name, x in given.items()
-        ]
+        self._check(given := self.inputs if inputs is None else inputs)
+        layout, arrays = self._projector.layout, []
+        for name, x in given.items():
+            entry = layout.inputs[name]
+            arrays.append(entry.label(entry.laid_out(np.asarray(x)), layout.space).rename(name))
         return xr.merge(arrays, join="outer", compat="equals")
 
     def _check(self, inputs: Parameters) -> None:
+        check_known(inputs, self.inputs, "The model has no input")
         for name, x in inputs.items():
-            if name not in self.inputs:
-                raise InputError(f"The model has no input {name!r}. {suggest(name, self.inputs)}")
             if np.shape(x) != (shape := self.inputs[name].shape):
                 dims = ", ".join(self._projector.layout.inputs[name].dims)
                 raise InputError(
@@ -102,10 +100,8 @@ def as_function(
     """
     if not 1 <= headroom <= 1000:
         raise InputError(f"The headroom is {headroom}. Choose a number from 1 to 1000.")
-    model, runtime = (
-        planning.cut(model, until, method, "as_function"),
-        Runtime.choose(precision, device),
-    )
+    model = planning.cut(model, until, method, "as_function")
+    runtime = Runtime.choose(precision, device)
     projector = Projector(
         model, runtime, scenario=scenario, by_year=by_year, flows=flows, headroom=headroom
     )

@@ -6,7 +6,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.results import ENTERING
 from mrjax._src.core.schema import DIMENSIONS, Schema
 from mrjax._src.core.settings import TableOptions
@@ -50,8 +51,7 @@ class Observed:
 
 
 def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
-    if name not in _KINDS:
-        raise InputError(f"observed: there are no counts of {name!r}. {suggest(name, _KINDS)}")
+    check_known([name], _KINDS, "observed: there are no counts of")
     if not 0 <= error <= 1:
         raise InputError(f"The error of {name} is {error}. Give a share from 0 to 1, like 0.01.")
     keys = [key for key in DIMENSIONS if key != "age" or name not in ENTERING]

@@ -1,11 +1,12 @@
 """A plan whose work is fixed, as reverse mode needs, and the memory that it takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 
+from mrjax._src.analysis.omissions import check_model
 from mrjax._src.core import memory
 from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError
@@ -29,8 +30,7 @@ _MOST_STORED = 2e9
 
 def cut(model: Model, year: int | None, method: Method | None, caller: str) -> Model:
     """The model with the last year and the method asked for."""
-    if not isinstance(model, Model):
-        raise InputError(f"{caller} takes a Model. Read a folder with mrjax.load first.")
+    check_model(model, caller)
     start, step = model.settings.start, model.space.step
     year = model.settings.until if year is None else year
     if year is None:
@@ -46,12 +46,8 @@ def cut(model: Model, year: int | None, method: Method | None, caller: str) -> M
 def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1) -> Plan:
     """A checked plan for rates of leaving up to `headroom` times these."""
     for name, kind in COMPONENTS.items():
-        if (
-            headroom != 1
-            and kind.leaving
-            and has(rates, name)
-            and name not in model.plan.probabilities
-        ):
+        is_rate = kind.leaving and name not in model.plan.probabilities
+        if headroom != 1 and is_rate and has(rates, name):
             rates = scaled(rates, name, np.full((1,) * 5, float(headroom)))
     with runtime.active():
         plan = Job(model, {BASELINE: rates}, runtime).plan(fixed=True)
@@ -59,24 +55,18 @@ def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1
     return replace(plan, rounds=plan.rounds + (rates.fertility is not None))
 
 
+def _most(works: Iterable[Iterations | None]) -> Iterations | None:
+    if not (given := [work for work in works if work is not None]):
+        return None
+    return Iterations(max(work.products for work in given), max(work.parts for work in given))
+
+
 def covering(plans: Sequence[Plan]) -> Plan:
     """A plan that does the work of any of these, and so of any rates between theirs."""
-
-    def most(works: Sequence[Iterations | None]) -> Iterations | None:
-        given = [work for work in works if work is not None]
-        return (
-            Iterations(max(w.products for w in given), max(w.parts for w in given))
-            if given
-            else None
-        )
-
     bands = [band for plan in plans for band in plan.bands]
-    return replace(
-        plans[0],
-        bands=(Band(bands[-1].stop, most([band.work for band in bands])),) if bands else (),
-        ends_work=most([plan.ends_work for plan in plans]),
-        rounds=max(plan.rounds for plan in plans),
-    )
+    joined = tuple(Band(last.stop, _most(band.work for band in bands)) for last in bands[-1:])
+    ends, rounds = _most(plan.ends_work for plan in plans), max(plan.rounds for plan in plans)
+    return replace(plans[0], bands=joined, ends_work=ends, rounds=rounds)
 
 
 def room_for_terms(model: Model, plan: Plan, runtime: Runtime, results: float) -> bool:
@@ -84,11 +74,8 @@ def room_for_terms(model: Model, plan: Plan, runtime: Runtime, results: float) -
     array, steps = model.space.cells * runtime.dtype.itemsize, len(model.years()) - 1
     terms = stored_terms(plan) * (1 if has_known_exits(model.rates) else 2)
     least = array * (steps + 2 * memory.STEP_ARRAYS + 2 * terms) + results
-    remedies = [
-        "leave out the split by year",
-        "report flows by pair (--flows pairs)",
-        "choose an earlier year",
-    ]
+    remedies = ["leave out the split by year", "report flows by pair (--flows pairs)"]
+    remedies += ["choose an earlier year"]
     memory.require(least, "This derivative", remedies, runtime.free())
     return array * steps * terms < min(_MOST_STORED, (runtime.free() - least) / 2)
 
@@ -100,7 +87,5 @@ def explain_failure(model: Model, variants: dict[str, Rates], runtime: Runtime) 
     responding = " Rates that respond to the population may have risen too far; weaken the rule."
     raise InputError(
         "The summary or its derivative is not finite, though the projection is. Check that it "
-        "does not divide by a group with nobody in it."
-        + responding
-        * (model.rates.response is not None)
+        f"does not divide by a group with nobody in it.{responding if model.rates.response else ''}"
     )

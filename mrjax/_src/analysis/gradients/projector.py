@@ -5,14 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from mrjax._src.analysis.gradients import planning
-from mrjax._src.analysis.gradients.curves import TableCurve
-from mrjax._src.core.errors import InputError
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.data.grids import Grid
+from mrjax._src.data.schedules.families import family_named
+from mrjax._src.data.schedules.tables import table_function
 from mrjax._src.model.assembly import assemble
 from mrjax._src.model.changes import Driver, change_years
 from mrjax._src.model.compaction import is_sparse
@@ -26,6 +28,49 @@ from mrjax_kernels.reverse import for_reverse_only, reversible_trajectory
 
 #: A sparse table is differentiated by its unlisted pairs too, up to this many entries a year.
 _ALL_PAIRS = 1_000_000
+
+
+class TableCurve:
+    """The schedule behind one table. Its parameters are named ``<table>_<parameter>``."""
+
+    def __init__(self, model: Model, table: str) -> None:
+        self.table, self.function = table, table_function(model, table)
+        self.keys = {f"{table}_{key}": str(key) for key in self.function.parameters}
+        family = family_named(model.settings.schedules[table].curve, table)
+        self.signed = {f"{table}_{key}" for key in family.signed}
+
+    def inputs(self) -> dict[str, tuple[Input, np.ndarray]]:
+        """The meaning and the values of each parameter; zero where its table has no row."""
+        found, years = {}, self.function.years
+        for name, key in self.keys.items():
+            given = self.function.parameters[key].fillna(0)
+            dated = given if "year" in given.dims else given.expand_dims(year=years[:1])
+            axes, keys = tuple(map(str, dated.dims)), list(map(str, given.dims))
+            entry = Input("schedule parameter", axes, keys, dated["year"].values)
+            found[name] = entry, dated.values
+        return found
+
+    def values(self, arrays: Parameters, table: Input, by_step: bool) -> Any:
+        """The table's array for these parameters."""
+        given = self.function.parameters
+
+        def whole(parameters: Parameters) -> jax.Array:
+            spread = {}
+            for name, key in self.keys.items():
+                values = parameters[name] if "year" in given[key].dims else parameters[name][0]
+                spread[key] = jnp.broadcast_to(values, given[key].shape)
+            return self.function.values(spread)
+
+        def one_step(parameters: Parameters, period: Any) -> jax.Array:
+            return whole({name: x[None] for name, x in parameters.items()})[period]
+
+        own = {name: arrays[name] for name in self.keys}
+        if by_step:
+            periods = np.searchsorted(self.function.years, table.years, "right") - 1
+            values = jax.vmap(one_step)(own, periods)
+        else:
+            values = whole(own)
+        return values if table.pairs is None else values[..., table.pairs[0], table.pairs[1]]
 
 
 def _scanned(rates: Rates, starts: np.ndarray, dtype: Any) -> Rates:
@@ -63,8 +108,7 @@ class Projector:
         headroom: float = 1,
         fitted: Mapping[str, Driver] | None = None,
     ) -> None:
-        if flows not in ("matrix", "pairs"):
-            raise InputError(f"flows = {flows!r} is unknown. Choose matrix or pairs.")
+        check_choice("flows", flows, "matrix", "pairs")
         self.model, self.runtime, self.by_year = model, runtime, by_year
         self.starts, self.name = model.years()[:-1], scenario or BASELINE
         self.scenarios = Scenarios(model, fitted)
@@ -76,9 +120,7 @@ class Projector:
         for curve in self.curves:
             found |= curve.inputs()
         found |= self._amounts()
-        size = sum(
-            x.nbytes * (len(self.starts) / len(x) if by_year else 1) for _, x in found.values()
-        )
+        size = sum(x[0].nbytes * len(self.starts if by_year else x) for _, x in found.values())
         self.store = planning.room_for_terms(model, self.plan, runtime, 4 * size)
         for name in found.keys() - {"population"} if by_year else ():
             found[name] = self._by_step(name, *found[name])
@@ -87,17 +129,12 @@ class Projector:
 
     def _listed(self, name: str, flows: Flows) -> tuple[Input, np.ndarray]:
         """A parameter of the model's, with every pair of regions unless that is too many."""
-        model, entry, values = (
-            self.model,
-            self.model.layout.inputs[name],
-            self.model.parameters[name],
-        )
+        model = self.model
+        entry, values = model.layout.inputs[name], model.parameters[name]
         if entry.pairs is not None and not model.tables[name].frame.empty:
             many = values[0, ..., 0].size * model.space.size("region") ** 2 > _ALL_PAIRS
-            sparse = many and is_sparse(
-                int(values.reshape(-1, values.shape[-1]).any(0).sum()), model.layout
-            )
-            if sparse or (flows, name) == ("pairs", "migration"):
+            used = int(values.reshape(-1, values.shape[-1]).any(0).sum()) if many else 0
+            if (many and is_sparse(used, model.layout)) or (flows, name) == ("pairs", "migration"):
                 return entry, values
         return entry.as_matrix(values, model.space)
 

@@ -1,6 +1,7 @@
 """The number that a derivative is taken of."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 import jax
@@ -8,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax._src.core import groups
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.results import ENTERING
-from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import uncertainty
 from mrjax._src.core.settings.scenarios import Selection
-from mrjax._src.core.space import ORDER, Space
+from mrjax._src.model.layout import CELLS, Input
 from mrjax._src.model.model import Model
 from mrjax._src.run import summaries
 from mrjax_kernels import Events, Outcome
@@ -38,13 +39,6 @@ class Objective(NamedTuple):
     finish: Callable[[Any, Any, Any], Any]
 
 
-def _as_result(x: Any, space: Space, ageless: bool) -> Any:
-    """From (year, *the kernels' five) to the dimensions of a result."""
-    kept = [d for d in DIMENSIONS if d in space and not (ageless and d == "age")]
-    x = x.reshape(len(x), *(space.size(dimension) for dimension in kept))
-    return x.transpose(0, *(1 + kept.index(d) for d in ORDER if d in kept))
-
-
 def events_of(outcome: Outcome) -> dict[str, Any]:
     """The events that a step has, each for every cell."""
     whole = outcome.population.shape
@@ -56,14 +50,16 @@ def events_of(outcome: Outcome) -> dict[str, Any]:
 
 
 def everything(model: Model, components: bool) -> Objective:
-    """All of a projection's arrays."""
+    """All of a projection's arrays, on the dimensions of a result."""
+    cells = Input("count", CELLS, ["year", *model.space.labels], model.years())
+    ageless = replace(cells, keys=[key for key in cells.keys if key != "age"])
 
     def keep(outcome: Outcome, _: Any) -> dict[str, Any]:
         return {"population": outcome.population} | (events_of(outcome) if components else {})
 
     def finish(base: Any, _: Any, kept: dict[str, Any]) -> dict[str, Any]:
         kept = kept | {"population": jnp.concatenate([base[None], kept["population"]])}
-        return {name: _as_result(x, model.space, name in ENTERING) for name, x in kept.items()}
+        return {name: (ageless if name in ENTERING else cells).shown(x) for name, x in kept.items()}
 
     return Objective("projection", keep, finish)
 
@@ -120,9 +116,8 @@ def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Objec
     keys = {key: labels for key, labels in selection.items() if labels is not None}
     if callable(summary):
         if keys:
-            raise InputError(
-                f"Your own summary selects its own cells. Leave out {', '.join(keys)}."
-            )
+            given = ", ".join(keys)
+            raise InputError(f"Your own summary selects its own cells. Leave out {given}.")
         return _own(model, summary)
     chosen = Selection.parse(keys, "The summary")
     groups.mask(model, chosen, "The summary")
@@ -131,10 +126,8 @@ def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Objec
     first, last = model.years()[[0, -1]]
     if summary in Events._fields:
         return _event(model, summary, chosen, f"{words} from {first} to {last}")
-    known = [*MEASURES, "mean_age", *model.settings.summaries]
-    if summary not in known:
-        remedy = suggest(str(summary), [*known, *Events._fields])
-        raise InputError(f"There is no summary {summary!r}. {remedy}")
+    known = [*MEASURES, "mean_age", *model.settings.summaries, *Events._fields]
+    check_known([summary], known, "There is no summary")
     measure = _measure(model, summary, keys)
 
     def finish(_: Any, people: Any, kept: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What a calibration may change, as one vector that is zero at the model's own values."""
+"""What a calibration may change, as one vector, and the model at any value of it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from mrjax._src.analysis.gradients.projector import Projector
+from mrjax._src.analysis.gradients.projector import Projector, TableCurve
 from mrjax._src.core import groups
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.schema import LABELS_OF
@@ -60,6 +62,11 @@ class Unknown:
     additive: bool
 
     @property
+    def is_factor(self) -> bool:
+        """Whether it multiplies a table, and is no parameter of a schedule."""
+        return self.name in (*EVENT_TABLES, PULL)
+
+    @property
     def free(self) -> np.ndarray:
         """Its places in the vector."""
         return self.places[self.places >= 0]
@@ -95,24 +102,13 @@ def with_columns(model: Model, unknowns: Mapping[str, Keys]) -> Model:
     return model.replace(**changes) if changes else model
 
 
-def _pulled_table(model: Model) -> str:
-    present = [name for name in ("migration", "pool_arrivals") if name in model.tables]
-    if len(present) != 1:
-        raise InputError(
-            "unknowns.pull: fitting it needs either a table named migration or a pool, and not "
-            "both. Give the moves in one of the two forms."
-        )
-    return present[0]
-
-
 def _along(
     model: Model, variable: Input, key: str, end: str, source: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels of `key`, and each entry's position among them; -1 for a region in no group."""
     grouped = key in model.settings.groups
-    axis = (
-        key if key != "region" and not grouped else "region" if "region" in variable.keys else end
-    )
+    place = "region" if "region" in variable.keys else end
+    axis = place if grouped or key == "region" else key
     by_pair = variable.pairs is not None and axis in ("origin", "destination")
     if axis not in variable.keys and not by_pair:
         raise InputError(
@@ -140,20 +136,10 @@ def _held(model: Model, keys: Keys, coords: Mapping[str, np.ndarray], source: st
         if (dimension := LABELS_OF.get(key, key)) in model.space:
             chosen = groups.chosen_labels(model, dimension, names, f"{source}.fixed")
         else:
-            for name in set(names) - set(labels):
-                raise InputError(f"{source}.fixed: no {key} is {name!r}. {suggest(name, labels)}")
+            check_known(names, labels, f"{source}.fixed: no {key} is")
             chosen = np.isin(labels, names)
         held &= chosen.reshape([-1 if other == key else 1 for other in coords])
     return held
-
-
-def _is_signed(projector: Projector, name: str) -> bool:
-    from mrjax._src.data.schedules.families import family_named
-
-    for curve in (curve for curve in projector.curves if name in curve.keys):
-        family = family_named(projector.model.settings.schedules[curve.table].curve, name)
-        return curve.keys[name] in family.signed
-    return False
 
 
 def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown:
@@ -162,7 +148,13 @@ def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown
     known = [*(key for key in EVENT_TABLES if key in model.tables), PULL, *parameters]
     if name not in known:
         raise InputError(f"{source}: the model has no such input to fit. {suggest(name, known)}")
-    target = _pulled_table(model) if name == PULL else name
+    pulled = [table for table in ("migration", "pool_arrivals") if table in model.tables]
+    if name == PULL and len(pulled) != 1:
+        raise InputError(
+            "unknowns.pull: fitting it needs either a table named migration or a pool, and not "
+            "both. Give the moves in one of the two forms."
+        )
+    target = pulled[0] if name == PULL else name
     variable = projector.layout.inputs[target]
     usual = ["region"] if name == PULL else variable.dims if name in parameters else []
     by = usual if keys.by is None else keys.by
@@ -171,7 +163,8 @@ def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown
     end = "destination" if name == PULL else "origin"
     found = {key: _along(model, variable, key, end, source) for key in by}
     coords = {key: labels for key, (labels, _) in found.items()}
-    shape, additive = [len(labels) for labels in coords.values()], _is_signed(projector, name)
+    shape = [len(labels) for labels in coords.values()]
+    additive = any(name in curve.signed for curve in projector.curves)
     flat, outside = np.zeros((1,) * len(variable.axes), int), np.zeros((), bool)
     for labels, index in found.values():
         flat, outside = flat * len(labels) + index, outside | (index < 0)
@@ -188,7 +181,7 @@ def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown
 
 
 class Unknowns:
-    """All that is fitted."""
+    """All that is fitted. The vector is zero at the model's own values."""
 
     def __init__(self, projector: Projector, unknowns: Mapping[str, Keys]) -> None:
         self.projector, self.size = projector, 0
@@ -201,24 +194,16 @@ class Unknowns:
         """The priors' inverse covariance. Pull is relative, so unless held it has a mean of one."""
         matrix = np.zeros((self.size, self.size))
         for unknown in self.each:
-            free = unknown.free
+            free, values = unknown.free, self.projector.parameters[unknown.target]
             if unknown.keys.sd is not None:
                 matrix[free, free] = unknown.keys.sd**-2
-            elif unknown.name == PULL and not self._anchored(unknown):
+            elif unknown.name == PULL and not ((unknown.slots < 0) & (values != 0)).any():
                 matrix[np.ix_(free, free)] = (1e4 / len(free)) ** 2
         return matrix
 
-    def _anchored(self, pull: Unknown) -> bool:
-        values = self.projector.parameters[pull.target]
-        return bool(((pull.slots < 0) & (values != 0)).any())
-
     def curves(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
         """The arrays with the schedules' parameters changed, and their tables following."""
-        changed = {
-            unknown.name: unknown.applied(arrays[unknown.name], vector)
-            for unknown in self.each
-            if unknown.name not in (*EVENT_TABLES, PULL)
-        }
+        changed = {x.name: x.applied(arrays[x.name], vector) for x in self.each if not x.is_factor}
         return self.projector.following_curves({**arrays, **changed})
 
     def levels(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
@@ -231,9 +216,8 @@ class Unknowns:
                 arrays["migration"] = after * divide(self._leaving(before), self._leaving(after), 1)
         for unknown in (unknown for unknown in self.each if unknown.name in EVENT_TABLES):
             factor, entry = unknown.applied(1.0, vector), layout.inputs[unknown.name]
-            dying = (
-                unknown.name == "mortality" and entry.holds == PROBABILITY and "age" in layout.space
-            )
+            dying = (unknown.name, entry.holds) == ("mortality", PROBABILITY)
+            dying &= "age" in layout.space
             times = partial(scaled_probabilities, method=layout.settings.method) if dying else mul
             arrays[unknown.name] = times(arrays[unknown.name], factor)
             if unknown.name == "mortality" and "child_mortality" in arrays:
@@ -244,3 +228,62 @@ class Unknowns:
         """For each entry of the table migration, the sum over its origin's destinations."""
         entry, space = self.projector.layout.inputs["migration"], self.projector.model.space
         return entry.at_origin(entry.leaving(entry.moving(rates, space), space))
+
+
+def _at_rows(model: Model, variable: Input, array: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
+    """The entry of an array along a variable's axes for each row of a table."""
+
+    def found(key: str) -> np.ndarray:
+        if key in ("year", "age"):  # the ages 1 to 4 of a split group belong to the group
+            labels = variable.years if key == "year" else model.space.coordinate(key)
+            return np.searchsorted(labels, rows[key].astype(int), "right") - 1
+        return pd.Index(model.space.coordinate(key)).get_indexer(rows[key].astype(str))
+
+    def pair(origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
+        return destination.astype(np.int64) * model.space.size("region") + origin
+
+    index = {key: found(key) for key in variable.keys if key != "pair"}
+    if variable.pairs is not None:
+        wanted = pair(found("origin"), found("destination"))
+        index["pair"] = np.searchsorted(pair(*variable.pairs), wanted)
+    return np.broadcast_to(array[tuple(index.get(axis, 0) for axis in variable.axes)], len(rows))
+
+
+def _schedule(model: Model, curve: TableCurve, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """A schedule's entry with new parameters."""
+    entry, variables = model.settings.schedules[curve.table], curve.inputs()
+    keys = [key for key in model.tables[curve.table].keys if key != "age"]
+    rows = model.table(curve.table)[keys].drop_duplicates(ignore_index=True)
+    numbers = {}
+    for name, key in curve.keys.items():
+        if key in entry.parameters or not keys:
+            numbers[key] = np.asarray(arrays[name]).item()
+        else:
+            rows[key] = _at_rows(model, variables[name][0], np.asarray(arrays[name]), rows)
+    return {**dict(entry), "parameters": numbers, "table": rows if keys else None}
+
+
+def updated(model: Model, unknowns: Unknowns, vector: np.ndarray) -> Model:
+    """The model at these values of the unknowns. A schedule whose level is fitted becomes rows."""
+    projector, names = unknowns.projector, {unknown.name for unknown in unknowns.each}
+    before = unknowns.curves(projector.arrays(), vector)
+    after = unknowns.levels(before, vector)
+    curves = [curve for curve in projector.curves if names & set(curve.keys)]
+    if entries := {curve.table: _schedule(model, curve, before) for curve in curves}:
+        model = model.replace(schedules={**model.settings.schedules, **entries})
+    tables = {}
+    for unknown in (unknown for unknown in unknowns.each if unknown.is_factor):
+        name, variable = unknown.target, projector.layout.inputs[unknown.target]
+        old, new, rows = np.asarray(before[name]), np.asarray(after[name]), model.table(name)
+        factor = np.where(old != 0, new / np.where(old != 0, old, 1), unknown.applied(1.0, vector))
+        if model.tables[name].value == "probability" and name in ("migration", "transitions"):
+            ends = ("origin", "destination") if name == "migration" else ("status", "to_status")
+            rows = rows[rows[ends[0]] != rows[ends[1]]].copy()  # staying is what is left
+        factors = _at_rows(model, variable, factor, rows)
+        if name == "mortality" and "child_mortality" in after:
+            children = np.asarray(divide(after["child_mortality"], before["child_mortality"], 1))
+            own = _at_rows(model, projector.layout.inputs["child_mortality"], children, rows)
+            factors = np.where(rows["age"] == 1, own, factors)
+        rows[model.tables[name].value] *= factors
+        tables[name] = rows
+    return model.replace(**tables) if tables else model

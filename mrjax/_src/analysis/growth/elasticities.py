@@ -7,12 +7,15 @@ import xarray as xr
 
 from mrjax._src.analysis.growth.spectrum import Spectrum
 from mrjax._src.analysis.growth.system import System, exit_rate
+from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.division import ratio_or_nan
+from mrjax._src.model.changes import CHILDHOOD
 from mrjax_kernels import Sparse
 from mrjax_kernels.renewal import by_new_status
 
-#: The axes that each input lacks.
-_WITHOUT = {"fertility": ("sex",), "birth_blocks": ("sex",), "child_mortality": ("age",)}
+#: The axis that each field of `Rates` lacks, if any.
+_WITHOUT = {field: kind.without for kind in COMPONENTS.values() for field in kind.fields}
+_WITHOUT[CHILDHOOD] = "age"
 
 
 def _levels(system: System) -> dict[str, Any]:
@@ -21,13 +24,8 @@ def _levels(system: System) -> dict[str, Any]:
     names = ("mortality", "fertility", "emigration", "net_migration")
     levels = {name: getattr(rates, name) for name in names}
     levels["fertility"] = None if rates.fertility is None else rates.fertility[:1]
-    levels["child_mortality"] = rates.infancy and rates.infancy.child_mortality
+    levels[CHILDHOOD] = rates.infancy and rates.infancy.child_mortality
     return {name: level for name, level in levels.items() if level is not None}
-
-
-def _by_status(system: System, values: np.ndarray) -> xr.DataArray:
-    space = system.model.space
-    return space.label(np.moveaxis(values, -2, 0), {"to_status": space.coordinate("status")})
 
 
 def _by_pair(system: System, values: np.ndarray) -> xr.DataArray:
@@ -38,22 +36,9 @@ def _by_pair(system: System, values: np.ndarray) -> xr.DataArray:
     return xr.DataArray(values, {end: ("pair", regions[at]) for end, at in ends.items()}, "pair")
 
 
-def _as_survivorship(
-    system: System, found: Spectrum, slopes: dict[str, Any], elasticities: dict[str, Any]
-) -> None:
-    """Restate the slopes of mortality for a table that gives survivorship."""
-    alive = 1 - system.rates.mortality
-    elasticities["survivorship"] = -alive * slopes.pop("mortality")
-    del elasticities["mortality"]
-    if system.plan.ageless:  # moves are then no share of the survivors, and must rise with them
-        births = np.zeros(system.shape)
-        births[:1] = elasticities.get("fertility", 0)
-        elasticities["survivorship"] = (found.share * found.value).reshape(system.shape) - births
-
-
 def responses(system: System, found: Spectrum) -> dict[str, xr.DataArray]:
     """The variables `sensitivity_*` and `elasticity_*` of a stable population."""
-    rates, step = system.rates, system.plan.step
+    rates, step, space = system.rates, system.plan.step, system.model.space
     raw = system.linearise(found.share, found.value / found.ratio).slopes
     levels = _levels(system)
     slopes = {name: raw[name] for name in levels}
@@ -61,18 +46,26 @@ def responses(system: System, found: Spectrum) -> dict[str, xr.DataArray]:
     elasticities |= {name: raw[name] for name in ("birth_blocks", "migration") if name in raw}
     if rates.migration:
         slopes["migration"] = ratio_or_nan(raw["migration"], exit_rate(*rates.migration))
-    if "survivorship" in system.model.tables:
-        _as_survivorship(system, found, slopes, elasticities)
+    if "survivorship" in system.model.tables:  # the table gives that in place of mortality
+        elasticities["survivorship"] = -(1 - rates.mortality) * slopes.pop("mortality")
+        del elasticities["mortality"]
+        if system.plan.ageless:  # moves are then no share of the survivors, and must rise with them
+            births = np.zeros(system.shape)
+            births[:1] = elasticities.get("fertility", 0)
+            weights = (found.share * found.value).reshape(system.shape)
+            elasticities["survivorship"] = weights - births
     result = {
-        f"{kind}_{name}": system.label(values / unit, _WITHOUT.get(name, ()))
+        f"{kind}_{name}": system.label(values / unit, [_WITHOUT.get(name)])
         for kind, unit, group in (("sensitivity", step, slopes), ("elasticity", 1, elasticities))
         for name, values in group.items()
     }
     if rates.transitions is not None:
         slope = raw["transitions"] * (1 - np.eye(system.shape[3]))[..., None]
         elasticity = slope * by_new_status(rates.transitions)
+        statuses = {"to_status": space.coordinate("status")}
         for name, values in (("sensitivity", slope / step), ("elasticity", elasticity)):
-            result[f"{name}_transitions"] = _by_status(system, values).transpose(..., "to_status")
+            array = space.label(np.moveaxis(values, -2, 0), statuses)
+            result[f"{name}_transitions"] = array.transpose(..., "to_status")
     if "flow" in raw:
         result["elasticity_flow"] = _by_pair(system, raw["flow"])
     return result

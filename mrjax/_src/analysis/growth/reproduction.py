@@ -15,7 +15,7 @@ from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
 from mrjax._src.model.measures import lifetime, people_per_woman
 from mrjax._src.model.model import Model
-from mrjax_kernels import Flow, Pattern, Rates, Sparse, compiled, renewal
+from mrjax_kernels import Flow, Pattern, Sparse, compiled, renewal
 from mrjax_kernels.renewal import Lifetime
 
 #: Up to this many states of birth, the matrices between them are given unasked.
@@ -91,10 +91,8 @@ def _isolated(system: System) -> System:
     each = np.arange(regions)
     home = Sparse(np.ones((1, 1, 1, 1, regions)), Pattern.of(each, each, regions))
     moves = tuple(Flow(exit_rate(flow), home) for flow in rates.migration)
-    gone: dict[str, Any] = dict.fromkeys(
-        ["pull", "emigration", "net_migration", "reclassification"]
-    )
-    return system.at_rates(replace(rates, migration=moves, **gone))
+    closed = replace(rates, emigration=None, net_migration=None, reclassification=None)
+    return system.at_rates(replace(closed, migration=moves, pull=None))
 
 
 def _own_rates(system: System) -> xr.DataArray:
@@ -133,9 +131,8 @@ def _matrix(system: System, pairs: np.ndarray, names: dict[str, str], by_sex: bo
     values = pairs.reshape(*map(space.size, own), -1, *map(space.size, own))
     coords = {d: space.coordinate(d) for d in own} | {"sex": np.arange(space.size("sex"))}
     coords |= {names.get(d, f"_{d}"): space.coordinate(d) for d in own}
-    matrix = xr.DataArray(values, coords, list(coords)).sum(
-        [f"_{d}" for d in own if d not in names]
-    )
+    unnamed = [f"_{d}" for d in own if d not in names]
+    matrix = xr.DataArray(values, coords).sum(unnamed)
     if by_sex and "sex" in space:
         return matrix.assign_coords(sex=space.coordinate("sex")).transpose("sex", ...)
     return matrix.isel(sex=0, drop=True)
@@ -144,10 +141,6 @@ def _matrix(system: System, pairs: np.ndarray, names: dict[str, str], by_sex: bo
 def _gross(system: System, rate: Any, name: str) -> np.ndarray:
     """A rate summed over the years of age, with the open group as wide as the others."""
     return lifetime(np.broadcast_to(rate, system.shape), system.plan, system.shape[1], name)
-
-
-def _daughters_share(rates: Rates) -> Any:
-    return 1 if rates.sex_shares is None else rates.sex_shares[:1]
 
 
 def _births(system: System, pairs: Lifetime | None, isolated: bool) -> dict[str, Any]:
@@ -164,10 +157,10 @@ def _births(system: System, pairs: Lifetime | None, isolated: bool) -> dict[str,
         variables["net_reproduction_matrix"] = _matrix(system, pairs.children, names, by_sex=False)
     if rates.fertility is not None and not system.plan.ageless:
         children = _gross(system, rates.fertility, "fertility")[:1]
-        variables["total_fertility"] = fertility = system.label(
-            children * people_per_woman(system.model.layout), women
-        )
-        variables["gross_reproduction"] = system.label(children * _daughters_share(rates), women)
+        fertility = system.label(children * people_per_woman(system.model.layout), women)
+        girls = 1 if rates.sex_shares is None else rates.sex_shares[:1]
+        variables["total_fertility"] = fertility
+        variables["gross_reproduction"] = system.label(children * girls, women)
         variables["replacement_fertility"] = fertility * variables["replacement_factor"]
     return variables
 
@@ -203,15 +196,12 @@ def reproduction(
 ) -> xr.Dataset:
     """Gross and net reproduction, migraproduction and changes of status, and replacement fertility.
 
+    The other arguments are those of `stable`.
+
     Args:
-        model: The model.
-        year: The year whose rates hold; by default the first.
-        scenario: The scenario whose rates hold; by default the baseline.
-        method: The method, in place of the model's.
         isolated: Give each region's one-region measures, in which death is the only way out.
         matrices: Whether to split each net measure by where its events happen; by default, for
             up to 256 states.
-        device: Where to run; by default a GPU, if JAX finds one.
 
     Returns:
         The system's `net_reproduction_rate`, and measures by state. A net measure's `region` and

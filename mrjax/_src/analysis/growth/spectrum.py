@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from mrjax._src.analysis.growth.krylov import ROUGHLY, Product, eigenpair
-from mrjax._src.analysis.growth.system import Mothers, System, reached
+from mrjax._src.analysis.growth.system import Mothers, System
 from mrjax._src.core.errors import InputError, warn
 from mrjax_kernels import compiled, renewal
 
@@ -44,6 +44,13 @@ class Spectrum(NamedTuple):
     def tied(self) -> bool:
         """Whether another eigenvalue is as large, so that the start is never forgotten."""
         return abs(self.second) > self.ratio * (1 - TIE)
+
+
+def _reached(product: Product, start: np.ndarray) -> np.ndarray:
+    """The cells to which some chain of products leads from those marked in `start`."""
+    while not start.all() and (more := (product(start.astype(float)) > 0) & ~start).any():
+        start = start | more
+    return start
 
 
 def _refuse_defective() -> NoReturn:
@@ -90,7 +97,7 @@ def _second(product: Product, found: Spectrum, runner_up: complex | None) -> com
 
 
 def _solve(block: System | Mothers, base: np.ndarray) -> Spectrum:
-    occupied, valued = reached(block.forward, base > 0), np.ones(len(base), bool)
+    occupied, valued = _reached(block.forward, base > 0), np.ones(len(base), bool)
     ratio, share, runner_up = _dominant(block.forward, base)
     # Ones wherever the stable population lives give tied parts their due values, and spare the
     # search the parts that do not lead there.
@@ -117,8 +124,8 @@ def _of_one_class(block: System | Mothers, found: Spectrum) -> Spectrum | None:
     """
     weight = found.share * found.value
     member = np.arange(len(weight)) == np.argmax(weight)
-    share = found.share * reached(block.forward, member)
-    value = found.value * reached(block.backward, member)
+    share = found.share * _reached(block.forward, member)
+    value = found.value * _reached(block.backward, member)
     if value @ share < 1 - _NOISE:
         return None
     return found._replace(share=share / share.sum(), value=value * share.sum() / (value @ share))
@@ -140,9 +147,8 @@ def _through_mothers(system: System, base: np.ndarray) -> Spectrum | None:
         return np.pad(x, (0, len(base) - len(x)), constant_values=rest)
 
     first = system.advance(padded(found.share)).reshape(system.shape)[:, :1] / found.ratio
-    people = _all_ages(
-        first, system.on_device, system.plan, ages=system.shape[1], ratio=found.ratio
-    )
+    ages = system.shape[1]
+    people = _all_ages(first, system.on_device, system.plan, ages=ages, ratio=found.ratio)
     share = np.asarray(people).ravel()
     return found._replace(
         share=share / share.sum(),
@@ -182,9 +188,7 @@ def _warn_of_parts(system: System, found: Spectrum) -> None:
     apart = peopled & (weight == 0)
     if apart.any():
         empty = apart & (found.share.reshape(shape).sum((0, 1, 2), keepdims=True) == 0)
-        leader, example = (
-            space.cell(np.unravel_index(np.argmax(x), x.shape), x.shape) for x in (weight, apart)
-        )
+        leader, example = space.peak(weight), space.peak(apart)
         warn(
             "The system is not connected both ways. The growth rate is that of its fastest part, "
             f"the {np.count_nonzero(weight):,} state(s) around {leader}. Of the other "

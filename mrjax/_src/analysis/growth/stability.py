@@ -1,4 +1,4 @@
-"""`stable`: the growth and the composition that fixed rates lead to."""
+"""The growth matrix, and the growth and the composition that it leads to."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.growth import elasticities
-from mrjax._src.analysis.growth.matrix import labelled
 from mrjax._src.analysis.growth.spectrum import Spectrum, spectrum, warn_of_structure
 from mrjax._src.analysis.growth.system import System, system_at
 from mrjax._src.core.division import ratio_or_nan
@@ -33,24 +32,41 @@ _MEANINGS = {
 }
 
 
-def _mean_age(share: xr.DataArray, step: float) -> xr.DataArray:
-    summed = [d for d in ("sex", "age", "birthplace") if d in share.dims]
-    return ratio_or_nan((share * (share["age"] + step / 2)).sum(summed), share.sum(summed))
+def _labelled(system: System, matrix: np.ndarray) -> xr.DataArray:
+    """Label a matrix whose columns are the cells now, and whose rows those a step later."""
+    order = system.label(np.arange(len(matrix)))
+    coords = {f"to_{d}": order[d].values for d in order.dims}
+    coords |= {str(d): order[d].values for d in order.dims}
+    cells = order.values.ravel()
+    return xr.DataArray(matrix[np.ix_(cells, cells)].reshape(order.shape * 2), coords, list(coords))
 
 
-def _convergence(found: Spectrum, step: float) -> dict[str, float]:
-    second, angle = abs(found.second), abs(np.angle(found.second))
-    damping = 1.0 if found.tied else found.ratio / second if second else np.inf
-    return {
-        "damping_ratio": damping,
-        "half_life": np.inf if found.tied else step * np.log(2) / np.log(damping),
-        "cycle_length": 2 * np.pi * step / angle if angle > 1e-6 else np.nan,
-    }
+def growth_matrix(
+    model: Model,
+    *,
+    year: int | None = None,
+    scenario: str | None = None,
+    method: Method | None = None,
+    device: Device | None = None,
+) -> xr.DataArray:
+    """The matrix that takes the population through one step, without counts of arrivals.
+
+    Its rows are `to_age`, `to_region` and so on, and its columns the model's own dimensions, so
+    ``growth_matrix(model) @ model.population`` is the next population. The arguments are those
+    of `stable`.
+    """
+    with system_at(model, year, scenario, method, device) as system:
+        matrix = _labelled(system, system.matrix)
+        system.warn_of_arrivals()
+    attrs = {"step": model.space.step, "rates_year": system.year}
+    return matrix.rename("growth_matrix").assign_attrs(attrs)
 
 
 def _population(system: System, found: Spectrum) -> dict[str, Any]:
     base, step = system.model.base.ravel(), system.plan.step
     share = system.label(found.share)
+    second, angle = abs(found.second), abs(np.angle(found.second))
+    damping = 1.0 if found.tied else found.ratio / second if second else np.inf
     variables = {
         "growth_rate": np.log(found.ratio) / step,
         "growth_ratio": found.ratio,
@@ -61,16 +77,13 @@ def _population(system: System, found: Spectrum) -> dict[str, Any]:
         "distance": abs(base / base.sum() - found.share).sum() / 2,
     }
     if "age" in share.dims:
-        variables["mean_age"] = _mean_age(share, step)
-    return variables | _convergence(found, step)
-
-
-def _matrices(system: System, found: Spectrum, matrix: np.ndarray) -> dict[str, xr.DataArray]:
-    sensitivity = np.outer(found.value, found.share)
-    return {
-        "growth_matrix": labelled(system, matrix),
-        "matrix_sensitivity": labelled(system, sensitivity),
-        "matrix_elasticity": labelled(system, sensitivity * matrix / found.ratio),
+        within = [d for d in ("sex", "age", "birthplace") if d in share.dims]
+        years = (share * (share["age"] + step / 2)).sum(within)
+        variables["mean_age"] = ratio_or_nan(years, share.sum(within))
+    return variables | {
+        "damping_ratio": damping,
+        "half_life": np.inf if found.tied else step * np.log(2) / np.log(damping),
+        "cycle_length": 2 * np.pi * step / angle if angle > 1e-6 else np.nan,
     }
 
 
@@ -110,6 +123,9 @@ def stable(
     if births is not None and (weight := float(births.sum())) > 0:
         variables["generation_length"] = model.space.step / weight
     if entries is not None:
-        variables |= _matrices(system, found, entries)
+        sensitivity = np.outer(found.value, found.share)
+        variables["growth_matrix"] = _labelled(system, entries)
+        variables["matrix_sensitivity"] = _labelled(system, sensitivity)
+        variables["matrix_elasticity"] = _labelled(system, sensitivity * entries / found.ratio)
     meanings = _MEANINGS | {name: elasticities.meaning(name) for name in responses}
     return system.result(variables | responses, meanings)

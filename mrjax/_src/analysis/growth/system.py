@@ -1,9 +1,9 @@
 """A model held at one year's rates and closed to arrivals: the growth matrix, as products."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil
 from typing import Any
 
@@ -11,12 +11,12 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.growth.krylov import BASIS, Product
-from mrjax._src.analysis.labelling import described
-from mrjax._src.analysis.omissions import LONG_RUN, screened
-from mrjax._src.analysis.periods import Period
+from mrjax._src.analysis.growth.krylov import BASIS
+from mrjax._src.analysis.omissions import LONG_RUN
+from mrjax._src.analysis.periods import COUNTS, Period
 from mrjax._src.core import memory
 from mrjax._src.core.errors import listing, warn
+from mrjax._src.core.results import described
 from mrjax._src.core.runtime import Device, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
@@ -36,9 +36,6 @@ _LOT = 24
 
 #: Arrays the size of the population that the derivative of a step holds.
 _REVERSE_ARRAYS = 150
-
-#: The fields of `Rates` that count people, and so do not grow with the population.
-_COUNTS = ("immigration", "entrants", "net_migrants")
 
 _forward, _backward = compiled(renewal.forward), compiled(renewal.backward)
 _linearise, _status = compiled(renewal.linearise), compiled(renewal.status)
@@ -79,14 +76,15 @@ class System:
         self.period, self.runtime = period, runtime
         self.model, self.given, self.year = model, given, period.year
         self.shape, self.small = model.space.shape, model.space.cells <= FEW_CELLS
-        closed: dict[str, Any] = dict.fromkeys(_COUNTS)
+        closed: dict[str, Any] = dict.fromkeys(COUNTS)
         self.rates = replace(given, **closed)
         one_step = model.replace(until=model.settings.start)
-        job = Job(one_step, {BASELINE: self.rates}, runtime)
-        plan = job.plan(fixed=True)
+        plan = Job(one_step, {BASELINE: self.rates}, runtime).plan(fixed=True)
         self.plan = _in_lots(plan) if self.small else plan
         self.on_device = runtime.put(self.rates)
-        self._check()
+        safe = plan.method == "exponential" and plan.open_age == "accumulate" and not plan.ageless
+        if not safe and _status(model.base, self.on_device, self.plan) == Status.OVERDRAWN:
+            diagnosis.refuse(Status.OVERDRAWN, model, self.rates, self.year, "", model.base)
 
     def at_rates(self, rates: Rates) -> "System":
         """The same model at other rates."""
@@ -137,16 +135,8 @@ class System:
 
     def arrivals(self) -> np.ndarray:
         """Those whom the counts of arrivals leave in each cell after one step."""
-        return np.asarray(
-            _forward(np.zeros(self.shape), self.runtime.put(self.given), self.plan)
-        ).ravel()
-
-    def _check(self) -> None:
-        """Refuse rates at which the step would make people negative."""
-        plan, base = self.plan, self.model.base
-        safe = plan.method == "exponential" and plan.open_age == "accumulate" and not plan.ageless
-        if not safe and _status(base, self.on_device, plan) == Status.OVERDRAWN:
-            diagnosis.refuse(Status.OVERDRAWN, self.model, self.rates, self.year, "", base)
+        nobody, rates = np.zeros(self.shape), self.runtime.put(self.given)
+        return np.asarray(_forward(nobody, rates, self.plan)).ravel()
 
     @cached_property
     def childbearing(self) -> int:
@@ -165,7 +155,7 @@ class System:
 
     def warn_of_arrivals(self) -> None:
         """Say that counts of arrivals are left out, if there are any."""
-        counts = {name: getattr(self.given, name) for name in _COUNTS}
+        counts = {name: getattr(self.given, name) for name in COUNTS}
         names = [name.replace("migrants", "migration") for name, x in counts.items() if np.any(x)]
         if names:
             tables = self.model.tables  # a scenario may bring arrivals that have no table
@@ -178,7 +168,7 @@ class System:
                 code="left-out",
             )
 
-    def label(self, cells: Any, without: tuple[str, ...] = ()) -> xr.DataArray:
+    def label(self, cells: Any, without: Sequence[Any] = ()) -> xr.DataArray:
         """Label a flat vector, or an array in the kernels' layout."""
         cells = np.reshape(cells, self.shape) if np.ndim(cells) == 1 else cells
         return self.model.space.label(cells, without=without).copy()
@@ -198,32 +188,18 @@ class Mothers:
         rates, self.ages = system.rates, system.childbearing
         # With no `a0`, the rule for infants' deaths tells the sexes apart by their number.
         sexes = system.shape[0] if rates.infancy is not None and rates.infancy.a0 is None else 1
-        cut = jax.tree.map(
-            lambda x: x[:sexes, : self.ages + 1] if x.ndim >= 5 else x,
-            replace(rates, newborns=None),
-        )
+        cut = replace(rates, newborns=None)
+        cut = jax.tree.map(lambda x: x[:sexes, : self.ages + 1] if x.ndim >= 5 else x, cut)
         cut = replace(cut, newborns=rates.newborns)
         self.padded = np.zeros((sexes, self.ages + 1, *system.shape[2:]))
         self.size = self.padded[0, :-1].size
         self.plan = tune(replace(system.plan, open_age="accumulate"), self.padded, cut, fixed=True)
         self.rates = system.runtime.put(cut)
+        self.forward, self.backward = (partial(self._product, k) for k in (_forward, _backward))
 
     def _product(self, kernel: Any, x: np.ndarray) -> np.ndarray:
         self.padded.reshape(-1)[: self.size] = x
         return np.asarray(kernel(self.padded, self.rates, self.plan)).ravel()[: self.size]
-
-    def forward(self, people: np.ndarray) -> np.ndarray:
-        return self._product(_forward, people)
-
-    def backward(self, values: np.ndarray) -> np.ndarray:
-        return self._product(_backward, values)
-
-
-def reached(product: Product, start: np.ndarray) -> np.ndarray:
-    """The cells to which some chain of products leads from those marked in `start`."""
-    while not start.all() and (more := (product(start.astype(float)) > 0) & ~start).any():
-        start = start | more
-    return start
 
 
 @contextmanager
@@ -235,7 +211,7 @@ def system_at(
     device: Device | None,
 ) -> Iterator[System]:
     """The system of a model at one year's rates, with its runtime active."""
-    period = Period.of(screened(model, LONG_RUN, method=method), year, scenario)
+    period = Period.of(model, LONG_RUN, year, scenario, method=method)
     if year is None and period.changing:
         warn(
             f"The rates change by year; those of {period.year} are held. "

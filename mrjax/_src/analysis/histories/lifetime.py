@@ -8,23 +8,18 @@ import xarray as xr
 from mrjax._src.analysis.histories.migrants import KINDS
 from mrjax._src.analysis.histories.parts import Of, dimension_of
 from mrjax._src.analysis.histories.projected import HISTORIES, sorted_by_history
-from mrjax._src.analysis.labelling import described
-from mrjax._src.analysis.lifetables import cohorts
-from mrjax._src.analysis.lifetables.cohorts import Starts, labels
-from mrjax._src.analysis.lifetables.columns import labelled
-from mrjax._src.analysis.lifetables.regime import Regime, passing
-from mrjax._src.analysis.lifetables.states import matrices, state_size
-from mrjax._src.analysis.omissions import LIFE_TABLE, screened
+from mrjax._src.analysis.lifetables.cohorts import Starts, follow, matrices, starts, state_size
+from mrjax._src.analysis.lifetables.columns import COHORT_AXES, MOVES, labelled
+from mrjax._src.analysis.lifetables.regime import Regime
+from mrjax._src.analysis.omissions import LIFE_TABLE
 from mrjax._src.analysis.periods import Period
 from mrjax._src.core import memory
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.results import described
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
-
-#: The moves out of and into each state.
-_EVENTS = {"region": ("out_migrants", "in_migrants"), "status": ("status_exits", "status_entries")}
 
 #: Survivorship applied to those who are in the same region, or status, after it. The axes are
 #: sex (x), place (p), first status (i), status (s, f) and region (r, o).
@@ -94,7 +89,7 @@ def life_history(
         their sum `expectancy`, and `mean_age`. By `kind` (primary, return, onward, all): `moves`
         by age, their sum `lifetime_moves`, and `mean_age_of_moves`.
     """
-    period = Period.of(screened(model, LIFE_TABLE, method=method), year, scenario)
+    period = Period.of(model, LIFE_TABLE, year, scenario, method=method)
     model, runtime = period.model, Runtime.choose(precision, device)
     of, space = dimension_of(model, of), model.space
     if "age" not in space:
@@ -102,21 +97,20 @@ def life_history(
             "A life history needs a model by age. Add ages, or project with `stayers`."
         )
     with runtime.active():
-        regime = Regime.of(model, passing(period.rates, emigration), runtime)
-        bounds, places = regime.bounds(start_age, None), cohorts.starts(regime, None, rates_of)
+        regime = Regime.of(model, period.rates, runtime, emigration)
+        bounds, places = regime.bounds(start_age, None), starts(regime, None, rates_of)
         space.index("age", bounds[0], "start_age")
         size = 3 * state_size(regime, len(bounds)) * len(places.region) / space.size("region")
         memory.require(size, "This life history", ["merge regions", "use --precision float32"])
-        found = cohorts.follow(regime, places, bounds, ["person_years", *_EVENTS[of]])
+        found = follow(regime, places, bounds, ["person_years", *MOVES[of]])
         years, native = found["person_years"], _native(model, places, of)
         years = sorted_by_history(years, _settled(regime, places, years, of), native)
-    moves = _moves(found[_EVENTS[of][0]], found[_EVENTS[of][1]], native)
-    axes: dict[str, Any] = {"sex": labels(space, "sex"), "age": np.array(bounds)}
-    axes |= {"birthplace": places.labels, "initial_status": labels(space, "status")}
-    axes |= {"status": labels(space, "status"), "region": labels(space, "region")}
+    moves = _moves(found[MOVES[of][0]], found[MOVES[of][1]], native)
+    own: dict[str, Any] = {"age": bounds, "birthplace": places.labels}
+    own |= {"history": np.array(HISTORIES, object), "kind": np.array(KINDS, object)}
     variables = {
-        "person_years": labelled(years, {"history": np.array(HISTORIES, object)} | axes),
-        "moves": labelled(moves, {"kind": np.array(KINDS, object)} | axes),
+        "person_years": labelled(years, space, ("history", *COHORT_AXES), **own),
+        "moves": labelled(moves, space, ("kind", *COHORT_AXES), **own),
     }
     for name, whole, mean in (
         ("person_years", "expectancy", "mean_age"),

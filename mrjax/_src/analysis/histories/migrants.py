@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from mrjax._src.analysis.histories.parts import Parts, masks, prepared
-from mrjax._src.analysis.histories.projected import attributes, regions_as_birthplaces
-from mrjax._src.analysis.labelling import described
+from mrjax._src.analysis.histories.projected import regions_as_birthplaces
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, listing
+from mrjax._src.core.results import described
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.settings import Method
 from mrjax._src.data.flows.raking import read_counts
@@ -63,9 +63,8 @@ def _census(flows: Any, at_risk: Any) -> tuple[xr.DataArray, xr.DataArray]:
             )
         return movers, flows.sum("destination")
     others = [d for d in flows.dims if d != "destination"]
-    if set(at_risk.dims) != set(others) or any(
-        set(at_risk[d].values) != set(flows[d].values) for d in others
-    ):
+    ours, theirs = ({d: set(x[d].values) for d in x.dims} for x in (at_risk, flows))
+    if ours != {d: theirs[d] for d in others}:
         raise InputError(
             f"at_risk must have the labels of flows along {listing(others)}. Match them."
         )
@@ -120,13 +119,6 @@ def classify_migrants(
     return _classified(*_census(flows, at_risk))
 
 
-def _aged(model: Model, from_age: int | None) -> Any:
-    if from_age is None:
-        return 1
-    first = model.space.index("age", from_age, "from_age")
-    return masks(model, "age")[first:].any(0)
-
-
 def migrant_types(
     model: Model,
     *,
@@ -144,14 +136,16 @@ def migrant_types(
     of `mrjax.project`; `scenario` names one to run. The result is that of `classify_migrants`.
     """
     model = prepared(model, until, method, tracked=True)
-    space, counted = model.space, _aged(model, from_age)
+    space = model.space
+    first = 0 if from_age is None else space.index("age", from_age, "from_age")
+    counted = masks(model, "age")[first:].any(0)
     if "region" not in space:
         raise InputError("The model has no region, so nobody migrates. Add that column.")
     regions, places = space.coordinate("region"), space.coordinate("birthplace")
     own, homes = np.nonzero(regions_as_birthplaces(model))
     places[:] = [f"born in {place}" if place in regions else place for place in places]
     places[own] = regions[homes]
-    parts, people = Parts.of(model, scenario, precision, device), model.base
+    parts, people = Parts(model, scenario, precision, device), model.base
     if not parts.starts:
         raise InputError("The projection has no step in which to migrate. Choose a later `until`.")
     # Classifying takes a few more arrays of this size.
@@ -162,4 +156,4 @@ def migrant_types(
         people = parts.whole(people, year)[0]
     coords = {"year": parts.starts, "birthplace": places, "origin": regions, "destination": regions}
     flows = xr.DataArray(counts, coords, list(coords))
-    return _classified(flows, flows.sum("destination")).assign_attrs(attributes(parts))
+    return _classified(flows, flows.sum("destination")).assign_attrs(parts.attrs)

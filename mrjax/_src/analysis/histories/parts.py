@@ -1,6 +1,6 @@
 """Project parts of a population apart. The step is linear, so the parts add up to the whole."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import jax
@@ -16,6 +16,7 @@ from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.model import Model
+from mrjax._src.model.provenance import provenance
 from mrjax._src.run import diagnosis
 from mrjax._src.run.job import Job
 from mrjax_kernels import Plan, Rates, at, compiled, step
@@ -70,56 +71,46 @@ def prepared(model: Model, until: int | None, method: Method | None, tracked: bo
     return model.replace(track=["birthplace"]) if untracked else model
 
 
-@dataclass(frozen=True)
 class Parts:
     """Advances parts of a population, each as (sex, age, birthplace, status, region)."""
 
-    job: Job
-    plan: Plan
-    rates: Rates
-
-    @staticmethod
-    def of(
-        model: Model, scenario: str | None, precision: Precision, device: Device | None
-    ) -> "Parts":
-        """Check a model's rates and put them on the device."""
-        rates, runtime = scenario_rates(model, scenario), Runtime.choose(precision, device)
-        job = Job(model, {scenario or BASELINE: rates}, runtime)
-        with runtime.active():
-            return Parts(job, job.plan(), runtime.put(rates))
-
-    @property
-    def starts(self) -> list[int]:
-        """The years in which steps start."""
-        return self.job.years[:-1].tolist()
+    def __init__(
+        self, model: Model, scenario: str | None, precision: Precision, device: Device | None
+    ) -> None:
+        self.model, self.name = model, scenario or BASELINE
+        rates, self.runtime = scenario_rates(model, scenario), Runtime.choose(precision, device)
+        self.job = Job(model, {self.name: rates}, self.runtime)
+        with self.runtime.active():
+            self.plan, self.rates = self.job.plan(), self.runtime.put(rates)
+        self.years, self.starts = model.years(), model.years()[:-1].tolist()
+        self.attrs = provenance(model, precision=self.runtime.dtype.name, scenario=self.name)
 
     def store(self, *shape: int) -> np.ndarray:
         """Zeros for a result, if it fits in memory."""
-        dtype = self.job.runtime.dtype
-        cells = np.prod(shape, dtype=float) + memory.STEP_ARRAYS * self.job.model.space.cells
+        dtype = self.runtime.dtype
+        cells = np.prod(shape, dtype=float) + memory.STEP_ARRAYS * self.model.space.cells
         remedies = ["choose an earlier --until", "merge regions", "use --precision float32"]
         memory.require(memory.arrays(1.5, cells, dtype=dtype), "This life history", remedies)
         return np.zeros(shape, dtype)
 
-    def _spread(self, x: Any, sexes: int, ages: int) -> np.ndarray:
-        shape = (sexes, ages, *self.job.model.space.shape[2:])
-        return np.broadcast_to(np.asarray(x, self.job.runtime.dtype), shape)
+    def _spread(self, x: Any, sexes: int | None = None, ages: int | None = None) -> np.ndarray:
+        """An array for every cell, or for only so many sexes and ages."""
+        shape = self.model.space.shape
+        shape = (sexes or shape[0], ages or shape[1], *shape[2:])
+        return np.broadcast_to(np.asarray(x, self.runtime.dtype), shape)
 
     def whole(self, people: np.ndarray, year: int, share: Any = 1) -> tuple[np.ndarray, Any]:
         """The population after a step that lets in a share of the arrivals, and its births."""
-        model, (name, rates) = self.job.model, next(iter(self.job.variants.items()))
-        given = self._spread(people, *model.space.shape[:2]), self._spread(share, 1, 1)
-        with self.job.runtime.active():
+        given = self._spread(people), self._spread(share, 1, 1)
+        with self.runtime.active():
             after, births, status = jax.device_get(_whole(*given, self.rates, self.plan, year))
             if status:
-                where = self.job.where(name)
-                diagnosis.refuse(int(status), model, rates, year, where, given[0], after)
+                rates, where = self.job.variants[self.name], self.job.where(self.name)
+                diagnosis.refuse(int(status), self.model, rates, year, where, given[0], after)
         return after, 0 if births is None else births
 
     def part(self, people: Any, year: int, births: Any = 0, share: Any = 0) -> np.ndarray:
         """The survivors of some people, of some of the step's births, and a share of arrivals."""
-        sexes, ages = self.job.model.space.shape[:2]
-        people, births = self._spread(people, sexes, ages), self._spread(births, sexes, 1)
-        with self.job.runtime.active():
-            share = self._spread(share, 1, 1)
-            return np.asarray(_part(people, births, share, self.rates, self.plan, year))
+        given = self._spread(people), self._spread(births, ages=1), self._spread(share, 1, 1)
+        with self.runtime.active():
+            return np.asarray(_part(*given, self.rates, self.plan, year))

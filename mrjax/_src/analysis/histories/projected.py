@@ -13,7 +13,6 @@ from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.settings import Method
 from mrjax._src.data.population import home_birthplaces
 from mrjax._src.model.model import Model
-from mrjax._src.model.provenance import provenance
 from mrjax_kernels.tuning import own_births
 
 BORN, ARRIVED, UNKNOWN = "born later", "arrived later", "unknown"
@@ -21,19 +20,11 @@ BORN, ARRIVED, UNKNOWN = "born later", "arrived later", "unknown"
 HISTORIES = ("stayer", "returner", "old alien", "new alien")
 
 
-def attributes(parts: Parts) -> dict[str, Any]:
-    """The record of how a history was projected."""
-    job = parts.job
-    return provenance(
-        job.model, precision=job.runtime.dtype.name, scenario=next(iter(job.variants))
-    )
-
-
 def _result(parts: Parts, people: np.ndarray, tags: Mapping[str, Any]) -> xr.Dataset:
     """Label people held as (year, *tags, the kernels' axes)."""
-    before = {"year": parts.job.years} | {name: np.array(x, object) for name, x in tags.items()}
-    population = parts.job.model.space.label(people, before).transpose(..., *tags)
-    return xr.Dataset({"population": describe(population, "population")}, attrs=attributes(parts))
+    before = {"year": parts.years} | {name: np.array(x, object) for name, x in tags.items()}
+    population = parts.model.space.label(people, before).transpose(..., *tags)
+    return xr.Dataset({"population": describe(population, "population")}, attrs=parts.attrs)
 
 
 def _with_others(labels: tuple[str, ...], others: list[str]) -> list[str]:
@@ -47,9 +38,8 @@ def _with_others(labels: tuple[str, ...], others: list[str]) -> list[str]:
 def regions_as_birthplaces(model: Model) -> np.ndarray:
     """Which birthplace is each region's own, as a mask of (birthplace, region)."""
     space = model.space
-    own = space.coordinate("birthplace")[:, None] == np.array(
-        home_birthplaces(space, model.settings), object
-    )
+    homes = np.array(home_birthplaces(space, model.settings), object)
+    own = space.coordinate("birthplace")[:, None] == homes
     if (own.sum(0) != 1).any() or (own.sum(1) > 1).any():
         raise InputError(
             "To tell natives from aliens, each region needs a birthplace of its own. Give the "
@@ -73,8 +63,8 @@ def by_birthplace(
     are those of `mrjax.project`; `scenario` names one to run.
     """
     model = prepared(model, until, method, tracked=True)
-    parts = Parts.of(model, scenario, precision, device)
-    people = parts.store(len(parts.job.years), *model.space.shape)
+    parts = Parts(model, scenario, precision, device)
+    people = parts.store(len(parts.years), *model.space.shape)
     people[0] = model.base
     for now, year in enumerate(parts.starts):
         people[now + 1] = parts.whole(people[now], year)[0]
@@ -106,15 +96,14 @@ def residence_at_start(
         ARRIVED: rates.immigration is not None or rates.entrants is not None,
     }
     tags = _with_others(model.space.labels[of], [tag for tag, present in later.items() if present])
-    parts = Parts.of(model, scenario, precision, device)
-    people = parts.store(len(parts.job.years), len(tags), *model.space.shape)
+    parts = Parts(model, scenario, precision, device)
+    people = parts.store(len(parts.years), len(tags), *model.space.shape)
     people[0, : model.space.size(of)] = masks(model, of) * model.base
     for now, year in enumerate(parts.starts):
         births = parts.whole(people[now].sum(0), year)[1]
         for k, tag in enumerate(tags):
-            people[now + 1, k] = parts.part(
-                people[now, k], year, births * (tag == BORN), tag == ARRIVED
-            )
+            born = births * (tag == BORN)
+            people[now + 1, k] = parts.part(people[now, k], year, born, tag == ARRIVED)
     return _result(parts, people, {f"start_{of}": tags})
 
 
@@ -143,8 +132,8 @@ def parent_birthplace(
             "Use narrower age groups."
         )
     tags = _with_others(model.space.labels["birthplace"], [UNKNOWN])
-    parts = Parts.of(model, scenario, precision, device)
-    people = parts.store(len(parts.job.years), len(tags), *model.space.shape)
+    parts = Parts(model, scenario, precision, device)
+    people = parts.store(len(parts.years), len(tags), *model.space.shape)
     people[0, -1] = model.base
     for now, year in enumerate(parts.starts):
         everyone = people[now].sum(0)
@@ -191,8 +180,8 @@ def stayers(
     else:
         homes = native = masks(model, "status")
         tags = {"initial_status": model.space.labels["status"]}
-    parts, places = Parts.of(model, scenario, precision, device), masks(model, of)
-    people = parts.store(len(parts.job.years), len(HISTORIES), len(homes), *model.space.shape)
+    parts, places = Parts(model, scenario, precision, device), masks(model, of)
+    people = parts.store(len(parts.years), len(HISTORIES), len(homes), *model.space.shape)
     people[0] = sorted_by_history(homes * model.base, homes * model.base, native)
     for now, year in enumerate(parts.starts):
         births = parts.whole(people[now].sum((0, 1)), year)[1]

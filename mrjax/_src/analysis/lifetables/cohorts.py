@@ -1,24 +1,24 @@
-"""A life table's cohorts: where each starts, and whose rates it lives by."""
+"""Follow cohorts through a life table: from where they start, or afresh from each age's states."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
+import xarray as xr
 
+from mrjax._src.analysis.lifetables.columns import labelled
+from mrjax._src.analysis.lifetables.intervals import BIRTHPLACE, pick
 from mrjax._src.analysis.lifetables.regime import Regime
 from mrjax._src.core.errors import InputError, listing
-from mrjax._src.core.space import Space
 from mrjax._src.data.states import birthplace_by_region
 from mrjax._src.model.model import Model
 
 #: Cells followed at once. Arrays of this size stay in a processor's cache.
 CHUNK = 250_000
-
-
-def labels(space: Space, dimension: str) -> np.ndarray | None:
-    """A dimension's coordinate; None if the model lacks it."""
-    return space.coordinate(dimension) if dimension in space else None
+#: Arrays the size of a column that are alive at once.
+_ARRAYS = 6
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,8 @@ def starts(regime: Regime, birthplaces: Sequence[str] | None, rates_of: str | No
         groups += space.index("birthplace", rates_of, "rates_of") * (regime.birthplaces > 1)
     elif regime.birthplaces > 1:
         groups = _native_rates(regime.model, chosen) if dimension == "region" else chosen
-    names: Any = labels(space, dimension)
-    return Starts(
-        None if names is None else names[chosen], chosen * (dimension == "region"), groups
-    )
+    names = space.coordinate(dimension)[chosen] if dimension in space else None
+    return Starts(names, chosen * (dimension == "region"), groups)
 
 
 def follow(
@@ -87,7 +85,7 @@ def follow(
     sums = [name for name in names if name not in ("survivors", "left")]
     most = max(CHUNK // (sexes * statuses**2 * regions), 16 // statuses, 1)
     for birthplace in np.unique(places.rates_of):
-        own = regime.of_birthplace(birthplace)
+        own = replace(regime, intervals=pick(regime.intervals, BIRTHPLACE, birthplace))
         members = np.flatnonzero(places.rates_of == birthplace)
         chunks = np.array_split(members, -(-len(members) // most))
         width = len(chunks[0])  # the others are padded to it, and so share its program
@@ -95,9 +93,64 @@ def follow(
             people = np.zeros((sexes, 1, width, statuses, statuses, regions))
             people[:, 0, np.arange(len(chunk)), :, :, places.region[chunk]] = np.eye(statuses)
             columns = people.reshape(sexes, 1, -1, statuses, regions)
-            for age, group in zip(
-                range(shape[1]), own.follow(columns, bounds, sums, afresh), strict=False
-            ):
+            passage = own.follow(columns, bounds, sums, afresh)
+            for age, group in enumerate(islice(passage, groups)):
                 for name, values in found.items():
                     values[:, age, chunk] = group[name].reshape(people.shape)[:, 0, : len(chunk)]
     return found
+
+
+def state_size(regime: Regime, ages: int) -> int:
+    """The bytes that one birthplace's columns take while they are made."""
+    sexes, _, _, statuses, regions = regime.model.space.shape
+    return _ARRAYS * sexes * ages * (statuses * regions) ** 2 * regime.runtime.dtype.itemsize
+
+
+def _survivorship(probability: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """``L(x + h) L(x)^-1``, without the cohorts, who may have died out or be all in one state."""
+    ratios = np.zeros_like(probability)
+    for sex, age in np.ndindex(len(years), years.shape[1] - 1):
+        try:
+            later = probability[sex, age] @ years[sex, age + 1]
+            ratios[sex, age] = np.linalg.solve(years[sex, age], later)
+        except np.linalg.LinAlgError:  # everyone swaps states, and the ratio is not defined
+            ratios[sex, age] = np.nan
+    return ratios
+
+
+def matrices(regime: Regime, birthplace: int, bounds: Sequence[int]) -> dict[str, np.ndarray]:
+    """One birthplace's columns, as (sex, age, origin, status there, status, region)."""
+    space = regime.model.space
+    regions = np.arange(space.size("region"))
+    everywhere = Starts(None, regions, np.full_like(regions, birthplace))
+    found = follow(regime, everywhere, bounds, ("left", "person_years", "deaths"), afresh=True)
+    sexes, ages, *_ = shape = found["left"].shape
+    dying = found.pop("deaths").sum((-1, -2))
+
+    def square(name: str) -> np.ndarray:
+        """As (sex, age, state, new state), both in the order (region, status)."""
+        return found.pop(name).swapaxes(-1, -2).reshape(sexes, ages, shape[2] * shape[3], -1)
+
+    probability, years = square("left"), square("person_years")
+    squares = {"probability": probability}
+    if list(bounds) == list(space.labels.get("age", ())[-len(bounds) :]):
+        squares["survivorship"] = _survivorship(probability, years)
+    for age in reversed(range(ages - 1)):
+        years[:, age] += probability[:, age] @ years[:, age + 1]
+    squares["state_expectancy"] = years
+    unfolded = (*shape[:4], shape[5], shape[4])
+    return {"death_probability": dying} | {
+        name: x.reshape(unfolded).swapaxes(-1, -2) for name, x in squares.items()
+    }
+
+
+def state_columns(
+    regime: Regime, birthplaces: Sequence[int], bounds: Sequence[int]
+) -> dict[str, xr.DataArray]:
+    """The labelled columns, along `rates_of` if the rates depend on birthplace."""
+    space = regime.model.space
+    axes = ("rates_of", "sex", "age", "origin", "from_status", "status", "region")
+    places = space.coordinate("birthplace")[birthplaces] if regime.birthplaces > 1 else None
+    label = partial(labelled, space=space, axes=axes, rates_of=places, age=bounds)
+    found = [matrices(regime, birthplace, bounds) for birthplace in birthplaces]
+    return {name: label(np.stack([own.pop(name) for own in found])) for name in list(found[0])}

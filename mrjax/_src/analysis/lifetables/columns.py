@@ -1,13 +1,13 @@
 """What a life table's variables mean, and the sums that they share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described
-from mrjax._src.core.results import LONG_NAMES
+from mrjax._src.core.results import LONG_NAMES, described
+from mrjax._src.core.space import Space
 
 _COHORT = "per member of the cohort"
 
@@ -34,13 +34,12 @@ _MEANINGS = {
     "prevalence": ("share of the base population that is active", "1"),
 }
 
+#: The axes of a cohort's columns, and the model's dimension behind those that have other names.
+COHORT_AXES = ("sex", "age", "birthplace", "initial_status", "status", "region")
+_DIMENSIONS = {"initial_status": "status", "from_status": "status", "origin": "region"}
+#: The moves out of and into each state.
+MOVES = {"region": ("out_migrants", "in_migrants"), "status": ("status_exits", "status_entries")}
 _ORDER = ("sex", "age", "rates_of", "birthplace", "initial_status", "origin", "from_status")
-
-
-def share(top: Any, bottom: Any) -> np.ndarray:
-    """``top / bottom``, and NaN where there is nobody to divide by."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.divide(top, np.where(bottom > 0, bottom, np.nan))
 
 
 def onward(person_years: np.ndarray) -> np.ndarray:
@@ -48,19 +47,18 @@ def onward(person_years: np.ndarray) -> np.ndarray:
     return np.flip(np.cumsum(np.flip(person_years, 1), 1), 1)
 
 
-def by_age(groups: Iterable[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """Join what `Regime.follow` yields along the age axis."""
-    groups = list(groups)
-    return {name: np.concatenate([group[name] for group in groups], 1) for name in groups[0]}
+def labelled(values: np.ndarray, space: Space, axes: Sequence[str], **own: Any) -> xr.DataArray:
+    """Label the leading `axes` that `values` has, with the model's labels or with its `own`.
 
-
-def labelled(values: np.ndarray, axes: Mapping[str, Any]) -> xr.DataArray:
-    """Label the leading axes that `values` has; an axis whose labels are None is dropped."""
-    axes = dict(list(axes.items())[: values.ndim])
-    coords = {name: labels for name, labels in axes.items() if labels is not None}
-    array = xr.DataArray(
-        values[tuple(slice(None) if name in coords else 0 for name in axes)], coords, list(coords)
-    )
+    An axis is dropped if the model lacks it, or if its own labels are None.
+    """
+    axes, coords = axes[: values.ndim], {}
+    for axis in axes:
+        dimension = _DIMENSIONS.get(axis, axis)
+        labels = own.get(axis, space.coordinate(dimension) if dimension in space else None)
+        if labels is not None and (axis != "age" or "age" in space):
+            coords[axis] = labels
+    array = xr.DataArray(values[tuple(slice(None) if a in coords else 0 for a in axes)], coords)
     return array.transpose(*_ORDER, "region", "status", ..., missing_dims="ignore")
 
 

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.lifetables.cohorts import labels
-from mrjax._src.analysis.lifetables.columns import by_age, dataset, labelled, onward, share
-from mrjax._src.analysis.lifetables.regime import Regime, passing
+from mrjax._src.analysis.lifetables.cohorts import state_columns, state_size
+from mrjax._src.analysis.lifetables.columns import dataset, labelled, onward
+from mrjax._src.analysis.lifetables.regime import Regime
 from mrjax._src.analysis.lifetables.single import STATES, ordinary_table
-from mrjax._src.analysis.lifetables.states import state_columns, state_size
-from mrjax._src.analysis.omissions import LIFE_TABLE, screened
+from mrjax._src.analysis.omissions import LIFE_TABLE
 from mrjax._src.analysis.periods import Period
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
 
@@ -32,10 +33,8 @@ def sullivan(table: xr.Dataset, prevalence: xr.DataArray) -> xr.DataArray:
         raise InputError("The prevalence has no coordinate `age`. Give it by the table's ages.")
     shared = {d: table[d] for d in prevalence.dims if d in table.dims}
     for dimension, wanted in shared.items():
-        if len(missing := set(wanted.values) - set(prevalence[dimension].values)):
-            raise InputError(
-                f"The prevalence lacks {dimension} {listing(sorted(missing))}. Add it."
-            )
+        if missing := sorted(set(wanted.values) - set(prevalence[dimension].values)):
+            raise InputError(f"The prevalence lacks {dimension} {listing(missing)}. Add it.")
     finer = [age for age in prevalence["age"].values if age > table["age"].values[0]]
     if finer := sorted(set(finer) - set(table["age"].values)):
         raise InputError(
@@ -62,12 +61,12 @@ def _population_based(regime: Regime, start: int, active: np.ndarray) -> dict[st
             f"{model.tables['population'].source}: there is nobody aged {start} whose statuses "
             "the cohort could start with. Choose another start_age."
         )
-    found = by_age(regime.follow(people / heads, bounds, ["person_years"]))
-    years, alive = onward(found["person_years"].sum((2, 4))), found["survivors"].sum((2, 3, 4))
-    axes = {"sex": labels(space, "sex"), "age": np.array(bounds)}
+    groups = list(regime.follow(people / heads, bounds, ["person_years"]))
+    years = onward(np.concatenate([group["person_years"] for group in groups], 1).sum((2, 4)))
+    alive = np.concatenate([group["survivors"] for group in groups], 1).sum((2, 3, 4)).clip(0)
     return {
-        "active": labelled(share(years[..., active].sum(-1), alive), axes),
-        "total": labelled(share(years.sum(-1), alive), axes),
+        name: labelled(ratio_or_nan(own.sum(-1), alive), space, DIMENSIONS, age=bounds)
+        for name, own in (("active", years[..., active]), ("total", years))
     }
 
 
@@ -91,7 +90,7 @@ def active_life(
         `active_by_status` and `total_by_status` by the state at each age; `sullivan_active` and
         `sullivan_total` from the pooled death rates and the base population's `prevalence`.
     """
-    period = Period.of(screened(model, LIFE_TABLE, method=method), year, scenario)
+    period = Period.of(model, LIFE_TABLE, year, scenario, method=method)
     model, runtime = period.model, Runtime.choose(precision, device)
     space, named = model.space, [active] if isinstance(active, str) else list(dict.fromkeys(active))
     if "age" not in space or "status" not in space or not named:
@@ -99,7 +98,7 @@ def active_life(
     chosen = np.array([space.index("status", status, "active") for status in named])
     start = space.labels["age"][0] if start_age is None else start_age
     with runtime.active():
-        regime = Regime.of(model, passing(period.rates, emigration=False), runtime)
+        regime = Regime.of(model, period.rates, runtime)
         columns, bounds = _population_based(regime, start, chosen), regime.bounds(start, None)
         size = regime.birthplaces * state_size(regime, len(bounds))
         memory.require(size, "Active life by state", ["merge regions", "choose a later start_age"])
@@ -108,8 +107,7 @@ def active_life(
     by_status = by_status.sum("region", skipna=False) if "region" in space else by_status
     states = [dimension for dimension in STATES if dimension in space]
     pooled, people = ordinary_table(period, runtime, states, start), model.population
-    everyone = people.sum(states)
-    prevalence = people.isel(status=chosen).sum(states) / everyone.where(everyone > 0)
+    prevalence = ratio_or_nan(people.isel(status=chosen).sum(states), people.sum(states))
     prevalence = prevalence.sel(age=pooled["age"])
     columns |= {
         "active_by_status": by_status.isel(status=chosen).sum("status", skipna=False),

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import jax
 import numpy as np
 
-from mrjax._src.analysis.lifetables.intervals import BIRTHPLACE, intervals, length, pick
+from mrjax._src.analysis.lifetables.intervals import BIRTHPLACE, intervals, length
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.model.model import Model
@@ -21,19 +21,6 @@ from mrjax_kernels.transition import as_probabilities
 _cross, _close = compiled(survival.cross), compiled(survival.close)
 
 
-def passing(rates: Rates, emigration: bool) -> Rates:
-    """The rates by which people die, move, change status and, if that is asked for, emigrate."""
-    kept = (
-        "mortality",
-        "infancy",
-        "migration",
-        "pull",
-        "transitions",
-        *["emigration"] * emigration,
-    )
-    return Rates(**{name: getattr(rates, name) for name in kept})
-
-
 @dataclass(frozen=True)
 class Regime:
     """The intervals of a life table by the age at which each starts. The runtime must be active."""
@@ -43,8 +30,11 @@ class Regime:
     intervals: dict[int, AgeInterval]
 
     @staticmethod
-    def of(model: Model, rates: Rates, runtime: Runtime) -> "Regime":
-        """The regime of one year's rates."""
+    def of(model: Model, rates: Rates, runtime: Runtime, emigration: bool = False) -> "Regime":
+        """The regime of one year's rates of dying, moving, changing status and maybe emigrating."""
+        kept = ["mortality", "infancy", "migration", "pull", "transitions"]
+        kept += ["emigration"] if emigration else []
+        rates = Rates(**{name: getattr(rates, name) for name in kept})
         regime = Regime(model, runtime, intervals(model, runtime.cast(rates)))
         regime._check_way_out()
         return regime
@@ -59,10 +49,6 @@ class Regime:
     def birthplaces(self) -> int:
         """How many birthplaces have their own rates; one if all have the same."""
         return length(self.intervals, BIRTHPLACE)
-
-    def of_birthplace(self, index: int) -> "Regime":
-        """The regime of those with one birthplace."""
-        return replace(self, intervals=pick(self.intervals, BIRTHPLACE, index))
 
     def bounds(self, start_age: int | None, ages: Sequence[int] | None) -> list[int]:
         """The age at which cohorts start, and those after it that a table is to have."""
@@ -123,8 +109,7 @@ class Regime:
     def _cell(self, values: Any, age: int) -> str:
         """Name the cell with the largest value."""
         space = self.model.space
-        cell = space.cell(np.unravel_index(np.argmax(values), values.shape), values.shape)
-        return ", ".join(filter(None, [cell, f"age {age}" * ("age" in space)]))
+        return ", ".join(filter(None, [space.peak(values), f"age {age}" * ("age" in space)]))
 
     def _check_way_out(self) -> None:
         age = max(self.intervals)

@@ -8,11 +8,11 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.lifetables.cohorts import labels
-from mrjax._src.analysis.lifetables.columns import dataset, labelled, onward, share
+from mrjax._src.analysis.lifetables.columns import dataset, labelled, onward
 from mrjax._src.analysis.lifetables.regime import Regime
-from mrjax._src.analysis.omissions import DEATH_RATES, screened
+from mrjax._src.analysis.omissions import DEATH_RATES
 from mrjax._src.analysis.periods import Period
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, suggest, warn
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
@@ -32,7 +32,7 @@ def _pooled(model: Model, rates: Rates, pool: Sequence[str]) -> Rates:
     axes = tuple(DIMENSIONS.index(dimension) for dimension in pool)
     empty = model.base.sum(axes, keepdims=True) == 0
     if any(rates.mortality.shape[axis] > 1 for axis in axes) and empty.any():
-        cell = model.space.cell(np.argwhere(empty)[0], empty.shape)
+        cell = model.space.peak(empty)
         warn(
             f"The base population has nobody at {cell}, so the pooled rate is a plain mean there.",
             code="empty-cells",
@@ -60,7 +60,6 @@ def ordinary_table(
         if dimension not in choices:
             advice = suggest(dimension, choices) if choices else "The model has only one state."
             raise InputError(f"pool: {dimension!r} cannot be pooled. {advice}")
-    axes = {d: None if d in pool else labels(space, d) for d in DIMENSIONS}
     with runtime.active():
         regime = Regime.of(model, _pooled(model, period.rates, pool), runtime)
         bounds, parts = regime.bounds(start_age, ages), regime.intervals
@@ -78,18 +77,16 @@ def ordinary_table(
     )
     deaths = -np.diff(alive, axis=1, append=np.zeros((), alive.dtype))
     columns = {
-        "death_rate": share(deaths, years),
-        "death_probability": share(deaths, alive),
+        "death_rate": ratio_or_nan(deaths, years),
+        "death_probability": ratio_or_nan(deaths, alive),
         "survivors": alive,
         "deaths": deaths,
         "person_years": years,
-        "expectancy": share(onward(years), alive),
+        "expectancy": ratio_or_nan(onward(years), alive),
     }
-    axes["age"] = np.array(bounds) if "age" in space else None
-    table = dataset(
-        {name: labelled(values, axes) for name, values in columns.items()},
-        period.attrs | {"precision": runtime.dtype.name},
-    )
+    own = {"age": bounds, **dict.fromkeys(pool)}
+    arrays = {name: labelled(x, space, DIMENSIONS, **own) for name, x in columns.items()}
+    table = dataset(arrays, period.attrs | {"precision": runtime.dtype.name})
     return table if ages is None or bounds[0] in ages else table.isel(age=slice(1, None))
 
 
@@ -107,20 +104,11 @@ def single_state_table(
 ) -> xr.Dataset:
     """The ordinary life table of each region, birthplace and status, from its death rates alone.
 
-    Args:
-        model: The model.
-        pool: Dimensions to merge, with the base population as weights: ``["region"]`` gives the
-            table of the whole country.
-        year: The year whose rates hold throughout; by default the model's first.
-        method: The method, in place of the model's.
-        scenario: The scenario whose rates to take; by default the baseline.
-        ages: Abridge the table to the groups that start at these ages; the last is open.
-        start_age: The age at which the cohort starts; by default the model's first.
-        precision: The precision of the arithmetic and of the result.
-        device: Where to run; by default a GPU, if JAX finds one.
+    `pool` names dimensions to merge, with the base population as weights: ``["region"]`` gives the
+    table of the whole country. The other arguments are those of `life_table`.
 
     Returns:
         `death_rate`, `death_probability`, `survivors`, `deaths`, `person_years` and `expectancy`.
     """
-    period = Period.of(screened(model, DEATH_RATES, method=method), year, scenario)
+    period = Period.of(model, DEATH_RATES, year, scenario, method=method)
     return ordinary_table(period, Runtime.choose(precision, device), pool, start_age, ages)

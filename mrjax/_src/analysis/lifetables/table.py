@@ -1,35 +1,25 @@
 """`life_table`: the multiregional and multistate life table."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.lifetables import cohorts
-from mrjax._src.analysis.lifetables.cohorts import Starts, labels
-from mrjax._src.analysis.lifetables.columns import dataset, labelled, onward, share
-from mrjax._src.analysis.lifetables.regime import Regime, passing
-from mrjax._src.analysis.lifetables.states import state_columns, state_size
-from mrjax._src.analysis.omissions import LIFE_TABLE, screened
+from mrjax._src.analysis.lifetables.cohorts import Starts, follow, starts, state_columns, state_size
+from mrjax._src.analysis.lifetables.columns import COHORT_AXES, MOVES, dataset, labelled, onward
+from mrjax._src.analysis.lifetables.regime import Regime
+from mrjax._src.analysis.omissions import LIFE_TABLE
 from mrjax._src.analysis.periods import Period
 from mrjax._src.core import memory
+from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.released import renamed
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
-from mrjax_kernels import Rates
 
 #: Arrays the size of a column that are alive at once, beside the cohorts' own columns.
 _SPARE = 3
-
-
-def _events(model: Model, rates: Rates) -> list[str]:
-    kinds = {
-        ("out_migrants", "in_migrants"): "region" in model.space,
-        ("status_exits", "status_entries"): "status" in model.space,
-        ("emigrants",): rates.emigration is not None,
-    }
-    return [name for names, present in kinds.items() if present for name in names]
 
 
 def _check_memory(regime: Regime, places: int, ages: int, columns: int, by_state: int) -> None:
@@ -62,24 +52,18 @@ def _cohort_columns(
     regime: Regime, places: Starts, bounds: Sequence[int], names: Sequence[str]
 ) -> dict[str, xr.DataArray]:
     space = regime.model.space
-    found = cohorts.follow(regime, places, bounds, names)
-    alive = found["survivors"].sum((-1, -2), keepdims=True)
-    found = {"expectancy": share(onward(found["person_years"]), alive), **found}
+    found = follow(regime, places, bounds, names)
+    alive = found["survivors"].sum((-1, -2), keepdims=True).clip(0)
+    found = {"expectancy": ratio_or_nan(onward(found["person_years"]), alive), **found}
     found["total_expectancy"] = total = found["expectancy"].sum((-1, -2))
     if "region" in space or "status" in space:
-        found["retention"] = share(_at_home(found["expectancy"], places, "region" in space), total)
-    axes = {
-        "sex": labels(space, "sex"),
-        "age": np.array(bounds) if "age" in space else None,
-        "birthplace": places.labels,
-        "initial_status": labels(space, "status"),
-        "status": labels(space, "status"),
-        "region": labels(space, "region"),
-    }
-    columns = {name: labelled(values, axes) for name, values in found.items()}
+        at_home = _at_home(found["expectancy"], places, "region" in space)
+        found["retention"] = ratio_or_nan(at_home, total)
+    label = partial(labelled, space=space, axes=COHORT_AXES, birthplace=places.labels)
+    columns = {name: label(values, age=bounds) for name, values in found.items()}
     if bounds[0] == 0 and 1 in regime.intervals:
-        infants = cohorts.follow(regime, places, [0, 1], ["deaths"], groups=1)["deaths"]
-        columns["infant_mortality"] = labelled(infants.sum((-1, -2)), axes | {"age": None})
+        infants = follow(regime, places, [0, 1], ["deaths"], groups=1)["deaths"]
+        columns["infant_mortality"] = label(infants.sum((-1, -2)), age=None)
     return columns
 
 
@@ -128,14 +112,17 @@ def life_table(
         `state_expectancy`. Statuses add the dimensions `initial_status` or `from_status`, and
         `status`.
     """
-    period = Period.of(screened(model, LIFE_TABLE, method=method), year, scenario)
-    model, rates = period.model, passing(period.rates, emigration)
-    runtime = Runtime.choose(precision, device)
-    names = ["survivors", "person_years", "deaths", *(_events(model, rates) if events else ())]
+    period = Period.of(model, LIFE_TABLE, year, scenario, method=method)
+    model, runtime = period.model, Runtime.choose(precision, device)
+    emigration = emigration and period.rates.emigration is not None
+    names = ["survivors", "person_years", "deaths"]
+    if events:
+        names += [name for d, pair in MOVES.items() if d in model.space for name in pair]
+        names += ["emigrants"] if emigration else []
     with runtime.active():
-        regime = Regime.of(model, rates, runtime)
+        regime = Regime.of(model, period.rates, runtime, emigration)
         bounds = regime.bounds(start_age, ages)
-        places = cohorts.starts(regime, birthplace, rates_of)
+        places = starts(regime, birthplace, rates_of)
         if by_state is None:
             by_state = birthplace is None and len(bounds) > 1
         groups = list(range(regime.birthplaces)) if rates_of is None else [places.rates_of[0]]
@@ -145,6 +132,6 @@ def life_table(
             columns |= state_columns(regime, groups, bounds)
     run = period.attrs | {"precision": precision}
     run |= {"start_age": bounds[0]} if "age" in model.space else {}
-    run["exits"] = "death" if rates.emigration is None else "death and emigration"
+    run["exits"] = "death and emigration" if emigration else "death"
     table = dataset(columns, run)
     return table if ages is None or bounds[0] in ages else table.isel(age=slice(1, None))

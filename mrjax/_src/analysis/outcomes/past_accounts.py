@@ -92,7 +92,7 @@ def _as_counted(model: Model, people: np.ndarray, census: np.ndarray, source: st
         return census
     projected = people.sum(lacking, keepdims=True)
     if (stranded := (projected == 0) & (census > 0)).any():
-        cell = model.space.cell(np.argwhere(stranded)[0], census.shape)
+        cell = model.space.peak(stranded)
         raise InputError(
             f"{source}, {cell}: the projection has nobody here to spread the census over. "
             "Give the census by all of the model's dimensions."
@@ -142,9 +142,8 @@ def reconstruct(
         projected = end.transpose(*(d for d in DIMENSIONS if d in end.dims)).values
         people = _as_counted(model, projected.reshape(people.shape), counts[until], table.source)
         counted, last = model.space.label(people).astype(end.dtype), until - model.space.step
-        piece["adjustment"] = piece["adjustment"].where(
-            piece["year"] != last, piece["adjustment"] + counted - end
-        )
+        closed = piece["adjustment"] + counted - end
+        piece["adjustment"] = piece["adjustment"].where(piece["year"] != last, closed)
         piece["population"] = piece["population"].where(piece["year"] != until, counted)
         pieces.append(piece if until == max(counts) else piece.isel(year=slice(None, -1)))
     return xr.concat(pieces, "year").assign_attrs(provenance(model, precision=precision))

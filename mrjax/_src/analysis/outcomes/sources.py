@@ -5,13 +5,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described
-from mrjax._src.analysis.outcomes.subtotals import Labels, Subtotals, age_range, as_result, spans
+from mrjax._src.analysis.outcomes.subtotals import Subtotals, age_range, as_result, spans
 from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
-from mrjax._src.core.groups import Groups
-from mrjax._src.core.results import ENTERING, LONG_NAMES
+from mrjax._src.core.groups import Groups, Labels
+from mrjax._src.core.results import ENTERING, LONG_NAMES, described
 from mrjax._src.model.model import Model
 from mrjax_kernels import SIGNS
 
@@ -45,19 +44,6 @@ _MEANINGS = {name: (text, "people") for name, text in (LONG_NAMES | NETS).items(
     "migration_share": ("migration and changes of status, as a share of the change", "1"),
     "crossover": ("year in which natural change first overtakes migration", "year"),
 }
-
-
-def _check(result: xr.Dataset, compounding: str, entering: str) -> None:
-    if "deaths" not in result:
-        raise InputError("The result has no components of change. Project it with them.")
-    steps = set(np.diff(result["year"].values).tolist())
-    if not steps or ("step" in result.attrs and steps != {result.attrs["step"]}):
-        raise InputError(
-            "Sources of growth need two or more years of a result, with none left out between "
-            "them. Select years afterwards."
-        )
-    check_choice("compounding", compounding, "continuous", "annual")
-    check_choice("entering", entering, "cohort", "stayers")
 
 
 def _components(
@@ -107,10 +93,8 @@ def _by_source(parts: dict[str, xr.DataArray], natural: str, precision: np.dtype
         for source, names in sources.items()
         if (terms := [signed(name) for name in names if name in parts])
     }
-    change = xr.DataArray(
-        np.stack(list(nets.values()), -1), people.coords, [*people.dims, "source"]
-    )
-    return change.assign_coords(source=list(nets))
+    values, dims = np.stack(list(nets.values()), -1), [*people.dims, "source"]
+    return xr.DataArray(values, people.coords, dims).assign_coords(source=list(nets))
 
 
 def _per_year(people: xr.DataArray, compounding: Compounding) -> xr.DataArray:
@@ -127,11 +111,8 @@ def _crossover(moving: xr.DataArray, natural: xr.DataArray) -> xr.DataArray:
     lead = moving - natural
     following = lead.shift(year=-1)
     turning = (moving > 0) & (lead > 0) & (following <= 0)
-    return (
-        (lead["year"] + spans(lead) * ratio_or_nan(lead, lead - following))
-        .where(turning)
-        .min("year")
-    )
+    moment = lead["year"] + spans(lead) * ratio_or_nan(lead, lead - following)
+    return moment.where(turning).min("year")
 
 
 def sources_of_growth(
@@ -150,13 +131,10 @@ def sources_of_growth(
 ) -> xr.Dataset:
     """Divide the growth of some people, step by step, among its sources.
 
+    The other arguments are those of `summarise`.
+
     Args:
         source: A result with its components of change, or a model to project.
-        by: The dimensions to keep, among them ``"nativity"``; by default region and status.
-        groups: Groups of regions to report in their place, or the name of a grouping.
-        age: Only these ages, as in ``"15-64"`` or ``"65+"``.
-        region: Only these regions or groups, and likewise `status`, `birthplace` and `sex`.
-        until: The last year.
         compounding: Whether annual rates are continuous, or compounded once a year.
         entering: Who ages into the range: the whole ``"cohort"`` below it, whose deaths and moves
             during the step then count as the range's; or only its surviving ``"stayers"``.
@@ -167,9 +145,18 @@ def sources_of_growth(
         The first source is ``natural_increase``, or for part of the ages ``aging_in_place``.
     """
     result = as_result(source, components=True, until=until)
-    _check(result, compounding, entering)
+    if "deaths" not in result:
+        raise InputError("The result has no components of change. Project it with them.")
+    steps = set(np.diff(result["year"].values).tolist())
+    if not steps or ("step" in result.attrs and steps != {result.attrs["step"]}):
+        raise InputError(
+            "Sources of growth need two or more years of a result, with none left out between "
+            "them. Select years afterwards."
+        )
+    check_choice("compounding", compounding, "continuous", "annual")
+    check_choice("entering", entering, "cohort", "stayers")
     chosen = {"region": region, "status": status, "birthplace": birthplace, "sex": sex}
-    selection = Subtotals(result, by, groups, chosen)
+    selection = Subtotals(result, by, groups, **chosen)
     parts = _components(result, selection, age_range(result, age), entering)
     aging = {"aging_in", "aging_out", "entrants"} & set(parts)
     precision = np.result_type(result["population"].dtype, np.float32)

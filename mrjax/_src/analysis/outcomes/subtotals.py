@@ -1,21 +1,17 @@
 """Choose the people of a result whom an analysis is about, and add them up."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import xarray as xr
 
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError
-from mrjax._src.core.groups import Groups, chosen_in, grouped, groupings_of
+from mrjax._src.core.groups import Groups, Labels, chosen_in, grouped, groupings_of
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.model.model import Model
 from mrjax._src.run.projection import project
 
 #: A dimension made of birthplace and region: born where one lives, or elsewhere.
 NATIVITY = "nativity"
-
-Labels = Sequence[str] | str | None
 
 
 def as_result(source: Model | xr.Dataset, components: bool, until: int | None = None) -> xr.Dataset:
@@ -48,16 +44,11 @@ class Subtotals:
     """Adds up arrays of a result over some labels, keeping the dimensions `by`, and age."""
 
     def __init__(
-        self,
-        result: xr.Dataset,
-        by: Labels,
-        groups: Groups | str | None,
-        chosen: Mapping[str, Labels],
+        self, result: xr.Dataset, by: Labels, groups: Groups | str | None, **chosen: Labels
     ) -> None:
         present = [d for d in DIMENSIONS if d != "age" and d in result["population"].dims]
-        self.by = [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
-        if by is None:
-            self.by = [d for d in ("region", "status") if d in present]
+        by = [d for d in ("region", "status") if d in present] if by is None else by
+        self.by = list(dict.fromkeys(map(str, [by] if isinstance(by, str | int) else by)))
         known = [*present, *([NATIVITY] if {"region", "birthplace"} <= set(present) else [])]
         wanted = {name: labels for name, labels in chosen.items() if labels is not None}
         named = [*self.by, *wanted, *([] if groups is None else ["region"])]

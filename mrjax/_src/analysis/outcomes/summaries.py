@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described
-from mrjax._src.analysis.outcomes.subtotals import Labels, Subtotals, age_range, as_result, spans
+from mrjax._src.analysis.outcomes.subtotals import Subtotals, age_range, as_result, spans
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.groups import Groups
+from mrjax._src.core.groups import Groups, Labels
+from mrjax._src.core.results import described
 from mrjax._src.model.model import Model
 
 _WORKING = (15, 65)
@@ -120,10 +120,9 @@ def summarise(
     if (working_ages and (age is not None or not aged)) or (open_mean_age and not aged):
         raise InputError("There are no such ages to apply this to. Keep all ages, or leave it out.")
     population = population.isel(age=age_range(result, age), missing_dims="ignore")
-    people = Subtotals(result, by, groups, chosen).add(population)
-    totals = people.sum("age", skipna=False) if aged else people
-    everyone = Subtotals(result, [], None, chosen).add(population)
-    everyone = everyone.sum("age", skipna=False) if aged else everyone
+    people = Subtotals(result, by, groups, **chosen).add(population)
+    everyone = Subtotals(result, [], None, **chosen).add(population)
+    totals, everyone = (x.sum("age", skipna=False) if aged else x for x in (people, everyone))
     growth = ratio_or_nan(totals.shift(year=-1), totals)
     arrays = {
         "population": totals,

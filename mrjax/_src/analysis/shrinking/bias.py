@@ -1,26 +1,19 @@
 """Project a smaller model beside the full one, and measure what shrinking it costs."""
 
-from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
-from mrjax._src.analysis.labelling import described
+from mrjax._src.analysis.shrinking import reducing
 from mrjax._src.analysis.shrinking.groupings import Merger
 from mrjax._src.analysis.shrinking.merging import merged_model, merger_for
-from mrjax._src.analysis.shrinking.reducing import (
-    Across,
-    Hold,
-    against_rest,
-    all_against_rest,
-    check_across,
-    to_net_migration,
-)
+from mrjax._src.analysis.shrinking.reducing import Across, Hold, against_rest, all_against_rest
 from mrjax._src.analysis.shrinking.rewriting import baseline, shrinkable
+from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import Groups
+from mrjax._src.core.results import described
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.settings import Method
 from mrjax._src.model.model import Model
@@ -35,10 +28,6 @@ _MEANINGS = {
     "decomposition_bias": ("the reduced model less the one that it was reduced from", "people"),
     "relative_bias": ("the bias as a share of the full model's population", "1"),
 }
-
-
-def _population(model: Model, by: list[str], **run: Any) -> xr.DataArray:
-    return project(model, components=False, by=by, **run)["population"].astype(float)
 
 
 def _summed_up(people: xr.DataArray, merger: Merger) -> xr.DataArray:
@@ -56,20 +45,6 @@ def _each_against_rest(model: Model, across: Across, run: Any) -> xr.DataArray:
         return run(all_against_rest(model)).sel(region=labels)
     own = [run(against_rest(model, x, across=across)).sel({across: [x]}) for x in labels]
     return xr.concat(own, across)
-
-
-def _dataset(full: xr.DataArray, merged: xr.DataArray, shrunk: xr.DataArray) -> xr.Dataset:
-    years = np.intersect1d(full["year"], merged["year"])
-    full, merged, shrunk = (x.sel(year=years) for x in (full, merged, shrunk))
-    arrays = {
-        "full": full,
-        "shrunk": shrunk,
-        "bias": shrunk - full,
-        "aggregation_bias": merged - full,
-        "decomposition_bias": shrunk - merged,
-        "relative_bias": ratio_or_nan(shrunk, full) - 1,
-    }
-    return described(arrays, _MEANINGS)
 
 
 def measure_bias(
@@ -104,24 +79,36 @@ def measure_bias(
         the rest, birthplaces are added up.
     """
     model = baseline(shrinkable(model, until=until, method=method))
-    if reduce not in (None, "net", "rest"):
-        raise InputError(f"reduce = {reduce!r} is unknown. Choose net or rest.")
+    if reduce is not None:
+        check_choice("reduce", reduce, "net", "rest")
     if (hold != "rate" and reduce != "net") or (across and not reduce):
         raise InputError("`across` goes with `reduce`, and `hold` with net. Add that, or drop it.")
-    groups = {"region": region, "status": status, "birthplace": birthplace}
-    merger = merger_for(model, groups, age, last_age)
+    merger = merger_for(model, age, last_age, region=region, status=status, birthplace=birthplace)
     if not merger.groupings and not reduce:
         raise InputError("There is nothing to compare. Say what to merge, or how to reduce.")
-    smaller = merged_model(model, merger) if merger.groupings else model
+    smaller = merged_model(merger) if merger.groupings else model
     smaller.years()
-    across = check_across(smaller, across) if reduce else None
+    across = reducing.check_across(smaller, across) if reduce else None
     by = [d for d in smaller.space.labels if not (d == "birthplace" and reduce == "rest")]
-    run = partial(_population, by=by, precision=precision, device=device)
+
+    def run(model: Model) -> xr.DataArray:
+        result = project(model, components=False, by=by, precision=precision, device=device)
+        return result["population"].astype(float)
+
     full = _summed_up(run(model), merger)
     shrunk = merged = run(smaller) if merger.groupings else full
     if reduce == "net":
-        shrunk = run(to_net_migration(smaller, across=across, hold=hold))
+        shrunk = run(reducing.to_net_migration(smaller, across=across, hold=hold))
     elif across:
         shrunk = _each_against_rest(smaller, across, run)
     how = {"merged": ", ".join(merger.groupings), "reduced": reduce or "", "precision": precision}
-    return _dataset(full, merged, shrunk).assign_attrs(provenance(model, **how))
+    full, merged, shrunk = xr.align(full, merged, shrunk, exclude=by)  # the years that all reach
+    arrays = {
+        "full": full,
+        "shrunk": shrunk,
+        "bias": shrunk - full,
+        "aggregation_bias": merged - full,
+        "decomposition_bias": shrunk - merged,
+        "relative_bias": ratio_or_nan(shrunk, full) - 1,
+    }
+    return described(arrays, _MEANINGS).assign_attrs(provenance(model, **how))

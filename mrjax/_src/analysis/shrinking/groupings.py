@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mrjax._src.analysis.shrinking.rewriting import Writer
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import group_of_each, group_sums
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.space import Space
+from mrjax._src.model.model import Model
 from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, STATUS
 
 #: The axis of each dimension, counted from the end so that others may lead.
@@ -40,9 +42,8 @@ class Partition:
     def of(groups: Mapping[str, np.ndarray], labels: Sequence[str], dimension: str) -> "Partition":
         """Groups given by masks. A label that is in none stays as it is."""
         owners = group_of_each(labels, list(groups), list(groups.values()), dimension)
-        names = np.where(
-            owners < 0, np.array(labels, object), np.array([*groups, ""], object)[owners]
-        )
+        names = np.array([*groups, ""], object)[owners]
+        names = np.where(owners < 0, np.array(labels, object), names)
         for name in set(groups) & set(names[owners < 0]):
             raise InputError(
                 f"The group {name!r} has the name of a {dimension} that is not in it. Rename it."
@@ -76,14 +77,14 @@ class WithRests:
         return np.moveaxis(np.concatenate([last, rests], -1), -1, axis)
 
 
-class Merger:
-    """Takes arrays that end in the kernels' five axes from a space to its merged form."""
+class Merger(Writer):
+    """Takes arrays that end in the kernels' five axes from a model's space to its merged form."""
 
-    def __init__(self, old: Space, groupings: Mapping[str, Any], step: int) -> None:
-        self.old, self.groupings = old, groupings
-        labels = dict(old.labels) | {name: group.labels for name, group in groupings.items()}
+    def __init__(self, model: Model, groupings: Mapping[str, Any], step: int) -> None:
+        self.groupings = groupings
+        labels = dict(model.space.labels) | {d: group.labels for d, group in groupings.items()}
         dropped = [name for name, group in groupings.items() if group.dropped]
-        self.new = Space({name: labels[name] for name in labels if name not in dropped}, step)
+        super().__init__(model, Space({d: labels[d] for d in labels if d not in dropped}, step))
 
     def along(self, dimension: str, values: np.ndarray, axis: int) -> np.ndarray:
         """Sums over one dimension's groups, on any axis."""

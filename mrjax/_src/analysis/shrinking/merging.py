@@ -7,8 +7,9 @@ import numpy as np
 
 from mrjax._src.analysis.shrinking.events import merged_tables
 from mrjax._src.analysis.shrinking.groupings import Merger, Partition, pooled
-from mrjax._src.analysis.shrinking.rewriting import Writer, carried_settings, cohort_of, shrinkable
+from mrjax._src.analysis.shrinking.rewriting import carried_settings, shrinkable
 from mrjax._src.core.ages import merged
+from mrjax._src.core.components import tables_of
 from mrjax._src.core.errors import InputError, listing, suggest, warn
 from mrjax._src.core.groups import Groups, chosen_labels, membership
 from mrjax._src.model.model import Model
@@ -17,7 +18,7 @@ from mrjax._src.model.model import Model
 ALL = "all"
 
 #: Tables that say who is there or who arrives, and hold no rate.
-_NO_RATES = ("population", "immigration", "immigration_profile", "entrants", "entrants_profile")
+_NO_RATES = ("population", *tables_of("immigration"), *tables_of("entrants"))
 
 
 def _partition(model: Model, dimension: str, groups: Groups | str) -> Partition:
@@ -95,10 +96,7 @@ def _birthplaces_as_regions(model: Model, regions: Partition) -> Partition | Non
 
 
 def merger_for(
-    model: Model,
-    groups: Mapping[str, Groups | str | None],
-    age: int | str | None = None,
-    last_age: int | None = None,
+    model: Model, age: int | str | None, last_age: int | None, **groups: Groups | str | None
 ) -> Merger:
     """Check what is to be merged, by dimension."""
     groupings = {d: _partition(model, d, given) for d, given in groups.items() if given is not None}
@@ -109,37 +107,33 @@ def merger_for(
     if age is not None or last_age is not None:
         groupings["age"], step = _ages(model, age, last_age)
         _check_by_age(model, step, groupings["age"].dropped)
-    return Merger(model.space, groupings, step)
+    return Merger(model, groupings, step)
 
 
-def _warn_of_empty(model: Model, merger: Merger) -> None:
+def merged_model(merger: Merger) -> Model:
+    """The model on the merger's space."""
+    model = merger.model
     rated = (table for name, table in model.tables.items() if name not in _NO_RATES)
     people = model.base if any("birthplace" in t.keys for t in rated) else pooled(model.base)
     empty = (merger.add(people) == 0) & (merger.add(np.ones(people.shape)) > 1)
     if empty.any():
-        cell = merger.new.cell(np.argwhere(empty)[0], empty.shape)
+        cell = merger.new.peak(empty)
         warn(
             f"{empty.sum()} merged cell(s) have nobody in the base population, such as {cell}. "
             "Their rates are weighted by the people of other birthplaces, ages or statuses there.",
             code="empty-cells",
         )
-
-
-def merged_model(model: Model, merger: Merger) -> Model:
-    """The model on the merger's space."""
-    _warn_of_empty(model, merger)
-    tables = merged_tables(merger, Writer(model, merger.new))
+    tables = merged_tables(merger)
     stale = {"track", "birthplace"} | ({"groups"} if "region" in merger.groupings else set())
     if merger.new.step != model.space.step or ("age" in model.space) != ("age" in merger.new):
         stale |= {"a0", "a1", "step"}
     keys = {name: value for name, value in carried_settings(model).items() if name not in stale}
-    holding = model.rates.net_migrants is not None
-    fields = {"pool_departures": "migration"} | (
-        {"net_migration": "net_migrants"} if holding else {}
-    )
-    options: dict[str, dict[str, Any]] = {"net_migration": {"hold": "count"}} if holding else {}
+    options: dict[str, dict[str, Any]] = {}
+    fields = {"pool_departures": "migration"}
+    if model.rates.net_migrants is not None:
+        fields["net_migration"], options["net_migration"] = "net_migrants", {"hold": "count"}
     for name in tables:
-        if cohort := cohort_of(model, fields.get(name, name)):
+        if cohort := merger.cohort_of(fields.get(name, name)):
             options.setdefault(name, {})["cohort"] = cohort
     return Model(**tables, **keys, tables=options)
 
@@ -170,8 +164,7 @@ def merge(
         last_age: The age at which the open group is to start.
     """
     shrinkable(model)
-    groups = {"region": region, "status": status, "birthplace": birthplace}
-    merger = merger_for(model, groups, age, last_age)
+    merger = merger_for(model, age, last_age, region=region, status=status, birthplace=birthplace)
     if not merger.groupings:
         raise InputError("There is nothing to merge. Give groups of labels, or an age width.")
-    return merged_model(model, merger)
+    return merged_model(merger)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from mrjax._src.analysis.shrinking.groupings import Merger, WithRests
-from mrjax._src.analysis.shrinking.rewriting import Writer, at_risk
+from mrjax._src.analysis.shrinking.rewriting import at_risk
 from mrjax._src.core import memory
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.data.grids import Grid
@@ -69,16 +69,14 @@ class Links:
         moves = np.zeros((*leaving.shape[:-1], size))
         ends, shape = (target[live], self.origin[live]), (size, leaving.shape[-1])
         for index in np.ndindex(values.shape[:-1]):
-            cells = tuple(
-                k if n > 1 else slice(None) for k, n in zip(index, values.shape[:-1], strict=True)
-            )
+            cells = tuple(k if values.shape[n] > 1 else slice(None) for n, k in enumerate(index))
             matrix, block = sparse.csr_array((values[index][live], ends), shape), leaving[cells]
             moves[cells] = (block.reshape(-1, shape[1]) @ matrix.T).reshape(*block.shape[:-1], size)
         return moves
 
 
 def merged_pairs(
-    flows: Sequence[Flow], people: np.ndarray, merger: Merger, writer: Writer, stayers: bool
+    flows: Sequence[Flow], people: np.ndarray, merger: Merger, stayers: bool
 ) -> tuple[Grid, Sequence[np.ndarray]]:
     """The flows' rates between merged regions, and the origins and destinations of the pairs."""
     regions, groups = merger.old.size("region"), merger.new.size("region")
@@ -88,9 +86,9 @@ def merged_pairs(
     pairs = np.unique(np.concatenate(codes))
     pairs = pairs if stayers else pairs[pairs // groups != pairs % groups]
     targets = [np.where(np.isin(code, pairs), np.searchsorted(pairs, code), -1) for code in codes]
-    apart = by_birthplace(flows, writer.model.settings.start)
+    apart = by_birthplace(flows, merger.model.settings.start)
     sexes, ages, birthplaces, statuses, _ = merger.new.shape
-    writer.require((sexes, ages, birthplaces if apart else 1, statuses, len(pairs)))
+    merger.require((sexes, ages, birthplaces if apart else 1, statuses, len(pairs)))
 
     def rates(year: int) -> np.ndarray:
         def events(weights: np.ndarray) -> np.ndarray:
@@ -100,13 +98,13 @@ def merged_pairs(
 
         return merger.per_person(events, people, apart, pairs // groups)
 
-    return writer.by_year(tuple(flows), rates), np.divmod(pairs, groups)
+    return merger.by_year(tuple(flows), rates), np.divmod(pairs, groups)
 
 
-def _against_rests(people: np.ndarray, merger: Merger, writer: Writer) -> Tables:
+def _against_rests(people: np.ndarray, merger: Merger) -> Tables:
     """Each region's moves to its rest, and those back."""
-    flows, regions = writer.model.rates.migration, merger.old.size("region")
-    apart = by_birthplace(flows, writer.model.settings.start)
+    flows, regions = merger.model.rates.migration, merger.old.size("region")
+    apart = by_birthplace(flows, merger.model.settings.start)
 
     def rates(year: int) -> np.ndarray:
         def events(weights: np.ndarray) -> np.ndarray:
@@ -115,11 +113,11 @@ def _against_rests(people: np.ndarray, merger: Merger, writer: Writer) -> Tables
         return merger.per_person(events, people, apart)
 
     origin = np.arange(2 * regions)
-    grid, value = writer.by_year(flows, rates), writer.value_of("migration")
-    return {"migration": writer.pairs("migration", grid, value, (origin, np.roll(origin, regions)))}
+    grid, value = merger.by_year(flows, rates), merger.value_of("migration")
+    return {"migration": merger.pairs("migration", grid, value, (origin, np.roll(origin, regions)))}
 
 
-def _pool(flow: Flow, people: np.ndarray, merger: Merger, writer: Writer) -> Tables:
+def _pool(flow: Flow, people: np.ndarray, merger: Merger) -> Tables:
     """A pool stays one: a group attracts as much as its regions did."""
 
     def arrivals(year: int) -> np.ndarray:
@@ -129,53 +127,52 @@ def _pool(flow: Flow, people: np.ndarray, merger: Merger, writer: Writer) -> Tab
         elsewhere = arrivals(year).sum(-1, keepdims=True) - arrivals(year)
         return merger.mean(at(flow.scale, year), people) * elsewhere
 
-    leaving, weights = writer.by_year(flow, departures), writer.by_year(flow.matrix, arrivals)
+    leaving, weights = merger.by_year(flow, departures), merger.by_year(flow.matrix, arrivals)
     return {
-        "pool_departures": writer.table("pool_departures", leaving, writer.value_of("migration")),
-        "pool_arrivals": writer.table("pool_arrivals", weights, "weight"),
+        "pool_departures": merger.table("pool_departures", leaving, merger.value_of("migration")),
+        "pool_arrivals": merger.table("pool_arrivals", weights, "weight"),
     }
 
 
-def _factored(flow: Flow, people: np.ndarray, merger: Merger, writer: Writer) -> Tables | None:
+def _factored(flow: Flow, people: np.ndarray, merger: Merger) -> Tables | None:
     """Counts by pair and a profile, where merging changes only how many leave each cell."""
-    model = writer.model
-    plain = writer.value_of("migration") == "rate" and "migration" not in model.plan.by_end_age
+    model = merger.model
+    plain = merger.value_of("migration") == "rate" and "migration" not in model.plan.by_end_age
     if "region" in merger.groupings or isinstance(flow.matrix.values, Series) or not plain:
         return None
     links = Links(flow, merger.old.size("region"))
     values = links.values(model.settings.start)
     if "age" not in merger.new or values.shape[1] > 1 or merger.affects(values):
         return None
-    profile = writer.by_year(flow.scale, lambda year: merger.mean(at(flow.scale, year), people))
+    profile = merger.by_year(flow.scale, lambda year: merger.mean(at(flow.scale, year), people))
     lacking = tuple(1 + axis for axis, size in enumerate(values.shape[:-1]) if size == 1)
     exposure = (profile.values * merger.add(model.base)).sum(lacking, keepdims=True)
     if profile.values.shape[2] == 1 or not exposure.all():
         return None
     counts = Grid(values * exposure[..., links.origin], profile.years)
     return {
-        "migration": writer.pairs("migration", counts, "count", (links.origin, links.destination)),
-        "migration_profile": writer.table("migration_profile", profile, "weight"),
+        "migration": merger.pairs("migration", counts, "count", (links.origin, links.destination)),
+        "migration_profile": merger.table("migration_profile", profile, "weight"),
     }
 
 
-def merged_migration(merger: Merger, writer: Writer) -> Tables:
+def merged_migration(merger: Merger) -> Tables:
     """The tables of moves between the merged regions, in the most compact form that is exact."""
-    model = writer.model
+    model = merger.model
     flows, people = list(model.rates.migration), at_risk(model, "migration")
     if not flows or merger.new.size("region") == 1:
         return {}
     if isinstance(merger.groupings.get("region"), WithRests):
-        return _against_rests(people, merger, writer)
+        return _against_rests(people, merger)
     tables: Tables = {}
     last = at(flows[-1].matrix, model.settings.start)
     if isinstance(last, Pool) and not merger.affects(last.values, but="region"):
-        tables = _pool(flows.pop(), people, merger, writer)
-    if len(flows) == 1 and (factored := _factored(flows[0], people, merger, writer)):
+        tables = _pool(flows.pop(), people, merger)
+    if len(flows) == 1 and (factored := _factored(flows[0], people, merger)):
         return tables | factored
     if flows:
-        grid, ends = merged_pairs(flows, people, merger, writer, stayers=False)
+        grid, ends = merged_pairs(flows, people, merger, stayers=False)
         if len(ends[0]):
-            tables["migration"] = writer.pairs(
-                "migration", grid, writer.value_of("migration"), ends
-            )
+            value = merger.value_of("migration")
+            tables["migration"] = merger.pairs("migration", grid, value, ends)
     return tables

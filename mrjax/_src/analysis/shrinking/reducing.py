@@ -7,14 +7,9 @@ import numpy as np
 from mrjax._src.analysis.shrinking.groupings import Merger, WithRests, pooled
 from mrjax._src.analysis.shrinking.merging import merged_model, merger_for
 from mrjax._src.analysis.shrinking.moves import by_birthplace, gross_moves
-from mrjax._src.analysis.shrinking.rewriting import (
-    Writer,
-    at_risk,
-    carried_settings,
-    cohort_of,
-    shrinkable,
-)
+from mrjax._src.analysis.shrinking.rewriting import Writer, at_risk, carried_settings, shrinkable
 from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.components import tables_of
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.model import Model
@@ -23,11 +18,8 @@ from mrjax_kernels import at
 Across = Literal["region", "status"]
 Hold = Literal["rate", "count"]
 
-#: The field of `Rates` that moves people across each dimension, and the tables that make it.
-_MOVES = {
-    "region": ("migration", ("migration", "pool_departures", "pool_arrivals")),
-    "status": ("transitions", ("transitions",)),
-}
+#: The component that moves people across each dimension.
+_MOVES = {"region": "migration", "status": "transitions"}
 
 
 def check_across(model: Model, across: str | None) -> Across:
@@ -42,11 +34,12 @@ def check_across(model: Model, across: str | None) -> Across:
     return "region" if across == "region" else "status"
 
 
-def _net_options(model: Model, field: str, hold: Hold) -> dict[str, Any]:
+def _net_options(writer: Writer, field: str, hold: Hold) -> dict[str, Any]:
     """How the new table is to be read; any net migration that the model has must agree."""
+    model = writer.model
     check_choice("hold", hold, "rate", "count")
     by_step = field in model.plan.probabilities and not model.plan.ageless
-    options = {"hold": hold, "cohort": cohort_of(model, field) or ("start" if by_step else None)}
+    options = {"hold": hold, "cohort": writer.cohort_of(field) or ("start" if by_step else None)}
     given = model.settings.options("net_migration")
     if "net_migration" in model.tables and {"hold": given.hold, "cohort": given.cohort} != options:
         model.tables["net_migration"].fail(
@@ -57,20 +50,18 @@ def _net_options(model: Model, field: str, hold: Hold) -> dict[str, Any]:
 
 
 def _warn_of_lost(model: Model, arriving: np.ndarray, people: np.ndarray) -> None:
-    lost = np.where(people == 0, arriving, 0)
-    if lost.any():
-        cell = model.space.cell(np.unravel_index(lost.argmax(), lost.shape), lost.shape)
+    if (lost := np.where(people == 0, arriving, 0)).any():
         warn(
             f"{np.count_nonzero(lost)} cell(s) have arrivals but nobody in the base population, "
-            f"such as {cell}. No net rate can bring them, so {lost.sum():.4g} arrivals are left "
-            'out. Merge those cells, or choose hold = "count".',
+            f"such as {model.space.peak(lost)}. No net rate can bring them, so {lost.sum():.4g} "
+            'arrivals are left out. Merge those cells, or choose hold = "count".',
             code="arrivals-lost",
         )
 
 
 def _warn_of_runaway(model: Model, rates: np.ndarray) -> None:
     if (high := (rates * model.space.step > 1).any(0)).any():
-        cell = model.space.cell(np.unravel_index(rates.max(0).argmax(), high.shape), high.shape)
+        cell = model.space.peak(rates.max(0))
         warn(
             f"{high.sum()} cell(s) receive more people in a step than they hold, most of all "
             f"{cell}, at a net rate of {rates.max():.3g} a year. Cohorts multiply as they pass "
@@ -90,10 +81,11 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
         hold: Whether the net stays the same per person or the same number of people.
     """
     shrinkable(model)
-    field, names = _MOVES[check_across(model, across)]
-    if not any(name in model.tables for name in names):
+    field = _MOVES[check_across(model, across)]
+    if not any(name in model.tables for name in tables_of(field)):
         raise InputError(f"The model has no table of {field} to take the net of. Add one.")
-    options, rates, start = _net_options(model, field, hold), model.rates, model.settings.start
+    writer = Writer(model, model.space)
+    options, rates, start = _net_options(writer, field, hold), model.rates, model.settings.start
     flows = rates.migration if field == "migration" else (getattr(rates, field),)
     people, given = at_risk(model, field), rates.net_migrants
     if hold == "rate":
@@ -108,8 +100,7 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
         own = 0 if given is None else at(given, year)
         return own + (ratio(annual, people) if hold == "rate" else annual)
 
-    writer = Writer(model, model.space)
-    replaced = {f"{name}{end}" for name in (*names, "net_migration") for end in ("", "_profile")}
+    replaced = {*tables_of(field), *tables_of("net_migration")}
     tables: dict[str, Any] = {n: table for n, table in model.tables.items() if n not in replaced}
     marks = {name: entry for name, entry in model.settings.tables.items() if name in tables}
     grid = writer.by_year((flows, given), net)
@@ -125,10 +116,10 @@ def against_rest(model: Model, label: str, *, across: Across | None = None) -> M
     across = check_across(model, across)
     labels = list(model.space.labels[across])
     own = labels.pop(model.space.index(across, label, "against_rest"))
-    return merged_model(model, merger_for(model, {across: {f"all but {own}": labels}}))
+    return merged_model(merger_for(model, None, None, **{across: {f"all but {own}": labels}}))
 
 
 def all_against_rest(model: Model) -> Model:
     """Every region's `against_rest`, side by side in one model of twice as many regions."""
     rests = {"region": WithRests(model.space.labels["region"])}
-    return merged_model(model, Merger(model.space, rests, model.space.step))
+    return merged_model(Merger(model, rests, model.space.step))

@@ -1,7 +1,6 @@
 """Turn arrays of rates back into the tables and settings of a new model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from mrjax._src.analysis.omissions import SHRINKING, refuse, screened
 from mrjax._src.analysis.periods import last_change
 from mrjax._src.core import memory
-from mrjax._src.core.components import EVENT_TABLES
+from mrjax._src.core.components import COMPONENTS, tables_of
 from mrjax._src.core.errors import listing, warn
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF, SCHEMAS
 from mrjax._src.core.settings.linked import plain
@@ -21,8 +20,7 @@ from mrjax._src.model.model import Model
 from mrjax_kernels import at
 
 #: The tables that `Rates` holds in full, and which can therefore be written again from it.
-_KNOWN = {"population", "pool_arrivals", "newborns", "sex_ratio", "survivorship", "birth_blocks"}
-_KNOWN |= {*EVENT_TABLES, *(f"{name}_profile" for name in EVENT_TABLES)}
+_KNOWN = {"population", "newborns", "sex_ratio", "survivorship"}.union(*map(tables_of, COMPONENTS))
 
 #: Settings that vary the baseline, in terms of the full model's labels and tables.
 _VARIATIONS = ("scenarios", "grids", "uncertainty", "summaries")
@@ -68,34 +66,15 @@ def at_risk(model: Model, field: str) -> np.ndarray:
     return people[:1] if field in ("fertility", "birth_blocks") else people
 
 
-def cohort_of(model: Model, field: str) -> str | None:
-    """How an input's ages are marked as those of cohorts, if they are."""
-    plan = model.plan
-    return "start" if field in plan.by_start_age else "end" if field in plan.by_end_age else None
-
-
-def rows(values: np.ndarray, axes: Sequence[Mapping[str, Any]], value: str) -> pd.DataFrame:
-    """An array as a table. Each axis has the columns, with their labels, that `axes` gives it."""
-    columns: dict[str, Any] = {}
-    for axis, labelled in enumerate(axes):
-        for name, labels in labelled.items():
-            codes, distinct = pd.factorize(np.asarray(labels, object))
-            along = codes.astype(np.int32).reshape(-1, *[1] * (values.ndim - axis - 1))
-            codes = np.broadcast_to(along, values.shape).ravel()
-            columns[name] = pd.Categorical.from_codes(codes, distinct)
-    return pd.DataFrame(columns | {value: values.ravel()})
-
-
-@dataclass(frozen=True)
 class Writer:
-    """Writes the tables of a model with the dimensions and the step of `space`."""
+    """Writes the tables of a `model` anew, with the dimensions and the step of the space `new`."""
 
-    model: Model
-    space: Space
+    def __init__(self, model: Model, new: Space) -> None:
+        self.model, self.old, self.new = model, model.space, new
 
     def by_year(self, timelines: Any, make: Callable[[int], np.ndarray]) -> Grid:
         """An array for each step in which `timelines` change; over a longer step, its mean."""
-        start, old, new = self.model.settings.start, self.model.space.step, self.space.step
+        start, old, new = self.model.settings.start, self.old.step, self.new.step
         years = change_years(timelines, np.arange(start, last_change(timelines, start) + old, old))
         within = range(0, new, old) if len(years) > 1 else range(1)
         if new > old:
@@ -115,29 +94,36 @@ class Writer:
 
     def _columns(self, name: str, key: str, size: int) -> dict[str, Any]:
         dimension = LABELS_OF.get(key, key)
-        listed = dimension in self.space and size == self.space.size(dimension)
-        return {key: self.space.labels[dimension]} if listed and key in SCHEMAS[name].keys else {}
+        listed = dimension in self.new and size == self.new.size(dimension)
+        return {key: self.new.labels[dimension]} if listed and key in SCHEMAS[name].keys else {}
 
     def table(
-        self,
-        name: str,
-        grid: Grid,
-        value: str,
-        keys: Sequence[str] = DIMENSIONS,
-        **own: Mapping[str, Any],
+        self, name: str, grid: Grid, value: str, keys: Sequence[str] = DIMENSIONS, **own: Any
     ) -> pd.DataFrame:
         """A grid along `keys` as the table `name`. Keywords give an axis its own columns."""
         axes: list[Mapping[str, Any]] = [{"year": grid.years} if len(grid.years) > 1 else {}]
         for key, size in zip(keys, grid.values.shape[1:], strict=True):
             axes.append(own[key] if key in own else self._columns(name, key, size))
-        return rows(grid.values, axes, value)
+        columns: dict[str, Any] = {}
+        for axis, labelled in enumerate(axes):
+            for column, labels in labelled.items():
+                codes, distinct = pd.factorize(np.asarray(labels, object))
+                along = codes.astype(np.int32).reshape(-1, *[1] * (len(axes) - axis - 1))
+                codes = np.broadcast_to(along, grid.values.shape).ravel()
+                columns[column] = pd.Categorical.from_codes(codes, distinct)
+        return pd.DataFrame(columns | {value: grid.values.ravel()})
 
     def pairs(self, name: str, grid: Grid, value: str, ends: Sequence[np.ndarray]) -> pd.DataFrame:
         """A grid whose last axis runs over pairs of regions, as the table `name`."""
-        if "region" not in self.space:
+        if "region" not in self.new:
             return self.table(name, grid, value)
-        origin, destination = (self.space.coordinate("region")[end] for end in ends)
+        origin, destination = (self.new.coordinate("region")[end] for end in ends)
         return self.table(name, grid, value, region={"origin": origin, "destination": destination})
+
+    def cohort_of(self, field: str) -> str | None:
+        """How an input's ages are marked as those of cohorts, if they are."""
+        starts, ends = self.model.plan.by_start_age, self.model.plan.by_end_age
+        return "start" if field in starts else "end" if field in ends else None
 
     def value_of(self, field: str) -> str:
         """What a field of `Rates` holds."""

@@ -1,13 +1,13 @@
 """Turn what users give the simple models into checked, labelled arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.arguments import check_choice
+from mrjax._src.core.arguments import check_choice, years_between
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.space import describe
@@ -39,14 +39,6 @@ def _labelled(given: Values, name: str, along: str) -> xr.DataArray:
     return xr.DataArray(given, dims=[along][: np.ndim(given)])
 
 
-def _bare(values: xr.DataArray) -> xr.DataArray:
-    """A copy's name and attributes removed, as they describe the argument and not the result."""
-    values.name, values.attrs = None, {}
-    for variable in values.coords.variables.values():
-        variable.attrs = {}
-    return values
-
-
 def array(given: Values, name: str, along: str = "place") -> xr.DataArray:
     """An argument as finite numbers; a list or a dictionary runs along the dimension `along`."""
     try:
@@ -67,15 +59,17 @@ def array(given: Values, name: str, along: str = "place") -> xr.DataArray:
         if labels.has_duplicates:
             twice = labels[labels.duplicated()][0]
             raise InputError(f"{name} has the {dimension} {twice} twice. Keep one.")
-    return _bare(values)
+    values.name, values.attrs = None, {}  # these describe the argument, and not the result
+    for variable in values.coords.variables.values():
+        variable.attrs = {}
+    return values
 
 
 def by_year(given: Path, name: str) -> xr.DataArray:
     """An argument that may change with time, with its years in order."""
-    if isinstance(given, pd.Series) and given.index.names == [None]:
-        numbered = pd.api.types.is_numeric_dtype(given.index)
-        if numbered:
-            raise InputError(f"{name}: name the series' index, as in .rename_axis('year').")
+    unnamed = isinstance(given, pd.Series) and given.index.names == [None]
+    if unnamed and pd.api.types.is_numeric_dtype(given.index):
+        raise InputError(f"{name}: name the series' index, as in .rename_axis('year').")
     values = array(given, name, "year" if isinstance(given, Mapping) else "place")
     if "year" not in values.dims:
         return values
@@ -129,42 +123,27 @@ def timeless(**named: Values) -> list[xr.DataArray]:
     return arrays
 
 
-def not_negative(**named: xr.DataArray) -> None:
-    """Refuse numbers below zero."""
-    for name, values in named.items():
-        refuse(values < 0, name, "the value is negative. Correct it.")
+def _rule(breaks: Callable[[xr.DataArray], xr.DataArray], problem: str) -> Callable[..., None]:
+    """A check of the arguments that are passed to it by name."""
+
+    def check(**named: xr.DataArray) -> None:
+        for name, values in named.items():
+            refuse(breaks(values), name, problem)
+
+    return check
 
 
-def positive(**named: xr.DataArray) -> None:
-    """Refuse numbers that are not above zero."""
-    for name, values in named.items():
-        refuse(values <= 0, name, "the value must be above zero. Correct it.")
-
-
-def proportion(**named: xr.DataArray) -> None:
-    """Refuse numbers that cannot be shares."""
-    for name, values in named.items():
-        refuse((values < 0) | (values > 1), name, "give a share from 0 to 1, not a percentage.")
-
-
-def annual(**named: xr.DataArray) -> None:
-    """Refuse rates that must be percentages, or per thousand."""
-    for name, values in named.items():
-        refuse(abs(values) >= 1, name, "give the rate per person and year, as 0.02 for 2%.")
+not_negative = _rule(lambda x: x < 0, "the value is negative. Correct it.")
+positive = _rule(lambda x: x <= 0, "the value must be above zero. Correct it.")
+proportion = _rule(lambda x: (x < 0) | (x > 1), "give a share from 0 to 1, not a percentage.")
+annual = _rule(lambda x: abs(x) >= 1, "give the rate per person and year, as 0.02 for 2%.")
 
 
 def years(start: int, until: int, step: int = 1) -> xr.DataArray:
     """The years of a projection."""
     if any(x != int(x) for x in (start, until, step)) or step < 1:
         raise InputError("start, until and step must be whole years, and step at least 1.")
-    if until < start:
-        raise InputError(f"until = {until} is before start = {start}. Choose a later year.")
-    if over := (until - start) % step:
-        raise InputError(
-            f"until = {until} is not a whole number of {step}-year steps from {start}. "
-            f"Choose {until - over} or {until - over + step}."
-        )
-    labels = np.arange(start, until + 1, step, dtype=np.int64)
+    labels = years_between(start, until, step)
     return xr.DataArray(labels, {"year": labels})
 
 

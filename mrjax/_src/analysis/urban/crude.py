@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.omissions import CRUDE_RATES, screened
-from mrjax._src.analysis.periods import without_totals
+from mrjax._src.analysis.periods import COUNTS, without_totals
 from mrjax._src.core import memory
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
@@ -31,40 +31,27 @@ def _check(model: Model) -> None:
         )
     size = memory.arrays(space.size("sex") + 4, space.size("region") ** 2)
     memory.require(size, "The matrix of crude rates", ["merge regions"])
-    changing = [
-        t.source
-        for t in model.tables.values()
-        if "year" in t.keys and t.frame["year"].nunique() > 1
-    ]
-    if changing:
+    dated = [table for table in model.tables.values() if "year" in table.keys]
+    if changing := [table.source for table in dated if table.frame["year"].nunique() > 1]:
         warn(
             f"{listing(changing)}: only the rates of {model.settings.start} become crude rates.",
             code="rates-held",
         )
-    counts = [
-        name
-        for name in ("immigration", "entrants", "net_migrants")
-        if getattr(rates, name) is not None
-    ]
-    if counts:
+    if counts := [name for name in COUNTS if getattr(rates, name) is not None]:
         warn(
             f"The model's {listing(counts)} enter the crude rate of increase, and so grow with it.",
             code="counts-as-rates",
         )
 
 
-def _deaths(rates: Rates, model: Model) -> np.ndarray:
+def _net_gain(rates: Rates, model: Model) -> np.ndarray:
+    """Each region's annual change from everything but moves between regions."""
     if rates.infancy is not None and rates.infancy.child_mortality is not None:
         warn(
             "The crude death rate takes the first age group to be spread evenly over its years.",
             code="infancy-assumed",
         )
-    return annual(rates, "mortality", model.plan) * model.base
-
-
-def _net_gain(rates: Rates, model: Model) -> np.ndarray:
-    """Each region's annual change from everything but moves between regions."""
-    people = model.base
+    people, dying = model.base, annual(rates, "mortality", model.plan)
 
     def count(values: Any, among: Any) -> np.ndarray:
         return (np.asarray(0 if values is None else values) * among).sum((0, 1, 2, 3))
@@ -73,7 +60,7 @@ def _net_gain(rates: Rates, model: Model) -> np.ndarray:
     gain = count(rates.fertility, people[:1]) + count(rates.net_migration, people)
     gain += count(rates.immigration, cells) + count(rates.net_migrants, cells)
     gain += count(rates.entrants, cells[:, :1])
-    return gain - count(_deaths(rates, model), 1) - count(rates.emigration, people)
+    return gain - count(dying, people) - count(rates.emigration, people)
 
 
 @compiled
@@ -93,9 +80,6 @@ def crude_rates(model: Model) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]
     if rates.migration:
         with Runtime.choose().active():
             moves = np.asarray(_moves(rates.migration, people)).sum(0)
-    ends = {"origin": regions, "destination": regions}
-    return (
-        xr.DataArray(sizes, {"region": regions}),
-        xr.DataArray(ratio(_net_gain(rates, model), sizes), {"region": regions}),
-        xr.DataArray(ratio(moves, sizes[:, None]), ends),
-    )
+    increase = xr.DataArray(ratio(_net_gain(rates, model), sizes), {"region": regions})
+    moving = xr.DataArray(ratio(moves, sizes[:, None]), {"origin": regions, "destination": regions})
+    return increase.copy(data=sizes), increase, moving

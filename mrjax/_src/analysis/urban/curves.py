@@ -87,13 +87,12 @@ def zero_growth(
         raise InputError(f"later = {later} is not after start = {start}. Choose a later year.")
     length = (later - start) * rate / (rate - later_rate)
     gone = np.minimum(given.years(start, until) - start, length)
-    return xr.Dataset(
-        {
-            "population": population * np.exp(rate * gone * (1 - gone / (2 * length))),
-            "zero_year": start + length,
-            "ultimate": population * np.exp(rate * length / 2),
-        }
-    ).transpose("year", ...)
+    result = {
+        "population": population * np.exp(rate * gone * (1 - gone / (2 * length))),
+        "zero_year": start + length,
+        "ultimate": population * np.exp(rate * length / 2),
+    }
+    return xr.Dataset(result).transpose("year", ...)
 
 
 @dataclass(frozen=True)

@@ -104,15 +104,12 @@ def fit_density(observed: pd.DataFrame, form: Form = "casetti") -> DensitySurfac
     rows = rows.assign(**{name: values.values for name, values in numbers.items()})
     year = int(rows["year"].max())
     if "city" not in rows:
-        centre, growth, gradient, flattening = _fit_city(rows, year, form, "observed")
+        found = list(_fit_city(rows, year, form, "observed"))
     else:
         cities = rows.groupby("city", sort=False, observed=True)
         fits = {city: _fit_city(own, year, form, f"observed, city {city}") for city, own in cities}
-        by_city = np.transpose(list(fits.values()))
-        centre, growth, gradient, flattening = (
-            xr.DataArray(values, {"city": list(fits)}) for values in by_city
-        )
-    return DensitySurface(centre, growth, gradient, flattening, year, form)
+        found = [xr.DataArray(x, {"city": list(fits)}) for x in np.transpose(list(fits.values()))]
+    return DensitySurface(**dict(zip(_PARAMETERS, found, strict=True)), year=year, form=form)
 
 
 @dataclass(frozen=True)
@@ -145,11 +142,8 @@ class LandChange:
 
     def _founded(self, years: xr.DataArray) -> xr.DataArray:
         """The area that new towns have taken by each year."""
-        area, births, size = given.timeless(
-            rural_area=_over(self._areas(), "region"),
-            new_towns=self.new_towns,
-            town_area=self.town_area,
-        )
+        towns = {"new_towns": self.new_towns, "town_area": self.town_area}
+        area, births, size = given.timeless(rural_area=_over(self._areas(), "region"), **towns)
         given.not_negative(new_towns=births, town_area=size)
         if (births > 0).any() and not (size > 0).any():
             raise InputError("There are new towns, but their town_area is zero. Give it.")

@@ -110,14 +110,11 @@ class Regions:
         regions = population["region"].values
         named = {"increase": increase, "urban": _urban_shares(urban, regions.tolist())}
         named = {k: given.array(x, k, "region") for k, x in (named | {"within": within}).items()}
-        self.population, self.increase, self.urban, self.within, self.migration = given.timeless(
-            population=population.assign_coords(region=regions),
-            **named,
-            migration=_matrix(migration, regions),
-        )
-        self.increase, self.urban, self.within = map(
-            self._by_region, (self.increase, self.urban, self.within)
-        )
+        people, matrix = population.assign_coords(region=regions), _matrix(migration, regions)
+        arrays = given.timeless(population=people, **named, migration=matrix)
+        self.population, self.migration = arrays[0], arrays[-1]
+        each = xr.zeros_like(self.population["region"], float)
+        self.increase, self.urban, self.within = (values + each for values in arrays[1:-1])
         given.not_negative(population=self.population)
         given.positive(population=self.population.sum("region"))
         given.annual(increase=self.increase)
@@ -130,9 +127,6 @@ class Regions:
     def of(cls, model: Model, urban: Sequence[str] | Values, within: Values = 0.0) -> "Regions":
         """A model's regions, with the crude rates of its base population."""
         return cls(*crude_rates(model), urban, within)
-
-    def _by_region(self, values: xr.DataArray) -> xr.DataArray:
-        return values + xr.zeros_like(self.population["region"], float)
 
     def _leaving(self) -> xr.DataArray:
         return self.migration.sum("destination").rename(origin="region")
@@ -160,12 +154,10 @@ class Regions:
         movers = xr.dot(parts, people * self._leaving() / (1 - self.within), dim="region")
         leavers = across.sum("destination").rename(origin="area")
         within = (1 - leavers / movers.where(leavers > 0)).fillna(0).clip(min=0)
-        increase = ratio_or_nan(xr.dot(parts, people * self.increase, dim="region"), sizes).fillna(
-            0
-        )
+        increase = ratio_or_nan(xr.dot(parts, people * self.increase, dim="region"), sizes)
         return Regions(
             sizes.rename(area="region"),
-            increase.rename(area="region"),
+            increase.fillna(0).rename(area="region"),
             ratio_or_nan(across, sizes.rename(area="origin")).fillna(0),
             AREAS[:1],
             within.rename(area="region"),
@@ -221,9 +213,9 @@ class Regions:
         """The annual `growth_factor` and each region's `share` that fixed rates lead to."""
         stay = (1 + self.increase - self._leaving()).rename(region="origin")
         matrix = self.migration + stay * (self.migration["origin"] == self.migration["destination"])
-        cores = [["destination", "origin"]], [["root"], ["destination", "root"]]
+        inputs, outputs = [["destination", "origin"]], [["root"], ["destination", "root"]]
         roots, vectors = xr.apply_ufunc(
-            np.linalg.eig, matrix, input_core_dims=cores[0], output_core_dims=cores[1]
+            np.linalg.eig, matrix, input_core_dims=inputs, output_core_dims=outputs
         )
         factor = roots.real.max("root")
         given.refuse(

@@ -71,11 +71,8 @@ def ratio(national: Path, urban_share: Path, excess: Values = 0) -> xr.Dataset:
         excess: How much faster than the nation the cities grow each year, on top of that.
     """
     (excess,) = given.timeless(excess=excess)
-    national, share, excess = given.aligned(
-        national=given.series(national, "national"),
-        urban_share=given.by_year(urban_share, "urban_share"),
-        excess=excess,
-    )
+    national, share = given.series(national, "national"), given.by_year(urban_share, "urban_share")
+    national, share, excess = given.aligned(national=national, urban_share=share, excess=excess)
     given.proportion(urban_share=share)
     given.annual(excess=excess)
     years = national["year"]

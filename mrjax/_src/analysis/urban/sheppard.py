@@ -1,7 +1,5 @@
 """Sheppard's (1983) corrections to a forecast that knows only an urban and a rural state."""
 
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
@@ -11,14 +9,6 @@ from mrjax._src.analysis.urban.arguments import Values
 from mrjax._src.analysis.urban.land import LandChange
 from mrjax._src.analysis.urban.regions import Regions, Rule, by_area
 from mrjax._src.core.errors import InputError
-
-
-class _Pair(NamedTuple):
-    """The forecast that equation `equation` corrects, and the forecast that it arrives at."""
-
-    equation: int
-    base: xr.DataArray
-    corrected: xr.DataArray
 
 
 def _gathered(people: xr.DataArray, urban_share: xr.DataArray) -> xr.DataArray:
@@ -91,29 +81,26 @@ def corrections(
     rules: list[Rule] = [None, "sheppard"]
     linear, gravity = (regions.project(start=start, until=until, rule=rule) for rule in rules)
     simple = [two.project(start=start, until=until, rule=rule) for rule in rules]
-    base, gravity_base = (path.rename(region="area") for path in simple)
+    base, pulled = (path.rename(region="area") for path in simple)
     totals = _gathered(gravity, share)
+    # By the equation's number: the kind, the forecast that it corrects, and that it arrives at.
     pairs = {
-        "aggregation": _Pair(14, base, _gathered(linear, share)),
-        "mixed": _Pair(41, base, _gathered(linear, mixed)),
-        "gravity_step": _Pair(54, _one_year_behind(two, totals), totals),
-        "gravity_mixed": _Pair(57, gravity_base, _gathered(gravity, mixed)),
+        14: ("aggregation", base, _gathered(linear, share)),
+        41: ("mixed", base, _gathered(linear, mixed)),
+        54: ("gravity_step", _one_year_behind(two, totals), totals),
+        57: ("gravity_mixed", pulled, _gathered(gravity, mixed)),
     }
     if land is not None:
         taken, local = land.share(**span), land.share_by_region(share < 1, **span)
-        pairs |= {
-            "reclassification": _Pair(30, base, _gathered(simple[0], _after(two.urban, taken))),
-            "regional_reclassification": _Pair(33, base, _gathered(linear, _after(share, local))),
-            "gravity_reclassification": _Pair(
-                56, gravity_base, _gathered(gravity, _after(share, taken))
-            ),
-        }
-    kinds = sorted(pairs, key=lambda kind: pairs[kind].equation)
-    equations, *sides = zip(*(pairs[kind] for kind in kinds), strict=True)
+        pairs[30] = "reclassification", base, _gathered(simple[0], _after(two.urban, taken))
+        pairs[33] = "regional_reclassification", base, _gathered(linear, _after(share, local))
+        pairs[56] = "gravity_reclassification", pulled, _gathered(gravity, _after(share, taken))
+    equations = sorted(pairs)
+    kinds, *sides = zip(*(pairs[equation] for equation in equations), strict=True)
     before, after = xr.broadcast(*(xr.concat(xr.broadcast(*side), "kind") for side in sides))
     return xr.Dataset(
         {"base": before, "correction": after - before, "corrected": after},
-        {"kind": kinds, "equation": ("kind", list(equations))},
+        {"kind": list(kinds), "equation": ("kind", equations)},
     ).transpose("kind", "year", ..., "area")
 
 
@@ -127,11 +114,9 @@ def equilibria(regions: Regions) -> xr.Dataset:
     two, full = regions.two_state().equilibrium(), regions.equilibrium()
     shares = two["share"].rename(region="area"), _gathered(full["share"], regions.urban)
     factors = two["growth_factor"], full["growth_factor"]
-    return xr.Dataset(
-        {
-            "growth_factor": xr.concat(xr.broadcast(*factors), "model"),
-            "share": xr.concat(xr.broadcast(*shares), "model"),
-            "correction": shares[1] - shares[0],
-        },
-        {"model": ["two_state", "multiregional"]},
-    )
+    result = {
+        "growth_factor": xr.concat(xr.broadcast(*factors), "model"),
+        "share": xr.concat(xr.broadcast(*shares), "model"),
+        "correction": shares[1] - shares[0],
+    }
+    return xr.Dataset(result, {"model": ["two_state", "multiregional"]})

@@ -77,11 +77,9 @@ def crossover(
         and infinite if it never comes. Also the `urban_share` and `urban_growth` at the crossover.
     """
     own = "increase" if urban_increase is None else "urban_increase"
+    city = increase if urban_increase is None else urban_increase
     increase, migration, share, city = given.timeless(
-        increase=increase,
-        migration=migration,
-        urban_share=urban_share,
-        urban_increase=increase if urban_increase is None else urban_increase,
+        increase=increase, migration=migration, urban_share=urban_share, urban_increase=city
     )
     given.annual(increase=increase, migration=migration, urban_increase=city)
     given.positive(**{"migration": migration, own: city})

@@ -114,7 +114,7 @@ def fit(
         ignore: A column to leave unread. May be repeated.
         iterations: The most that a search may take.
     """
-    from mrjax._src.data.schedules import fit_tables
+    from mrjax._src.data.schedules.fit_tables import fitted_frame, parameter_frame
 
     check_csv_files([output, parameters], [table, standard])
     running.start()
@@ -138,10 +138,7 @@ def fit(
         device=device,
     )
     with ExitStack() as drafts:
-        for path, rows in (
-            (output, fit_tables.fitted_frame),
-            (parameters, fit_tables.parameter_frame),
-        ):
+        for path, rows in (output, fitted_frame), (parameters, parameter_frame):
             if path is not None:
                 write_csv(rows(result), drafts.enter_context(mrjax.files.replacing(path)))
     finish(_summary(result), output, parameters)

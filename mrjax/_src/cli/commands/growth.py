@@ -1,7 +1,6 @@
 """The commands on what fixed rates lead to."""
 
 from pathlib import Path
-from typing import Any
 
 import mrjax
 from mrjax._src.cli.options import HeldRates, ModelName, Result
@@ -24,7 +23,7 @@ def stable(
         matrix: A .csv file for the growth matrix's entries above zero, with their elasticities.
         stationary: Give instead the population that immigrants and entrants sustain.
     """
-    from mrjax._src.analysis.growth import printing
+    from mrjax._src.cli import growth_text
 
     check_csv_files([matrix])
     if matrix is not None and stationary:
@@ -36,8 +35,8 @@ def stable(
         result = mrjax.growth.stable(mrjax.load(model), matrix=matrix is not None, **vars(rates))
     if matrix is not None:
         with mrjax.files.replacing(matrix) as draft:
-            write_csv(printing.matrix_entries(result), draft)
-    summary = printing.stationary_summary if stationary else printing.stable_summary
+            write_csv(growth_text.matrix_entries(result), draft)
+    summary = growth_text.stationary_summary if stationary else growth_text.stable_summary
     deliver(result, summary(model, result), output, matrix)
 
 
@@ -56,18 +55,18 @@ def reproduction(
         isolated: Give each region's one-region measures, in which death is the only way out.
         matrices: Split net measures by where events happen; by default, for up to 256 states.
     """
-    from mrjax._src.analysis.growth import printing
+    from mrjax._src.cli import growth_text
 
     start(output)
-    how: dict[str, Any] = vars(rates) | {"isolated": isolated, "matrices": matrices}
-    result = mrjax.growth.reproduction(mrjax.load(model), **how)
-    deliver(result, printing.reproduction_summary(model, result), output)
+    loaded = mrjax.load(model)
+    result = mrjax.growth.reproduction(loaded, isolated=isolated, matrices=matrices, **vars(rates))
+    deliver(result, growth_text.reproduction_summary(model, result), output)
 
 
 def momentum(model: ModelName, /, *, output: Result = None, rates: HeldRates = HeldRates()) -> None:
     """Print the growth still to come if fertility went to replacement at once."""
-    from mrjax._src.analysis.growth import printing
+    from mrjax._src.cli import growth_text
 
     start(output)
     result = mrjax.growth.momentum(mrjax.load(model), **vars(rates))
-    deliver(result, printing.momentum_summary(model, result), output)
+    deliver(result, growth_text.momentum_summary(model, result), output)

@@ -61,7 +61,7 @@ def run(
         batch_size: How many projections each device advances at once.
         progress: Show a progress bar; by default only on a
     """
-    from mrjax._src.cli.run_text import overview
+    from mrjax._src.cli.result_text import overview
     from mrjax._src.data.tables.units import impossible_rates
 
     if output is not None:

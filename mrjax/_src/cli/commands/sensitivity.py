@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 import mrjax
-from mrjax._src.cli.options import Device, Method, ModelName, Output, Precision, Switch, Words
+from mrjax._src.cli.options import Computing, ModelName, Output, Switch, Words
 from mrjax._src.cli.running import deliver, start
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.released import renamed
@@ -14,7 +14,7 @@ def _amount(value: float, sign: str = "") -> str:
 
 
 def _report(result: Any, by: list[str] | None, top: int) -> str:
-    from mrjax._src.analysis.gradients.ranking import rank
+    from mrjax._src.analysis.gradients.derivatives import rank
     from mrjax._src.core.text_tables import table
 
     attrs, split = result.attrs, "difference" in result.attrs
@@ -59,9 +59,7 @@ def sensitivity(
     by: Words = None,
     top: int = 15,
     flows: Literal["matrix", "pairs"] = "matrix",
-    method: Method = None,
-    precision: Precision = "float64",
-    device: Device = None,
+    computing: Computing = Computing(),
 ) -> None:
     """Differentiate a summary by every input, and list what matters most.
 
@@ -91,13 +89,11 @@ def sensitivity(
 
     loaded = mrjax.load(model)
     keys: dict[str, Any] = {"region": region, "sex": sex, "age": age, "birthplace": birthplace}
-    keys |= {"status": status, "until": until, "by_year": by_year, "method": method}
-    keys |= {"precision": precision, "device": device}
+    keys |= {"status": status, "until": until, "by_year": by_year} | vars(computing)
     if scenario is None:
         result = mrjax.gradients.sensitivity(loaded, summary, scenario=under, flows=flows, **keys)
     else:
-        result = mrjax.gradients.decompose(
-            loaded, scenario, summary, against=against or "baseline", **keys
-        )
+        against = against or "baseline"
+        result = mrjax.gradients.decompose(loaded, scenario, summary, against=against, **keys)
     report = _report(result, by or (["region"] if "region" in result.dims else None), top)
     deliver(result, report, output)

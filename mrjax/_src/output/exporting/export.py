@@ -13,19 +13,8 @@ import xarray as xr
 from mrjax._src.core.errors import InputError, extra, listing, warn
 from mrjax._src.core.files import check_output, open_result, replacing, table_paths
 from mrjax._src.core.version import FORMAT_VERSION, __version__
-from mrjax._src.output.exporting.formats import (
-    as_json,
-    check_sheets,
-    write_csv,
-    write_excel,
-    write_parquet,
-)
-from mrjax._src.output.exporting.tidying import (
-    ExportTable,
-    chosen_variables,
-    summed_dimensions,
-    tidy_tables,
-)
+from mrjax._src.output.exporting.formats import as_json, write_csv, write_excel, write_parquet
+from mrjax._src.output.exporting.tidying import ExportTable, summed_dimensions, tidy_tables
 
 FORMATS = (".csv", ".csv.gz", ".parquet", ".xlsx")
 
@@ -112,12 +101,10 @@ def export(
     if not isinstance(result, xr.Dataset):
         raise InputError(f"export takes a result, not a {type(result).__name__}. Project it first.")
     summed = summed_dimensions(result, by)
-    tables = tidy_tables(result, chosen_variables(result, variables, summed), summed)
+    tables = tidy_tables(result, variables, summed)
     about, paths = _about(result, tables, summed), table_paths(path, suffix, list(tables))
     if suffix == ".xlsx":
-        check_sheets(tables, path)
-        with replacing(path) as draft:
-            write_excel(tables, draft, about)
+        write_excel(tables, path, about)
         return [path]
     _warn_of_leftovers(paths, suffix)
     about["files"] = {name: file.name for name, file in zip(tables, paths, strict=True)}

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.files import inert
+from mrjax._src.core.files import inert, replacing
 from mrjax._src.output.exporting.tidying import ExportTable
 
 #: A sheet's rows below its header, a cell's characters, and the sheets that a table may fill.
@@ -60,7 +60,7 @@ def _write_row(sheet: Any, row: int, cells: Sequence[Any], text: Any) -> None:
             sheet.write_string(row, column, str(cell), text)
 
 
-def check_sheets(tables: dict[str, ExportTable], path: Path) -> None:
+def write_excel(tables: dict[str, ExportTable], path: Path, about: dict[str, Any]) -> None:
     for name, table in tables.items():
         size = f"{path}: the table {name} has up to {prod(table.sizes.values()):,} rows"
         remedy = "Keep fewer dimensions (--by region), or write .parquet or .csv.gz."
@@ -68,9 +68,11 @@ def check_sheets(tables: dict[str, ExportTable], path: Path) -> None:
             raise InputError(f"{size}, and a sheet holds {_SHEET_ROWS:,}. {remedy}")
         if sheets > 1:
             warn(f"{size}, so it goes on in the sheet '{name} 2'. {remedy}", code="sheet-continued")
+    with replacing(path) as draft:
+        _write_book(tables, draft, about)
 
 
-def write_excel(tables: dict[str, ExportTable], path: Path, about: dict[str, Any]) -> None:
+def _write_book(tables: dict[str, ExportTable], path: Path, about: dict[str, Any]) -> None:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 

@@ -79,9 +79,7 @@ def summed_dimensions(result: xr.Dataset, by: Sequence[str] | None) -> list[str]
     return [d for d in (*DIMENSIONS, *_ENDS) if d in dimensions and d not in kept]
 
 
-def chosen_variables(
-    result: xr.Dataset, variables: Sequence[str] | None, summed: list[str]
-) -> list[str]:
+def _chosen(result: xr.Dataset, variables: Sequence[str] | None, summed: list[str]) -> list[str]:
     """The variables to write. Only people add up: not rates, spreads or quantiles."""
     known = sorted(map(str, result.data_vars), key=lambda name: name != "population")
     names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables or known))
@@ -104,14 +102,13 @@ def chosen_variables(
     return [name for name in names if name not in others]
 
 
-def tidy_tables(result: xr.Dataset, names: list[str], summed: list[str]) -> dict[str, ExportTable]:
+def tidy_tables(result: xr.Dataset, variables: Any, summed: list[str]) -> dict[str, ExportTable]:
     """The tables, each under a name that suits a file and a sheet."""
     groups: dict[frozenset[str], ExportTable] = {}
-    for name in names:
+    for name in _chosen(result, variables, summed):
         sizes = {str(d): size for d, size in result[name].sizes.items() if d not in summed}
-        groups.setdefault(frozenset(sizes), ExportTable({}, sizes, summed)).arrays[name] = result[
-            name
-        ]
+        table = groups.setdefault(frozenset(sizes), ExportTable({}, sizes, summed))
+        table.arrays[name] = result[name]
     tables: dict[str, ExportTable] = {}
     for table in groups.values():
         name = re.sub(r"\W", "_", next(iter(table.arrays)))[:26]

@@ -1,6 +1,5 @@
 """Population pyramids."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import Labels
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import Labels, added, cells_of, one, pick, step_of, titled
+from mrjax._src.output.plot.values import added, cells_of, one, pick, step_of, titled
 
 #: The side of the axis that each sex is on, and its colour. None is a model without sex.
 SIDES = {"male": (-1, style.SKY), "female": (1, style.ORANGE), None: (1, style.SKY)}
-
-
-def _by_age(result: xr.Dataset, cells: Mapping[str, Labels], percent: bool) -> xr.DataArray:
-    people = added(pick(result, cells_of(result), cells), "sex", "age")
-    return 100 * people / (float(people.sum()) or np.nan) if percent else people
 
 
 def pyramid(
@@ -48,7 +43,9 @@ def pyramid(
     result = one(result, "scenario", scenario, 0)
     now = one(result, "year", year, -1)
     then = now if against is False else one(result, "year", None if against is True else against, 0)
-    bars, outline = _by_age(now, cells, percent), _by_age(then, cells, percent)
+    bars, outline = (added(pick(x, cells_of(x), cells), "sex", "age") for x in (now, then))
+    if percent:
+        bars, outline = (100 * x / (float(x.sum()) or np.nan) for x in (bars, outline))
     years, step, ages = (int(now["year"]), int(then["year"])), step_of(result), bars["age"].values
     what = "Mean population" if "draw" in result.dims else "Population"
     ax = style.axes(ax, titled(f"{what} by age in {years[0]}", result, cells), "x")

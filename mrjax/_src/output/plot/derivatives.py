@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mrjax._src.analysis.gradients.derivatives import ELASTICITY
-from mrjax._src.analysis.gradients.ranking import rank
+from mrjax._src.analysis.gradients.derivatives import ELASTICITY, rank
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, suggest
-from mrjax._src.core.groups import chosen_in
+from mrjax._src.core.groups import Labels, chosen_in
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import Labels, step_of, titled
+from mrjax._src.output.plot.values import step_of, titled
 
 
 def _restricted(result: xr.Dataset, cells: Mapping[str, Labels]) -> xr.Dataset:
@@ -57,7 +56,6 @@ def _by_age(ax: Axes, array: xr.DataArray, step: int) -> None:
         lines = {f"{array.sizes['region']:,} regions together": array.sum("region")}
     else:
         lines = {"Everyone": array}
-    ax.set_xlabel("Age")
     ax.axhline(0, color=style.INK, linewidth=0.6)
     entries = [
         (ax.plot(array["age"] + step / 2, values, marker="." * (step > 1), **look)[0], label)
@@ -93,8 +91,7 @@ def sensitivity(
     result, suffix = _restricted(result, cells), "" if split else ELASTICITY
     if table is None:
         what = "What makes the difference in" if split else "What matters most to"
-        ax = style.axes(ax, titled(f"{what} the {summary}", result, cells), "x")
-        ax.set_xlabel(unit)
+        ax = style.axes(ax, titled(f"{what} the {summary}", result, cells), "x", xlabel=unit)
         _ranking(ax, result, by, top)
         return ax
     aged = [str(name) for name, array in result.items() if "age" in array.dims]
@@ -103,7 +100,6 @@ def sensitivity(
         remedy = suggest(table, aged) if aged else "Leave out the table."
         raise InputError(f"The sensitivity has no {table!r} by age. {remedy}")
     what = f"{table.replace('_', ' ').capitalize()} and the {summary}"
-    ax = style.axes(ax, titled(what, result, cells))
-    ax.set_ylabel(unit)
+    ax = style.axes(ax, titled(what, result, cells), xlabel="Age", ylabel=unit)
     _by_age(ax, result[table + suffix], step_of(result))
     return ax

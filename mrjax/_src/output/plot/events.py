@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import Labels
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import Labels, added, cells_of, one, pick, step_of, titled
+from mrjax._src.output.plot.values import added, cells_of, one, pick, step_of, titled
 from mrjax_kernels import SIGNS
 
 #: Each part of the change, with its colour and the events that it is the balance of.
@@ -72,8 +73,7 @@ def components(
     result = one(result, "scenario", scenario, 0)
     parts, step = changes(result, cells), step_of(result)
     what = "Mean components of change" if "draw" in result.dims else "Components of change"
-    ax = style.axes(ax, titled(what, result, cells))
-    ax.set_ylabel("People a year")
+    ax = style.axes(ax, titled(what, result, cells), ylabel="People a year")
     middles = result["year"].values[:-1] + step / 2
     above, below, entries = np.zeros(len(middles)), np.zeros(len(middles)), []
     for part, array in parts.items():

@@ -10,13 +10,12 @@ from matplotlib.lines import Line2D
 
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.groups import chosen_in
+from mrjax._src.core.groups import Labels, chosen_in
 from mrjax._src.core.labels import parse_age
 from mrjax._src.core.space import describe
 from mrjax._src.data.schedules.families import family_named
 from mrjax._src.data.schedules.fit_tables import label_names
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import Labels
 
 _MARKERS = "os^Dv<>P"
 _UNITS = {"rate": "Rate per person-year", "count": "Count", "probability": "Probability"}

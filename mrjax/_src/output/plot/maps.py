@@ -13,18 +13,10 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from mrjax._src.core.errors import InputError, listing, warn
+from mrjax._src.core.groups import Labels
 from mrjax._src.output.plot import geojson, style
 from mrjax._src.output.plot.cartography import View
-from mrjax._src.output.plot.values import (
-    Labels,
-    cells_of,
-    growth,
-    name_of,
-    one,
-    quantiles,
-    series,
-    titled,
-)
+from mrjax._src.output.plot.values import cells_of, growth, name_of, one, quantiles, series, titled
 
 #: Among many regions, this share at each end lies beyond the colour scale.
 _OUTLYING, _MANY = 0.02, 50
@@ -158,6 +150,6 @@ def map(
     paths = [view.path(area.polygons) for area in areas]
     inside = [paths[k] for k in np.flatnonzero(places >= 0)] if extent is None else None
     frame = np.vstack([path.vertices for path in inside or [view.path(framed)]])
-    ax = style.axes(ax, title, None, 5.2)
+    ax = style.axes(ax, title, "", 5.2)
     _draw(ax, paths, np.append(values.to_numpy(float), np.nan)[places], unit, signed, frame)
     return ax

@@ -9,9 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from mrjax._src.core.errors import InputError
-from mrjax._src.core.groups import chosen_in
+from mrjax._src.core.groups import Labels, chosen_in
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import Labels, cells_of, one, pick, step_of, titled
+from mrjax._src.output.plot.values import cells_of, one, pick, step_of, titled
 
 
 def _listed(moves: xr.DataArray) -> tuple[pd.Index, np.ndarray, np.ndarray]:
@@ -111,6 +111,6 @@ def flows(
     if len(shown) < len(regions) and counts.any():
         share = 100 * matrix.sum() / counts.sum()
         what += f", among {len(shown):,} of {len(regions):,} regions ({share:.2g}% of moves)"
-    ax = style.axes(ax, titled(what, result, {"sex": sex}), None, 5.2)
+    ax = style.axes(ax, titled(what, result, {"sex": sex}), "", 5.2)
     _draw(ax, matrix, regions[shown])
     return ax

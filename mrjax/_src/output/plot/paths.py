@@ -10,18 +10,10 @@ from matplotlib.patches import Patch
 
 from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import Labels
 from mrjax._src.core.released import renamed
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import (
-    Labels,
-    cells_of,
-    name_of,
-    one,
-    pick,
-    quantiles,
-    series,
-    titled,
-)
+from mrjax._src.output.plot.values import cells_of, name_of, one, pick, quantiles, series, titled
 
 #: The central intervals of a fan.
 LEVELS = (0.8, 0.95)
@@ -73,8 +65,7 @@ def fan(
     _over_years(result)
     result = one(result, "scenario", scenario, 0)
     values, (name, unit) = series(result, variable, cells), name_of(result, variable)
-    ax = style.axes(ax, titled(name, result, cells))
-    ax.set_ylabel(unit)
+    ax = style.axes(ax, titled(name, result, cells), ylabel=unit)
     line = _line(ax, values, color=style.BLUE)
     if "draw" in values.dims:
         bands = []
@@ -126,8 +117,8 @@ def scenarios(
         values = values - one(values.to_dataset(name="x"), "scenario", against, 0)["x"].variable
         name += f", difference from {against}"
     values = pick(result, values, {"scenario": scenario})
-    ax = style.axes(ax, titled(name, result, cells))
-    ax.set_ylabel(unit)
+    unit += f", median of {values.sizes['draw']:,} draws" if "draw" in values.dims else ""
+    ax = style.axes(ax, titled(name, result, cells), ylabel=unit)
     labels, medians = values["scenario"].values, quantiles(values, 0.5)[0]
     last = medians[:, np.flatnonzero(np.isfinite(medians).any(0))[-1:]].sum(1)
     named = prominent(last, len(style.LINES))
@@ -143,8 +134,6 @@ def scenarios(
     if banded:
         shares = " and ".join(f"{100 * level:g}%" for level in interval_ends(levels))
         entries.append((Patch(color=style.GREY, alpha=0.3, lw=0), f"{shares} of draws"))
-    if "draw" in values.dims:
-        ax.set_ylabel(f"{unit}, median of {values.sizes['draw']:,} draws")
     style.legend(ax, entries)
     style.by_year(ax)
     return ax

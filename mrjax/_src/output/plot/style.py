@@ -53,8 +53,8 @@ def compact(value: float, digits: int = 9) -> str:
     return f"{sign}{value:,.9g}"
 
 
-def axes(ax: Axes | None, title: str, grid: str | None = "y", height: float = 4.2) -> Axes:
-    """The given axes or those of a new figure, with a title and a light frame."""
+def axes(ax: Axes | None, title: str, grid: str = "y", height: float = 4.2, **labels: str) -> Axes:
+    """The given axes or those of a new figure, with a title, a light frame and any `ylabel`."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -63,7 +63,7 @@ def axes(ax: Axes | None, title: str, grid: str | None = "y", height: float = 4.
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.spines["bottom"].set_color(GREY)
     ax.tick_params(length=0, pad=5)
-    ax.set_axisbelow(True)
+    ax.set(axisbelow=True, **labels)
     if grid:
         getattr(ax, f"{grid}axis").grid(True, color=FAINT)
     return ax

@@ -1,6 +1,6 @@
 """From a projection to the numbers that a plot or a report shows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,12 @@ import xarray as xr
 
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, listing, suggest
-from mrjax._src.core.groups import chosen_in
+from mrjax._src.core.groups import Labels, chosen_in
 from mrjax._src.core.results import LONG_NAMES, recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.section import listed
 from mrjax._src.core.text_tables import summed
 from mrjax._src.run.summaries import TOTAL
-
-#: One label or several; None is all.
-Labels = str | int | Sequence[str | int] | None
 
 
 def cells_of(result: xr.Dataset) -> xr.DataArray:
