@@ -7,7 +7,7 @@ import pandas as pd
 
 from mrjax._src.core.files import replacing
 from mrjax._src.core.text_tables import MOST_ROWS, table
-from mrjax._src.data.preparing.record import Prepared
+from mrjax._src.data.preparing.draft import Prepared
 from mrjax._src.model.model import Model
 
 

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+#: A higher annual rate is a slip, and would keep a step running for hours.
+HIGHEST_RATE = 1e4
+
 
 class Component(NamedTuple):
     """What sets one component apart.

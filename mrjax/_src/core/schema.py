@@ -15,6 +15,9 @@ LABELS_OF = {
     "to_birthplace": "birthplace",
 }
 
+#: Columns that say where an event leads, and not whom it happens to.
+TARGETS = ("destination", "to_status", "to_birthplace")
+
 #: In a table of totals, the label of a dimension that the row is summed over.
 ALL = "all"
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import suggest
+from mrjax._src.core.space import describe
 
 
 def numbered(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
@@ -32,6 +33,16 @@ def locate(rows: pd.DataFrame, cells: pd.DataFrame, keys: Sequence[str] | None =
     return np.where(codes < len(cells), codes, -1)[len(cells) :]
 
 
+def labels_at(cells: pd.DataFrame, row: Any) -> dict[str, Any]:
+    """The labels of one row."""
+    return {key: cells[key].iloc[row] for key in cells}
+
+
+def cell(cells: pd.DataFrame, row: Any) -> str:
+    """Name a row by its labels."""
+    return describe(labels_at(cells, row)) if cells.shape[1] else "the total"
+
+
 def added(frame: pd.DataFrame, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
     """The sums of `values` by `keys`, in the order in which those first appear."""
     if not keys:
@@ -44,6 +55,11 @@ def looked_up(
 ) -> np.ndarray:
     """For each row, the `value` of the one row of `source` with the same keys, or NaN."""
     return np.append(source[value].to_numpy(float), np.nan)[locate(rows, source, keys)]
+
+
+def sum_at(rows: pd.DataFrame, source: pd.DataFrame, keys: Sequence[str], value: str) -> np.ndarray:
+    """For each row, the sum of `value` over the rows of `source` with the same keys, or NaN."""
+    return looked_up(rows, added(source, keys, [value]), keys, value)
 
 
 def require_labels(table: Any, key: str, known: Iterable[Any], where: str) -> None:

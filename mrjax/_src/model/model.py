@@ -20,7 +20,7 @@ from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.data.folder import changed, check_table_names, read_folder
 from mrjax._src.data.population import arrival_birthplaces, base_population
-from mrjax._src.data.preparing.record import Prepared
+from mrjax._src.data.preparing.draft import Prepared
 from mrjax._src.data.special import held_out
 from mrjax._src.data.tables.table import Table, check
 from mrjax._src.model.assembly import assemble, plan_of

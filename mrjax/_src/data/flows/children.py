@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
@@ -74,17 +73,15 @@ def _schedule(profile: Any, ages: Iterable[int | str] | None) -> Tidy:
 
 def _ratios(profile: Any, ages: Any, earlier: Any, earlier_children: Any) -> Tidy:
     """Each age's rate over the children's."""
+    if earlier is None and earlier_children is not None:
+        raise InputError("`earlier_children` goes with the rates of that period. Add `earlier`.")
     if earlier is None:
-        if earlier_children is not None:
-            raise InputError(
-                "`earlier_children` goes with the rates of that period. Add `earlier`."
-            )
         shape = _schedule(profile, ages)
-        return shape.holding(shape.values / _under_five(shape), "weight")
-    if profile is not None:
+    elif profile is not None:
         raise InputError("The ages come from `profile` or from `earlier`. Keep one of the two.")
-    rates = read_moves("earlier", read("earlier", earlier, EARLIER))
-    shape = rates.sum(rates.layers)
+    else:
+        rates = read_moves("earlier", read("earlier", earlier, EARLIER))
+        shape = rates.sum(rates.layers)
     if earlier_children is None:
         return shape.holding(shape.values / _under_five(shape), "weight")
     then = _child_rates(read("earlier_children", earlier_children, CHILDREN))
@@ -119,7 +116,7 @@ def from_birthplaces(
     counted = read("children", children, CHILDREN)
     rates, ratios = _child_rates(counted), _ratios(profile, ages, earlier, earlier_children)
     cells = rates.crossed({key: distinct([ratios], key) for key in ratios.keys})
-    flows: pd.DataFrame = cells.holding(cells.values * ratios.at(cells.frame)).frame
+    flows = cells.holding(cells.values * ratios.at(cells.frame)).frame
     method = (
         f"Rates came from the birthplaces in {counted.source}, assuming that each child moved at "
         f"most once in {_LIVED} years, and that every pair has the ages of {ratios.source}."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial.distance import cdist
 
 from mrjax._src.core.errors import InputError, closest, listing
 from mrjax._src.core.schema import Schema
@@ -15,14 +16,12 @@ from mrjax._src.data.tables.table import as_rows
 
 _EARTH_RADIUS_KM = 6371.0088
 
-_DISTANCES = Schema(("distance",), tuple(PAIR), tuple(PAIR))
-
 
 def distance_rows(given: Any) -> Rows:
     """A file, a data frame or an array of distances or coordinates, as rows."""
     if isinstance(given, xr.Dataset):
         given = given.to_dataframe()
-    return as_rows(given, _DISTANCES, "distances")
+    return as_rows(given, Schema(("distance",), tuple(PAIR), tuple(PAIR)), "distances")
 
 
 def _columns(rows: Rows, keys: list[str], value: str, signed: bool) -> Tidy:
@@ -45,13 +44,6 @@ def _coordinate(rows: Rows, name: str, regions: pd.Index, limit: float = np.inf)
     return table.at(pd.DataFrame({"region": regions}))
 
 
-def _great_circles(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    from scipy.spatial.distance import cdist
-
-    points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], 1)
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(cdist(points, points) / 2, 1))
-
-
 def _listed(rows: Rows, regions: pd.Index) -> np.ndarray:
     """A pair that is listed one way holds both ways."""
     table = _columns(rows, PAIR, "distance", signed=False)
@@ -71,8 +63,10 @@ def distance_matrix(given: Any, regions: pd.Index, positive: bool) -> tuple[np.n
     if columns >= {*PAIR, "distance"}:
         matrix = _listed(rows, regions)
     elif columns >= {"region", "lat", "lon"}:
-        degrees = _coordinate(rows, "lat", regions, 90), _coordinate(rows, "lon", regions, 360)
-        matrix = _great_circles(*np.radians(degrees))
+        lat = np.radians(_coordinate(rows, "lat", regions, 90))
+        lon = np.radians(_coordinate(rows, "lon", regions, 360))
+        points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], 1)
+        matrix = 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(cdist(points, points) / 2, 1))
     elif columns >= {"region", "x", "y"}:
         x, y = (_coordinate(rows, name, regions) for name in "xy")
         matrix = np.hypot(x[:, None] - x, y[:, None] - y)

@@ -1,24 +1,25 @@
 """A doubly constrained gravity model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy.optimize import brentq
 
 from mrjax._src.core import memory
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio
-from mrjax._src.core.errors import InputError, listing, suggest, warn
+from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.settings.flows import Deterrence, ScaleTo
 from mrjax._src.data.flows.distances import distance_matrix
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.pooling import pool
 from mrjax._src.data.flows.proportional import TOLERANCE, fit, meet_totals
-from mrjax._src.data.flows.tables import PAIR, Tidy, distinct, read_moves, require_rows
+from mrjax._src.data.flows.tables import PAIR, Tidy, distinct, pair_rows, read_moves, require_rows
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
-from mrjax._src.data.keyed import locate, numbered, require_labels
+from mrjax._src.data.keyed import labels_at, numbered, require_labels
 
 #: The steepest decay that is tried makes the farthest pair exp(-this) as likely as the nearest.
 _STEEPEST = 256
@@ -32,10 +33,7 @@ class _GravityEquations:
         self.cost = np.where(self.open, cost - np.nanmin(cost), 0)
         self.sources = out.source, into.source
         self.layers = numbered(pd.concat([out.frame, into.frame]), out.layers)[1]
-        self.out, self.into = np.zeros((2, len(self.layers), len(regions)))
-        for array, table, side in ((self.out, out, "origin"), (self.into, into, "destination")):
-            place = regions.get_indexer(table.frame[side])
-            array[locate(table.frame, self.layers), place] = table.values
+        self.out, self.into = (x.by_region(self.layers, regions) for x in (out, into))
         self.pull = self.into
 
     def balance(self, decay: float) -> tuple[np.ndarray, np.ndarray] | None:
@@ -70,7 +68,7 @@ class _GravityEquations:
         """Each layer's labels, and its counts by origin and destination."""
         found = self.balance(decay)
         for layer in range(len(self.layers)):
-            labels = {key: self.layers[key].iloc[layer] for key in self.layers}
+            labels = labels_at(self.layers, layer)
             if found is None:
                 yield labels, self._raked(decay, layer, labels)
             else:
@@ -80,25 +78,16 @@ class _GravityEquations:
         """All the flows listed; or each origin's `most` largest, and a pool of the others."""
         size = len(self.regions)
         require_rows(len(self.layers) * size * min(most or size, size), "set `pairs`, as to 30")
-        listed = []
-        out: list[pd.DataFrame] = []
-        into: list[pd.DataFrame] = []
+        listed, out, into = [], [], []
         for labels, counts in self.matrices(decay):
             rest = np.zeros(counts.shape) if most is None or most >= size else counts.copy()
             if most and rest.any():
                 np.put_along_axis(rest, np.argpartition(-rest, most, 1)[:, :most], 0, 1)
-            listed.append(self._rows(counts - rest, labels))
-            for side, axis in ((out, 1), (into, 0)):
-                side.append(
-                    pd.DataFrame({"region": self.regions, **labels, "count": rest.sum(axis)})
-                )
+            listed.append(pair_rows(counts - rest, self.regions, labels, "count"))
+            out.append(pd.DataFrame({"region": self.regions, **labels, "count": rest.sum(1)}))
+            into.append(pd.DataFrame({"region": self.regions, **labels, "count": rest.sum(0)}))
         left = [Tidy(pd.concat(side), "count", "the unlisted flows") for side in (out, into)]
         return {"migration": pd.concat(listed), **(pool(*left) if left[0].values.any() else {})}
-
-    def _rows(self, counts: np.ndarray, labels: dict[str, Any]) -> pd.DataFrame:
-        origin, destination = np.nonzero(counts)
-        pairs = {"origin": self.regions[origin], "destination": self.regions[destination]}
-        return pd.DataFrame({**pairs, **labels, "count": counts[origin, destination]})
 
     def _raked(self, decay: float, layer: int, labels: dict[str, Any]) -> np.ndarray:
         """The slower fit, which finds cells forced to zero or else says what is wrong."""
@@ -107,28 +96,27 @@ class _GravityEquations:
             for side, x, source in zip(PAIR, (self.out, self.into), self.sources, strict=True)
         ]
         weights, counts = np.exp(-decay * self.cost) * self.open, np.zeros(self.cost.shape)
-        seed = Tidy(self._rows(weights, labels), "count", f"a gravity model with decay {decay:g}")
+        pairs = pair_rows(weights, self.regions, labels, "count")
+        seed = Tidy(pairs, "count", f"a gravity model with decay {decay:g}")
         counts[np.nonzero(weights)] = fit(seed, margins)
         return counts
 
-    def decay_for(self, goal: float, of: np.ndarray, refuse: Callable[[float], str]) -> float:
-        """The decay at which the mean of a matrix over all moves is `goal`."""
+    def decay_for(self, goal: float, of: np.ndarray) -> tuple[float | None, float]:
+        """The decay, if any, at which the moves' mean of a matrix is `goal`; and the nearest."""
         mean_at = cache(lambda decay: self.mean(decay, of))
         low, reached = 0.0, mean_at(0.0)
         if np.isnan(reached):
             list(self.matrices(0.0))  # says why
         if abs(reached - goal) <= 1e-8 * abs(goal):
-            return 0.0
+            return 0.0, reached
         high = 4 / (self.cost.max() or np.inf)
         while reached > goal and 0 < high * self.cost.max() <= _STEEPEST:
             if np.isnan(mean := mean_at(high)):
                 break
             if mean <= goal:
-                return optimize.brentq(
-                    lambda decay: mean_at(decay) - goal, low, high, xtol=1e-9 * high
-                )
+                return brentq(lambda x: mean_at(x) - goal, low, high, xtol=1e-9 * high), goal
             low, high, reached = high, 1.5 * high, mean
-        raise InputError(refuse(reached))
+        return None, reached
 
 
 def _fitted_decay(observed: Tidy, cost: np.ndarray, regions: pd.Index) -> float:
@@ -140,25 +128,11 @@ def _fitted_decay(observed: Tidy, cost: np.ndarray, regions: pd.Index) -> float:
     if np.isnan(costs).any():
         flows.fail("this pair has no distance. Add it to the distances.", np.isnan(costs))
     system = _GravityEquations(cost, regions, flows.sum(["origin"]), flows.sum(["destination"]))
-    return system.decay_for(
-        float(np.average(costs, weights=flows.values)),
-        cost,
-        lambda _: (
-            f"{observed.source}: no positive, finite decay fits these flows. Check the distances, "
-            "or give a `decay`."
-        ),
-    )
-
-
-def _check_choices(form: str, pairs: int | None, **ways: Any) -> None:
-    if sum(way is not None for way in ways.values()) != 1:
-        raise InputError(f"A gravity model takes exactly one of {listing(ways)}. Give one.")
-    if form not in (forms := ("power", "exponential")):
-        raise InputError(f"A gravity model has no form {form!r}. {suggest(form, forms)}")
-    if ways["decay"] is not None and not 0 <= ways["decay"] < np.inf:
-        raise InputError(f"The decay is {ways['decay']}. Give one of zero or more.")
-    if pairs is not None and pairs < 1:
-        raise InputError(f"`pairs` is {pairs}. Give one or more, or use a pool.")
+    decay, _ = system.decay_for(float(np.average(costs, weights=flows.values)), cost)
+    if decay is None:
+        remedy = "Check the distances, or give a `decay`."
+        flows.fail(f"no positive, finite decay fits these flows. {remedy}")
+    return decay
 
 
 def gravity(
@@ -190,7 +164,14 @@ def gravity(
         population: The people that `observed` applies to, if it holds rates.
         scale_to: As in `from_totals`.
     """
-    _check_choices(form, pairs, decay=decay, observed=observed, mean_distance=mean_distance)
+    if sum(way is not None for way in (decay, observed, mean_distance)) != 1:
+        ways = "decay, observed, mean_distance"
+        raise InputError(f"A gravity model takes exactly one of {ways}. Give one.")
+    check_known([form], ("power", "exponential"), "A gravity model has no form")
+    if decay is not None and not 0 <= decay < np.inf:
+        raise InputError(f"The decay is {decay}. Give one of zero or more.")
+    if pairs is not None and pairs < 1:
+        raise InputError(f"`pairs` is {pairs}. Give one or more, or use a pool.")
     out, into, scaling = balanced(read_totals(departures, arrivals), scale_to)
     if set(out.layers) != set(into.layers):
         into.fail(f"a gravity model needs this and {out.source} by the same dimensions. Sum one.")
@@ -215,14 +196,12 @@ def gravity(
         decay, how = _fitted_decay(seen, cost, regions), f"fitted to {seen.source}"
     elif decay is None:
         how, goal = "fitted to the mean distance", float(mean_distance or 0)
-        decay = system.decay_for(
-            goal,
-            lengths,
-            lambda nearest: (
+        decay, nearest = system.decay_for(goal, lengths)
+        if decay is None:
+            raise InputError(
                 f"No decay gives these totals a mean distance of {goal:g}; the nearest is "
                 f"{nearest:g}. Check that it is in the unit of {source}."
-            ),
-        )
+            )
     tables = system.tables(decay, pairs)
     method = (
         f"Flows came from a gravity model that meets {out.source} and {into.source}, with the "

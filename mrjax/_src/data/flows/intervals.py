@@ -11,18 +11,8 @@ from mrjax._src.core import memory
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.data.flows.estimate import Estimate
-from mrjax._src.data.flows.tables import (
-    FLOWS,
-    PAIR,
-    ROUNDING,
-    Tidy,
-    cell,
-    distinct,
-    read,
-    read_moves,
-    read_population,
-)
-from mrjax._src.data.keyed import numbered
+from mrjax._src.data.flows.tables import PAIR, ROUNDING, Tidy, distinct, pair_rows, read, read_moves
+from mrjax._src.data.keyed import cell, labels_at, numbered
 
 #: How far published probabilities of staying and of moving may add up to other than one.
 _PRINTED = 1e-3
@@ -122,7 +112,7 @@ def _converted(
 
 
 def _read(migration: Any, years: float | None, to: float | None, population: Any) -> Tidy:
-    table = read("migration", migration, FLOWS)
+    table = read("migration", migration)
     if any(span is not None and not 0 < span < np.inf for span in (years, to)):
         raise InputError("`years` and `to` are intervals above zero. Correct them.")
     if (table.value == "rate") != (years is None):
@@ -134,7 +124,7 @@ def _read(migration: Any, years: float | None, to: float | None, population: Any
         table.fail("these are annual rates already, as are wanted. Leave them as they are.")
     if years is None:
         return read_moves("migration", table)
-    return _probabilities(table, read_population(population))
+    return _probabilities(table, None if population is None else read("population", population))
 
 
 def convert_interval(
@@ -166,23 +156,25 @@ def convert_interval(
     if not table.values.any():
         table.fail("nobody moves, so there is nothing to convert. Give some flows.")
     regions = distinct([table], *PAIR)
-    layer, layers = numbered(table.frame, table.layers)
+    layers = numbered(table.frame, table.layers)[1]
     size = memory.arrays(10 + memory.TABLE_ARRAYS * len(layers) * bool(to), len(regions) ** 2)
     memory.require(size, "Converting the interval", ["convert to rates", "merge regions or ages"])
-    origin, destination = (regions.get_indexer(table.frame[side]) for side in PAIR)
+    layer, origin, destination = table.index(layers, regions)
     value, frames, errors = "probability" if to else "rate", [], []
     for n in range(len(layers)):
         moves, rows = np.zeros((len(regions),) * 2), layer == n
         moves[origin[rows], destination[rows]] = table.values[rows]
         place = f"{table.source}, {cell(layers, n)}" if table.layers else table.source
         result, error = _converted(moves, years, to, factor, place)
-        i, j = np.nonzero(result > 0)
-        labels = {key: layers[key].iloc[n] for key in layers}
-        pairs = {"origin": regions[i], "destination": regions[j]}
-        frames.append(pd.DataFrame({**pairs, **labels, value: result[i, j]}))
+        frames.append(pair_rows(result, regions, labels_at(layers, n), value))
         errors.append(error)
     found = layers.assign(error=errors, exact=np.array(errors) <= _EMBEDDED)
-    method = _method(table.source, years, to, factor)
+    before, after = (f"{x:g}-year probabilities" if x else "annual rates" for x in (years, to))
+    returns = f", but for a factor of {factor:g} for those who return" if factor < 1 else ""
+    method = (
+        f"{table.source} was converted from {before} to {after}, assuming constant rates that do "
+        f"not depend on earlier moves{returns}."
+    )
     if not found["exact"].all():
         problem = (
             f"No constant rates give {(~found['exact']).sum()} of its {len(found)} matrices "
@@ -191,12 +183,3 @@ def convert_interval(
         warn(f"{table.source}: {problem}", code="interval-inexact")
         method += f" {problem}"
     return Estimate({"migration": pd.concat(frames)}, method, interval=found)
-
-
-def _method(source: str, years: float | None, to: float | None, factor: float) -> str:
-    before, after = (f"{x:g}-year probabilities" if x else "annual rates" for x in (years, to))
-    returns = f", but for a factor of {factor:g} for those who return" if factor < 1 else ""
-    return (
-        f"{source} was converted from {before} to {after}, assuming constant rates that do not "
-        f"depend on earlier moves{returns}."
-    )

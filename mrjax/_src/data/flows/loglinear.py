@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
@@ -22,9 +23,7 @@ _COMPONENT = Schema(("weight",), FLOWS.keys)
 def _term(name: str, table: Tidy) -> list[str]:
     """The dimensions of a term like ``origin:age``."""
     keys = list(dict.fromkeys(key.strip() for key in name.split(":")))
-    for key in keys:
-        if key not in table.keys:
-            table.fail(f"the term {name!r} needs a column {key!r}. {suggest(key, table.keys)}")
+    check_known(keys, table.keys, f"{table.source}: the term {name!r} needs a column")
     return keys
 
 

@@ -9,21 +9,11 @@ from scipy import sparse
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
-from mrjax._src.core.schema import SCHEMAS, Schema
+from mrjax._src.core.schema import Schema
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.network import Network, attainable, attraction, others
-from mrjax._src.data.flows.tables import (
-    PAIR,
-    ROUNDING,
-    Tidy,
-    cell,
-    distinct,
-    read,
-    read_moves,
-    read_population,
-    same_years,
-)
-from mrjax._src.data.keyed import locate, numbered, require_labels
+from mrjax._src.data.flows.tables import ROUNDING, Tidy, distinct, read, read_moves, same_years
+from mrjax._src.data.keyed import cell, labels_at, locate, numbered, require_labels
 
 NET = Schema(("count",), required=("region",), signed=True)
 
@@ -48,13 +38,9 @@ class _PooledMoves:
     def __init__(self, out: Tidy, into: Tidy, regions: pd.Index, people: Tidy | None) -> None:
         self.out, self.into = out, into
         self.layers = numbered(pd.concat([out.frame, into.frame]), into.layers)[1]
-        self.leaves, self.enters = (
-            (locate(table.frame, self.layers), regions.get_indexer(table.frame["region"]))
-            for table in (out, into)
-        )
-        leaving, self.pull = np.zeros((2, len(self.layers), len(regions)))
-        np.add.at(leaving, self.leaves, out.as_counts(people).values)
-        self.pull[self.enters] = into.values
+        self.leaves, self.enters = out.index(self.layers, regions), into.index(self.layers, regions)
+        leaving = out.as_counts(people).by_region(self.layers, regions)
+        self.pull = into.by_region(self.layers, regions)
         self.push = ratio(leaving, others(self.pull))
         if (lost := (out.values > 0) & (others(self.pull)[self.leaves] == 0)).any():
             out.fail(f"no other region has any weight in {into.source}. Give one some.", lost)
@@ -71,18 +57,17 @@ class _GrossFlows:
     """Listed and pooled flows, in the layers of the net totals."""
 
     def __init__(self, tables: Mapping[str, Tidy], net: Tidy, people: Tidy | None) -> None:
-        given = list(tables.values())
-        everything = [*given, net, *([people] if people else [])]
-        self.regions = distinct(given if people is None else [people, *given], "region", *PAIR)
-        self.regions = self.regions.append(distinct([net], "region")).unique()
+        populated = [people] if people else []
+        everything = [*tables.values(), net, *populated]
+        places = "region", "origin", "destination"
+        self.regions = distinct([*populated, *tables.values(), net], *places)
         labels = {key: distinct(everything, key) for key in net.layers}
         self.layers = net.sum([]).crossed(labels).frame[net.layers]
         self.pool, self.listed = None, None
         if "migration" in tables:
             self.listed = _by(tables["migration"], labels)
             self.counts = self.listed.as_counts(people).values
-            self.layer = locate(self.listed.frame, self.layers)
-            self.pairs = [self.regions.get_indexer(self.listed.frame[side]) for side in PAIR]
+            self.layer, *self.pairs = self.listed.index(self.layers, self.regions)
         if "pool_arrivals" in tables:
             into = tables["pool_arrivals"]
             into = into.holding(into.values, "weight").crossed(labels)
@@ -118,7 +103,7 @@ def _read_flows(migration: Any, departures: Any, arrivals: Any) -> dict[str, Tid
     tables = {} if migration is None else {"migration": read_moves("migration", migration)}
     if departures is not None:
         for name, given in (("pool_departures", departures), ("pool_arrivals", arrivals)):
-            tables[name] = read(name, given, SCHEMAS[name]).per_year()
+            tables[name] = read(name, given).per_year()
     return tables
 
 
@@ -174,13 +159,13 @@ def match_net(
     """
     tables = _read_flows(migration, pool_departures, pool_arrivals)
     targets, *given = same_years(read("net", net, NET), *tables.values())
-    people = read_population(population)
+    people = None if population is None else read("population", population)
     if people is not None:
         require_labels(targets, "region", distinct([people], "region"), people.source)
     flows = _GrossFlows(dict(zip(tables, given, strict=True)), targets, people)
     found = []
     for layer in range(len(flows.layers)):
-        labels = {key: flows.layers[key].iloc[layer] for key in flows.layers}
+        labels = labels_at(flows.layers, layer)
         cells = pd.DataFrame({"region": flows.regions, **labels})
         place = f"{targets.source}, {cell(flows.layers, layer)}" if labels else targets.source
         target = targets.at(cells, np.nan)
@@ -197,15 +182,11 @@ def match_net(
             f"place of {row['target']:,.1f}, since {row['reason']}. See the finding net_unmet.",
             code="totals-unmet",
         )
-    method = _method(targets.source, report, len(unmet))
-    return Estimate(flows.tilted(k), method, net=report.drop(columns="reason"), net_unmet=unmet)
-
-
-def _method(source: str, report: pd.DataFrame, unmet: int) -> str:
-    given, excess = int(report["target"].count()), report["spread"].abs().sum()
-    return (
-        f"Flows were adjusted to the net totals of {source} at the least cross-entropy: on the "
-        f"base population they meet {given - unmet:,} of {given:,}."
-        + (f" {len(report) - given:,} without a total are free." if given < len(report) else "")
+    known, excess = int(report["target"].count()), report["spread"].abs().sum()
+    method = (
+        f"Flows were adjusted to the net totals of {targets.source} at the least cross-entropy: on "
+        f"the base population they meet {known - len(unmet):,} of {known:,}."
+        + (f" {len(report) - known:,} without a total are free." if known < len(report) else "")
         + (f" First {excess:,.6g} were spread so that they balance." if excess > 1e-6 else "")
     )
+    return Estimate(flows.tilted(k), method, net=report.drop(columns="reason"), net_unmet=unmet)

@@ -12,7 +12,7 @@ from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.tables import ROUNDING, Tidy, distinct, read_moves, same_years
 from mrjax._src.data.flows.totals import balanced, read_totals, require_others
-from mrjax._src.data.keyed import locate, numbered, require_labels
+from mrjax._src.data.keyed import numbered, require_labels
 
 #: Where nearly all moves are to or from one region, its weight is at most this many times all
 #: the moves. More would be lost to rounding when the engine takes it from the sum of the weights.
@@ -58,13 +58,8 @@ def _pooled(out: Tidy, into: Tidy) -> dict[str, pd.DataFrame]:
     require_others(out, into)
     out = out.only(out.values > 0).renamed(origin="region")
     into = into.only(into.values > 0).renamed(destination="region")
-    layer, layers = numbered(into.frame, into.layers)
-    regions = distinct([out, into], "region")
-    place = regions.get_indexer(into.frame["region"])
-    leaving, coming = np.zeros((2, len(layers), len(regions)))
-    coming[layer, place] = into.values
-    index = locate(out.frame, layers), regions.get_indexer(out.frame["region"])
-    np.add.at(leaving, index, out.values)
+    layers, regions = numbered(into.frame, into.layers)[1], distinct([out, into], "region")
+    leaving, coming = out.by_region(layers, regions), into.by_region(layers, regions)
     weights = pool_weights(leaving, coming) if coming.size else coming
     if (hubs := weights > _LOPSIDED * coming.sum(1, keepdims=True)).any():
         warn(
@@ -72,7 +67,7 @@ def _pooled(out: Tidy, into: Tidy) -> dict[str, pd.DataFrame]:
             "the pool's weights are too far apart for float32. Project in float64, or rake.",
             code="low-precision",
         )
-    weights = weights[layer, place]
+    weights = weights[into.index(layers, regions)]
     return {"pool_departures": out.frame, "pool_arrivals": into.holding(weights, "weight").frame}
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import combinations, starmap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from scipy import optimize, sparse
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing
-from mrjax._src.data.flows.tables import ROUNDING, Tidy, cell
-from mrjax._src.data.keyed import locate
+from mrjax._src.data.flows.tables import ROUNDING, Tidy
+from mrjax._src.data.keyed import cell, locate
 
 #: The relative error within which a margin is met.
 TOLERANCE = 1e-11
@@ -79,76 +80,64 @@ def meet_totals(
     return False
 
 
-class _ListedCells:
-    """The cells that may be positive, and the entry of each margin that each falls in."""
+def _can_be_positive(codes: Sequence[np.ndarray], totals: Sequence[np.ndarray]) -> Any:
+    """Which cells, each in the entry `codes` of each margin, are not zero in every fitting table.
 
-    def __init__(self, seed: Tidy, margins: Sequence[Tidy]) -> None:
-        self.seed, self.margins = seed, margins
-        self.totals = [margin.values for margin in margins]
-        codes = [locate(seed.frame, margin.frame, margin.keys) for margin in margins]
-        live = seed.values > 0
-        for code, totals in zip(codes, self.totals, strict=True):
-            live &= np.append(totals, 0)[code] > 0
-        self.live, self.codes = live, [code[live] for code in codes]
-        self.values = seed.values[live]
-        for n, margin in enumerate(margins):
-            if (empty := (margin.values > 0) & (self.sums(n) == 0)).any():
-                margin.fail(
-                    f"{margin.values[empty][0]:,.12g} cannot be met, since each of its cells is "
-                    f"zero or absent in {seed.source} or in another margin. Check the labels, or "
-                    "give one of those cells some weight.",
-                    empty,
-                )
-
-    def sums(self, margin: int) -> np.ndarray:
-        return np.bincount(self.codes[margin], self.values, len(self.totals[margin]))
-
-    def scale(self, margin: int, factors: np.ndarray) -> None:
-        self.values = self.values * factors[self.codes[margin]]
-
-    def drop_forced_zeros(self) -> None:
-        """Zero the cells that are zero in every table with these margins.
-
-        Sweeps approach such zeros too slowly ever to arrive. A linear programme finds them: it
-        makes as many cells as it can at least one, in a table whose margins are any multiple.
-        """
-        if (size := len(self.values)) > _MOST_SEARCHED:
-            return
-        pairs = zip(self.codes, self.totals, strict=True)
-        sums = sparse.vstack(
-            [
-                sparse.coo_array((np.ones(size), (c, np.arange(size))), (len(t), size))
-                for c, t in pairs
-            ]
-        )
-        totals = np.concatenate([totals / totals.sum() for totals in self.totals])
-        found = optimize.linprog(
-            np.repeat([-1, 0], [size, size + 1]),
-            A_eq=sparse.hstack([sums, sums, sparse.coo_array(-totals[:, None])]),
-            b_eq=np.zeros(len(totals)),
-            bounds=[(0, 1)] * size + [(0, None)] * size + [(0, 1e9)],
-        )
-        if found.success and (kept := found.x[:size] > 0.5).any():
-            clear = np.allclose(found.x[:size], kept, atol=1e-6)  # or else rounding had a say
-            self.values = self.values * kept if clear else self.values
-
-    def failure(self) -> InputError:
-        misses = [ratio(abs(self.sums(n) - t), t) for n, t in enumerate(self.totals)]
-        worst = int(np.argmax([miss.max(initial=0) for miss in misses]))
-        margin, row = self.margins[worst], np.argmax(misses[worst])
-        return InputError(
-            f"{listing(margin.source for margin in self.margins)} cannot all be met with the cells "
-            f"that {self.seed.source} allows. In {margin.source}, "
-            f"{cell(margin.frame[margin.keys], row)} stays at {self.sums(worst)[row]:,.7g} in "
-            f"place of {margin.values[row]:,.7g}. Correct the margins, or allow more cells."
-        )
+    Sweeps approach such zeros too slowly ever to arrive. A linear programme finds them: it makes
+    as many cells as it can at least one, in a table whose margins are any multiple.
+    """
+    if (size := len(codes[0])) > _MOST_SEARCHED:
+        return True
+    entries = zip(codes, totals, strict=True)
+    sums = sparse.vstack([sparse.eye_array(len(t), format="csc")[:, c] for c, t in entries])
+    shares = np.concatenate([total / total.sum() for total in totals])
+    found = optimize.linprog(
+        np.repeat([-1, 0], [size, size + 1]),
+        A_eq=sparse.hstack([sums, sums, sparse.coo_array(-shares[:, None])]),
+        b_eq=np.zeros(len(shares)),
+        bounds=[(0, 1)] * size + [(0, None)] * size + [(0, 1e9)],
+    )
+    if not (found.success and (kept := found.x[:size] > 0.5).any()):
+        return True
+    return kept if np.allclose(found.x[:size], kept, atol=1e-6) else True  # unless rounding decided
 
 
 def fit(seed: Tidy, margins: Sequence[Tidy]) -> np.ndarray:
     """The values for the seed's rows that meet the margins at the least cross-entropy."""
     require_agreement(margins, "Correct one of them.")
-    cells, fitted = _ListedCells(seed, margins), np.zeros(len(seed.frame))
-    if not meet_totals(cells.totals, cells.sums, cells.scale, cells.drop_forced_zeros):
-        raise cells.failure()
-    fitted[cells.live] = cells.values
+    totals, live = [margin.values for margin in margins], seed.values > 0
+    codes = [locate(seed.frame, margin.frame, margin.keys) for margin in margins]
+    for code, total in zip(codes, totals, strict=True):
+        live &= np.append(total, 0)[code] > 0
+    codes, values = [code[live] for code in codes], seed.values[live]
+
+    def sums(n: int) -> np.ndarray:
+        return np.bincount(codes[n], values, len(totals[n]))
+
+    def scale(n: int, factors: np.ndarray) -> None:
+        values[:] *= factors[codes[n]]
+
+    def drop_forced_zeros() -> None:
+        values[:] *= _can_be_positive(codes, totals)
+
+    for n, margin in enumerate(margins):
+        if (empty := (margin.values > 0) & (sums(n) == 0)).any():
+            margin.fail(
+                f"{margin.values[empty][0]:,.12g} cannot be met, since each of its cells is "
+                f"zero or absent in {seed.source} or in another margin. Check the labels, or "
+                "give one of those cells some weight.",
+                empty,
+            )
+    if not meet_totals(totals, sums, scale, drop_forced_zeros):
+        misses = [ratio(abs(sums(n) - total), total) for n, total in enumerate(totals)]
+        worst = int(np.argmax([miss.max(initial=0) for miss in misses]))
+        margin, row = margins[worst], np.argmax(misses[worst])
+        raise InputError(
+            f"{listing(margin.source for margin in margins)} cannot all be met with the cells "
+            f"that {seed.source} allows. In {margin.source}, "
+            f"{cell(margin.frame[margin.keys], row)} stays at {sums(worst)[row]:,.7g} in "
+            f"place of {margin.values[row]:,.7g}. Correct the margins, or allow more cells."
+        )
+    fitted = np.zeros(len(live))
+    fitted[live] = values
     return fitted

@@ -14,8 +14,7 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
-from mrjax._src.core.space import describe
-from mrjax._src.data.keyed import locate, numbered, require_labels
+from mrjax._src.data.keyed import cell, locate, numbered, require_labels
 from mrjax._src.data.tables.table import check
 
 PAIR = ["origin", "destination"]
@@ -24,8 +23,6 @@ PAIR = ["origin", "destination"]
 ROUNDING = 1e-9
 
 FLOWS = SCHEMAS["migration"]
-MARGIN = Schema(("count",), FLOWS.keys)
-TOTALS = Schema(("count",), required=("region",))
 
 
 @dataclass(frozen=True)
@@ -38,9 +35,7 @@ class Tidy:
 
     @cached_property
     def keys(self) -> list[str]:
-        return [
-            name for name in self.frame.columns.tolist() if name not in (self.value, "exposure")
-        ]
+        return [key for key in self.frame.columns.tolist() if key not in (self.value, "exposure")]
 
     @property
     def layers(self) -> list[str]:
@@ -73,6 +68,17 @@ class Tidy:
         """The value for each row of `cells`, which has all of this table's dimensions."""
         return np.append(self.values, missing)[locate(cells, self.frame, self.keys)]
 
+    def index(self, layers: pd.DataFrame, regions: pd.Index) -> tuple[np.ndarray, ...]:
+        """Each row's position among `layers`, and that of each of its places among `regions`."""
+        places = [self.frame[key] for key in ("region", *PAIR) if key in self.keys]
+        return locate(self.frame, layers), *map(regions.get_indexer, places)
+
+    def by_region(self, layers: pd.DataFrame, regions: pd.Index) -> np.ndarray:
+        """The sums of a table with one column of places, as (layer, region)."""
+        sums = np.zeros((len(layers), len(regions)))
+        np.add.at(sums, self.index(layers, regions), self.values)
+        return sums
+
     def array(self) -> xr.DataArray:
         """The values by each of the keys, in the order of their first rows; zero without a row."""
         coded = {key: pd.factorize(self.frame[key].to_numpy()) for key in self.keys}
@@ -98,8 +104,8 @@ class Tidy:
         require_rows(rows, "leave out a dimension", "use a pool, or a seed that lists fewer pairs")
         for key, values in lacking.items():
             frame = frame.merge(pd.DataFrame({key: values}), how="cross")
-        order = [key for key in frame if key not in (self.value, "exposure")]
-        return replace(self, frame=frame[order + [key for key in frame if key not in order]])
+        numbers = [key for key in self.frame if key not in self.keys]
+        return replace(self, frame=frame[[*self.keys, *lacking, *numbers]])
 
     def people_at(self, population: "Tidy | None") -> np.ndarray:
         """The people to whom each row of a table of moves applies."""
@@ -114,7 +120,7 @@ class Tidy:
 
     def as_counts(self, population: Any) -> "Tidy":
         """The moves a year that a table of counts, rates or counts with exposures gives."""
-        population = read_population(population)
+        population = None if population is None else read("population", population)
         if self.value == "count" and "exposure" not in self.frame:
             return self
         rates = self.values
@@ -128,14 +134,8 @@ class Tidy:
             raise InputError(f"{self.source}: {problem}")
         marked = np.flatnonzero(where)
         more = f" {len(marked) - 1} more are like it." if len(marked) > 1 else ""
-        raise InputError(
-            f"{self.source}, {cell(self.frame[self.keys], marked[0])}: {problem}{more}"
-        )
-
-
-def cell(cells: pd.DataFrame, row: Any) -> str:
-    """Name a row by its labels."""
-    return describe({key: cells[key].iloc[row] for key in cells}) if cells.shape[1] else "the total"
+        labels = cell(self.frame[self.keys], marked[0])
+        raise InputError(f"{self.source}, {labels}: {problem}{more}")
 
 
 def distinct(tables: Iterable[Tidy], *keys: str) -> pd.Index:
@@ -144,7 +144,7 @@ def distinct(tables: Iterable[Tidy], *keys: str) -> pd.Index:
     return pd.Index(list(dict.fromkeys(label for column in columns for label in column)))
 
 
-def read(name: str, given: Any, schema: Schema) -> Tidy:
+def read(name: str, given: Any, schema: Schema | None = None) -> Tidy:
     """Check a data frame, an array or a file."""
     if isinstance(given, Tidy):
         return given
@@ -161,6 +161,13 @@ def read_moves(name: str, given: Any) -> Tidy:
             "the origin and the destination are the same. List only those who move.", counted
         )
     return moves.only(~stays)
+
+
+def pair_rows(matrix: np.ndarray, regions: pd.Index, labels: dict, value: str) -> pd.DataFrame:
+    """The positive cells of one layer's matrix by origin and destination, as rows."""
+    origin, destination = np.nonzero(matrix > 0)
+    pairs = {"origin": regions[origin], "destination": regions[destination]}
+    return pd.DataFrame({**pairs, **labels, value: matrix[origin, destination]})
 
 
 def require_rows(rows: float, *remedies: str) -> None:
@@ -185,7 +192,3 @@ def same_years(*tables: Tidy) -> list[Tidy]:
         return replace(table, frame=frame[list(table.frame)])
 
     return [held(table) for table in tables] if len(years) else list(tables)
-
-
-def read_population(given: Any) -> Tidy | None:
-    return None if given is None else read("population", given, SCHEMAS["population"])

@@ -9,27 +9,19 @@ import pandas as pd
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings.flows import ScaleTo
 from mrjax._src.data.flows.age_groups import in_common_ages, without_wider_ages
 from mrjax._src.data.flows.estimate import Estimate
 from mrjax._src.data.flows.proportional import fit, require_agreement, side_by_side
-from mrjax._src.data.flows.tables import (
-    MARGIN,
-    ROUNDING,
-    TOTALS,
-    Tidy,
-    cell,
-    distinct,
-    read,
-    read_moves,
-    same_years,
-)
-from mrjax._src.data.keyed import locate
+from mrjax._src.data.flows.tables import ROUNDING, Tidy, distinct, read, read_moves, same_years
+from mrjax._src.data.keyed import cell, locate
+
+TOTALS = Schema(("count",), required=("region",))
+MARGIN = Schema(("count",), SCHEMAS["migration"].keys)
 
 #: The weight of the departures in the total that both sides are scaled to.
 _SCALES = {"departures": 1.0, "arrivals": 0.0, "mean": 0.5}
-
-_REMEDY = 'Correct one, or set `scale_to` to "departures", "arrivals" or "mean".'
 
 
 def read_totals(departures: Any, arrivals: Any) -> list[Tidy]:
@@ -41,7 +33,8 @@ def balanced(totals: Sequence[Tidy], scale_to: ScaleTo | None) -> tuple[Tidy, Ti
     out, into = same_years(*totals)
     out, into = out.renamed(region="origin"), into.renamed(region="destination")
     if scale_to is None:
-        require_agreement([out, into], _REMEDY)
+        remedy = 'Correct one, or set `scale_to` to "departures", "arrivals" or "mean".'
+        require_agreement([out, into], remedy)
     else:
         check_known([scale_to], _SCALES, "scale_to cannot be")
     cells, leaving, coming = side_by_side(out, into)
@@ -53,10 +46,8 @@ def balanced(totals: Sequence[Tidy], scale_to: ScaleTo | None) -> tuple[Tidy, Ti
             f"{cell(cells, np.argmax(lone))}, so they cannot be scaled to agree. Correct the other."
         )
     factors = ratio(goal, leaving), ratio(goal, coming)
-    out, into = (
-        table.holding(table.values * factor[locate(table.frame, cells)])
-        for table, factor in zip((out, into), factors, strict=True)
-    )
+    out = out.holding(out.values * factors[0][locate(out.frame, cells)])
+    into = into.holding(into.values * factors[1][locate(into.frame, cells)])
     most = max(abs(factor - 1)[leaving + coming > 0].max(initial=0) for factor in factors)
     if scale_to is None or most <= ROUNDING:
         return out, into, ""

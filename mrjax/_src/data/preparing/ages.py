@@ -14,7 +14,6 @@ from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.preparation import SplitAges
 from mrjax._src.core.space import describe
 from mrjax._src.data.control_labels import bare_ages, components_of
-from mrjax._src.data.events import row_values
 from mrjax._src.data.keyed import numbered
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import (
@@ -123,7 +122,7 @@ def _split(draft: Draft, table: Table, given: Table) -> pd.DataFrame:
     edges, is_open = _edges(table, given)
     ages, widths = np.arange(edges[0], edges[-1]), np.diff(edges)
     own = [table.frame["exposure"]] if "exposure" in table.frame else []
-    labels, (values, *exposure) = _wide(table, edges, row_values(table), *own)
+    labels, (values, *exposure) = _wide(table, edges, table.rates(), *own)
     if table.name == "population":
         return _long(labels, ages, count=_smooth(values, edges, np.ones((len(values), 1))))
     rated = has_rates(draft, table.name.removesuffix("_profile"))

@@ -1,6 +1,6 @@
 """`[prepare.crosswalk]`: tables on old boundaries, carried to new ones."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,20 +8,9 @@ import pandas as pd
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings.preparation import Crosswalk
-from mrjax._src.data.events import row_values
-from mrjax._src.data.keyed import added, looked_up, numbered, require_labels
+from mrjax._src.data.keyed import added, looked_up, numbered, require_labels, sum_at
+from mrjax._src.data.preparing import frames
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.frames import (
-    TARGETS,
-    at_risk_keys,
-    check_labels,
-    exposed,
-    home_of,
-    named_tables,
-    people_behind,
-    respell,
-    rewrite,
-)
 from mrjax._src.data.preparing.regions import carry_birthplaces, carry_groups, checked_controls
 from mrjax._src.data.tables.table import Table
 
@@ -36,7 +25,6 @@ _NOBODY = 1e-30
 _SCALED = ("year", "region")
 
 
-@dataclass(frozen=True)
 class Redrawing:
     """A change of boundaries.
 
@@ -44,17 +32,37 @@ class Redrawing:
         shares: The `share` of each `old` region in each `new` one; others stay as they are.
         population: The people on the old boundaries, if they are known.
         birthplaces: Whether birthplaces are regions.
+        regions: The old regions, as far as they are known.
     """
 
-    shares: pd.DataFrame
-    population: Table | None
-    birthplaces: bool
-
-    @property
-    def regions(self) -> pd.Series:
-        """The old regions, as far as they are known."""
-        people = self.population
-        return pd.Series(people.labels("region")) if people else self.shares["old"]
+    def __init__(self, draft: Draft, keys: Crosswalk, whole: bool) -> None:
+        """Read the shares. With `whole`, the model's own people are on the old boundaries."""
+        if keys.shares is None:
+            raise InputError(f"{STEP}: `shares` is empty. Give a table of old, new and share.")
+        table = draft.read(f"{STEP}.shares", keys.shares, SHARES)
+        if own := draft.tables.get("population"):
+            _check_regions(table, "old" if whole else "new", own)
+        people = frames.exposed(draft) if whole else None
+        if keys.population is not None:
+            if whole:
+                raise InputError(
+                    f"{STEP}: the model's own people are on the old boundaries. Remove "
+                    "`population`, or list in `tables` only those that are."
+                )
+            schema = SCHEMAS["population"]._replace(required=("region",))
+            people = draft.read(f"{STEP}.population", keys.population, schema)
+            _check_regions(table, "old", people)
+        shares = table.plain()
+        sums = shares.groupby("old")["share"].transform("sum")
+        if (off := abs(sums - 1) > 1e-6).any():
+            table.fail(
+                f"the shares of {shares['old'][off].iloc[0]!r} add up to {sums[off].iloc[0]:.8g}, "
+                "not 1. List all its parts, any that keeps its name too.",
+                off,
+            )
+        self.shares = shares.assign(share=shares["share"] / sums)[shares["share"] > 0]
+        self.population, self.birthplaces = people, draft.settings.birthplace.newborns is None
+        self.regions = pd.Series(people.labels("region")) if people else self.shares["old"]
 
     def pieces(self, labels: pd.Series) -> pd.DataFrame:
         """The shares of these old regions."""
@@ -85,75 +93,55 @@ class Redrawing:
         return rows
 
 
-def _read_shares(table: Table) -> pd.DataFrame:
-    shares = table.plain()
-    sums = shares.groupby("old")["share"].transform("sum")
-    if (off := abs(sums - 1) > 1e-6).any():
-        table.fail(
-            f"the shares of {shares['old'][off].iloc[0]!r} add up to {sums[off].iloc[0]:.8g}, "
-            "not 1. List all its parts, any that keeps its name too.",
-            off,
-        )
-    return shares.assign(share=shares["share"] / sums)[shares["share"] > 0]
-
-
 def _check_regions(shares: Table, column: str, population: Table) -> None:
     if "region" not in population.keys:
         population.fail(f"a crosswalk needs regions. Add that column, or remove [{STEP}].")
     require_labels(shares, column, population.labels("region"), population.source)
 
 
-def _additive(draft: Draft, table: Table) -> bool:
-    """Whether a table's values are amounts, which add up over regions."""
-    if table.name in ("immigration_profile", "entrants_profile"):
-        return not _by_region(draft, table)
-    return table.name == "pool_arrivals" or (
-        table.value == "count" and "exposure" not in table.frame
-    )
-
-
 def _by_region(draft: Draft, profile: Table) -> bool:
     """Whether the counts that a profile spreads are by region already."""
     counts = draft.tables.get(profile.name.removesuffix("_profile"))
-    return counts is not None and counts is not profile and home_of(counts) is not None
+    return counts is not None and counts is not profile and frames.home_of(counts) is not None
 
 
 def _people(change: Redrawing, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """The `_people` at risk in each old cell, those of rows left out included."""
-    keys, home, population = at_risk_keys(table), home_of(table), change.population
+    keys, home, population = table.at_risk_keys, frames.home_of(table), change.population
     places = [key for key in change.places(table) if key in keys]
-    others = [key for key in keys if key not in places]
-    cells = rows[others].drop_duplicates() if others else pd.DataFrame(index=[0])
+    cells = numbered(rows, [key for key in keys if key not in places])[1]
     for key in places:
         labels = [*rows[key].unique(), *change.shares["old"]]
         if population and (dimension := "region" if key == home else key) in population.keys:
             labels = [*rows[key].unique(), *population.labels(dimension)]
         cells = cells.merge(pd.DataFrame({key: pd.unique(np.array(labels, object))}), how="cross")
     people = np.zeros(len(cells))
+    merges = (change.pieces(cells[key])["new"].duplicated().any() for key in places)
     if population is not None:
-        check_labels(table, population, [home] if home else [])
-        people = people_behind(cells, table, population)
-    elif "exposure" not in rows and any(
-        change.pieces(cells[key])["new"].duplicated().any() for key in places
-    ):
+        frames.check_labels(table, population, [home] if home else [])
+        people = frames.people_behind(cells, table, population)
+    elif "exposure" not in rows and any(merges):
         table.fail(
             f"a merged {table.value} is weighted by people on the old boundaries. Give those as "
             f"{STEP}.population, or give counts."
         )
-    if "exposure" in rows:
-        own = rows.groupby(keys, as_index=False)[["exposure"]].max()
-        exposure = looked_up(cells, own, keys, "exposure")
-        people = np.where(np.isnan(exposure), people, exposure)
-    return cells.assign(_people=people + _NOBODY)
+    return cells.assign(_people=frames.exposure_at(cells, rows, people) + _NOBODY)
 
 
-def _relative(draft: Draft, table: Table, rows: pd.DataFrame) -> pd.Series:
-    """Each row's rate. Weights whose scale is free in each region are put on one scale."""
-    values = pd.Series(row_values(table))
-    if table.value != "weight" or not (table.name == "newborns" or _by_region(draft, table)):
-        return values
-    keys = [key for key in at_risk_keys(table) if table.name == "newborns" or key in _SCALED]
-    return (values / values.groupby(numbered(rows, keys)[0]).transform("sum")).fillna(0.0)
+def _events(draft: Draft, change: Redrawing, table: Table) -> tuple[pd.DataFrame, Any]:
+    """The rows with `_events`, which add up over regions; and the people, if those took any.
+
+    Weights whose scale is free in each region are first put on one scale.
+    """
+    rows, keys, by_region = table.plain(), table.at_risk_keys, _by_region(draft, table)
+    counted = table.name == "pool_arrivals" or (table.value == "count" and "exposure" not in rows)
+    if counted or (table.name in ("immigration_profile", "entrants_profile") and not by_region):
+        return rows.assign(_events=table.values), None
+    people, rates = _people(change, table, rows), pd.Series(table.rates())
+    if table.value == "weight" and (table.name == "newborns" or by_region):
+        free = [key for key in keys if table.name == "newborns" or key in _SCALED]
+        rates = (rates / rates.groupby(numbered(rows, free)[0]).transform("sum")).fillna(0.0)
+    return rows.assign(_events=rates * looked_up(rows, people, keys, "_people")), people
 
 
 def _staying_in_pool(change: Redrawing, arrivals: Table, rows: pd.DataFrame) -> np.ndarray:
@@ -186,14 +174,8 @@ def _carried(
     draft: Draft, change: Redrawing, table: Table, pool: Table | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table on the new boundaries, and the moves that now stay within each region."""
-    rows, places, value = table.plain(), change.places(table), table.value
-    home, people = home_of(table), None
-    if _additive(draft, table):
-        rows["_events"] = rows[value]
-    else:
-        people, keys = _people(change, table, rows), at_risk_keys(table)
-        rows["_events"] = _relative(draft, table, rows) * looked_up(rows, people, keys, "_people")
-    new = change.carry(rows, places)
+    rows, people = _events(draft, change, table)
+    new, home, value = change.carry(rows, change.places(table)), frames.home_of(table), table.value
     if table.schema.totals or table.name == "observed":
         _check_totals(change, table, rows)
     new["_events"] *= new["_share"]
@@ -203,14 +185,11 @@ def _carried(
     elif table.name == "pool_departures" and pool is not None:
         inside = _staying_in_pool(change, pool, new)
     internal = new.assign(region=new[home] if home else "", count=new["_events"] * inside)
-    internal = added(internal[internal["count"] > 1e-12], [*_dated(table), "region"], ["count"])
+    by = ["year", "region"] if "year" in rows else ["region"]
+    internal = added(internal[internal["count"] > 1e-12], by, ["count"])
     new["_events"] *= 1 - inside
     new = added(new[inside < 1] if "destination" in new else new, table.keys, ["_events"])
     return _valued(change, table, new, people), internal.assign(table=table.name)
-
-
-def _dated(table: Table) -> list[str]:
-    return ["year"] if "year" in table.keys else []
 
 
 def _valued(
@@ -221,51 +200,28 @@ def _valued(
     counts = events.where(abs(events) > 1e-18, 0.0)
     if people is None:
         return new.assign(**{table.value: counts})
-    keys = at_risk_keys(table)
-    people = change.carry(people, [key for key in change.places(table) if key not in TARGETS])
-    people = added(people.assign(_people=people["_people"] * people["_share"]), keys, ["_people"])
-    exposure = looked_up(new, people, keys, "_people")
+    people = change.carry(people, [key for key in change.places(table) if key in people])
+    people["_people"] *= people["_share"]
+    exposure = sum_at(new, people, table.at_risk_keys, "_people")
     if table.value == "count":
         return new.assign(count=counts, exposure=np.where(exposure > 1e-18, exposure, 0.0))
-    rates = events / exposure
-    return new.assign(
-        **{table.value: rates.clip(upper=1) if table.value == "probability" else rates}
-    )
-
-
-def _change(draft: Draft, keys: Crosswalk, whole: bool) -> Redrawing:
-    if keys.shares is None:
-        raise InputError(f"{STEP}: `shares` is empty. Give a table of old, new and share.")
-    shares = draft.read(f"{STEP}.shares", keys.shares, SHARES)
-    if own := draft.tables.get("population"):
-        _check_regions(shares, "old" if whole else "new", own)
-    population = exposed(draft) if whole else None
-    if keys.population is not None:
-        if whole:
-            raise InputError(
-                f"{STEP}: the model's own people are on the old boundaries. Remove `population`, "
-                "or list in `tables` only those that are."
-            )
-        schema = SCHEMAS["population"]._replace(required=("region",))
-        population = draft.read(f"{STEP}.population", keys.population, schema)
-        _check_regions(shares, "old", population)
-    return Redrawing(_read_shares(shares), population, draft.settings.birthplace.newborns is None)
+    highest = 1 if table.value == "probability" else None
+    return new.assign(**{table.value: (events / exposure).clip(upper=highest)})
 
 
 def crosswalk(draft: Draft, keys: Crosswalk) -> None:
     """Carry the chosen tables, and with the population the settings too, to new regions."""
-    names = named_tables(draft, list(draft.tables) if keys.tables is None else keys.tables, STEP)
-    if "population" in names:
-        respell(draft)
-    change, old = _change(draft, keys, "population" in names), dict(draft.tables)
+    asked = list(draft.tables) if keys.tables is None else keys.tables
+    names = frames.named_tables(draft, asked, STEP)
+    if whole := "population" in names:
+        frames.respell(draft)
+    change, old = Redrawing(draft, keys, whole), dict(draft.tables)
     for name in keys.tables or ():
         if not change.places(old[name]):
             old[name].fail(f"it names no region. Take it out of {STEP}.tables.")
     if "controls" in names:
         pieces = change.pieces(change.regions)
-        old["controls"] = checked_controls(
-            old["controls"], pieces, draft.settings, "population" in names
-        )
+        old["controls"] = checked_controls(old["controls"], pieces, draft.settings, whole)
     names = [name for name in names if change.places(old[name]) and len(old[name].frame)]
     pool = old["pool_arrivals"] if "pool_arrivals" in names else None
     if "population" in names:
@@ -277,7 +233,7 @@ def crosswalk(draft: Draft, keys: Crosswalk) -> None:
     found = [pd.DataFrame({"table": [], "region": [], "count": []})]
     for name in names:
         frame, internal = _carried(draft, change, old[name], pool)
-        rewrite(draft, name, frame, STEP)
+        draft.rewrite(name, frame, STEP)
         found += [internal] if len(internal) else []
     split = change.shares["old"][change.shares["old"].duplicated()].unique()
     if len(split) and "migration" in names:
@@ -287,9 +243,7 @@ def crosswalk(draft: Draft, keys: Crosswalk) -> None:
             code="no-inner-moves",
         )
     internal = pd.concat(found, ignore_index=True)
-    moves = (
-        f" {internal['count'].sum():,.0f} moves now stay within a region." if len(internal) else ""
-    )
+    moves = f" {internal['count'].sum():,.0f} moves now stay within a region." * (len(internal) > 0)
     draft.note(
         f"Carried {listing(names, 30)} from {change.shares['old'].nunique()} old region(s) to "
         f"{change.shares['new'].nunique()} new, with counts shared out and rates weighted by "

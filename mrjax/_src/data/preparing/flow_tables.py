@@ -1,6 +1,6 @@
 """The tables of flows in a model that is being prepared, with their profiles."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from mrjax._src.core.division import ratio
@@ -12,6 +12,7 @@ from mrjax._src.data.grids import positions
 from mrjax._src.data.population import base_population
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import change_settings, respelt
+from mrjax._src.data.schedules.tables import schedule_table
 from mrjax._src.data.special import held_out
 
 MOVES = ("migration", "pool_departures")
@@ -36,21 +37,15 @@ class FlowTables:
         at_risk, _ = held_out(draft.tables, draft.settings, self.space, base)
         people = self.space.label(at_risk).to_dataframe("count").reset_index()
         self.people = Tidy(people.astype({"region": str}), "count", "the base population")
-        self._write_out_schedules()
+        schedules = dict(draft.settings.schedules)
+        names = {*TABLES, *(f"{name}_profile" for name in MOVES)}
+        for name in sorted(names & set(schedules) - set(draft.tables)):
+            population = draft.tables["population"]
+            draft.tables[name] = schedule_table(name, schedules.pop(name), population)
+            change_settings(draft, schedules=schedules)
         profiles = {name: draft.tables.pop(f"{name}_profile", None) for name in MOVES}
         self.profiles = {name: table for name, table in profiles.items() if table}
         self.by_age: Tidy | None = None
-
-    def _write_out_schedules(self) -> None:
-        draft, names = self.draft, {*TABLES, *(f"{name}_profile" for name in MOVES)}
-        for name in sorted(names & set(draft.settings.schedules) - set(draft.tables)):
-            from mrjax._src.data.schedules.tables import schedule_table
-
-            schedules = dict(draft.settings.schedules)
-            draft.tables[name] = schedule_table(
-                name, schedules.pop(name), draft.tables["population"]
-            )
-            change_settings(draft, schedules=schedules)
 
     def checked(self, table: Any, unchecked: Collection[str] = ()) -> Tidy:
         """A checked table whose labels are the model's."""
@@ -85,9 +80,8 @@ class FlowTables:
         counts = table.as_counts(self.people)
         weights = self.profile(name, table) or self._implied(table) or counts.sum([]).holding(1.0)
         side = {"region": "origin"} if name == "migration" else {}
-        counts, weights, people = same_years(
-            counts, weights.renamed(**side), self.people.renamed(**side)
-        )
+        weights, people = weights.renamed(**side), self.people.renamed(**side)
+        counts, weights, people = same_years(counts, weights, people)
         exposure = people.holding(people.values * weights.at(people.frame))
         exposure = exposure.sum([key for key in counts.keys if key != "destination"])
         if (empty := (counts.values > 0) & (exposure.at(counts.frame) == 0)).any():
@@ -117,16 +111,12 @@ class FlowTables:
         replaced = f" This replaces {' and '.join(sources)}." if sources else ""
         self.draft.note(estimate.method + replaced, **estimate.findings)
 
-    def set_cohort(self, cohorts: Mapping[str, str | None]) -> None:
-        """Say how tables are to be read."""
+    def set_cohort(self, name: str, cohort: str | None) -> None:
+        """Say how a table is to be read."""
         settings = self.draft.settings
-        changed = {
-            name: settings.options(name).model_copy(update={"cohort": cohort})
-            for name, cohort in cohorts.items()
-            if cohort != settings.options(name).cohort
-        }
-        if changed:
-            change_settings(self.draft, tables=settings.tables | changed)
+        if cohort != settings.options(name).cohort:
+            options = settings.options(name).model_copy(update={"cohort": cohort})
+            change_settings(self.draft, tables=settings.tables | {name: options})
 
     def finish(self) -> None:
         """Give each table of counts the profile that it needs, and no other."""

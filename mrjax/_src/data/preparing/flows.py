@@ -1,16 +1,7 @@
 """The steps of `[prepare.flows]`."""
 
-from typing import Any
-
 from mrjax._src.core.errors import InputError
-from mrjax._src.core.settings.flows import (
-    FlowEstimates,
-    FromBirthplaces,
-    GravityKeys,
-    Interval,
-    LogLinear,
-    Net,
-)
+from mrjax._src.core.settings.flows import FlowEstimates, FromBirthplaces, Interval, LogLinear
 from mrjax._src.data.flows.children import CHILDREN, EARLIER, PROFILE, from_birthplaces
 from mrjax._src.data.flows.distances import distance_rows
 from mrjax._src.data.flows.estimate import Estimate
@@ -19,11 +10,10 @@ from mrjax._src.data.flows.intervals import convert_interval
 from mrjax._src.data.flows.loglinear import log_linear
 from mrjax._src.data.flows.net import NET, match_net
 from mrjax._src.data.flows.pooling import pool, with_remainder
-from mrjax._src.data.flows.tables import FLOWS, MARGIN, TOTALS, Tidy
-from mrjax._src.data.flows.totals import from_totals
+from mrjax._src.data.flows.tables import FLOWS, Tidy
+from mrjax._src.data.flows.totals import MARGIN, TOTALS, from_totals
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.flow_tables import TABLES, FlowTables
-from mrjax._src.data.preparing.record import Prepared
 
 
 def _migration(tables: FlowTables, step: str) -> Tidy:
@@ -33,11 +23,8 @@ def _migration(tables: FlowTables, step: str) -> Tidy:
 
 
 def _interval(tables: FlowTables, keys: Interval, last: bool) -> None:
-    table, settings, step = (
-        _migration(tables, "`interval`"),
-        tables.draft.settings,
-        tables.space.step,
-    )
+    table = _migration(tables, "`interval`")
+    settings, step = tables.draft.settings, tables.space.step
     profiled, cohort = tables.profile("migration", table), settings.options("migration").cohort
     alone = "pool_departures" not in tables.draft.tables
     to = step if settings.method == "transition" and last and alone and not profiled else None
@@ -49,7 +36,7 @@ def _interval(tables: FlowTables, keys: Interval, last: bool) -> None:
         counts = Tidy(estimate["migration"], "rate", table.source).as_counts(tables.people)
         estimate = Estimate({"migration": counts.frame}, estimate.method, **estimate.findings)
     if keys.years == step and "age" in table.keys and alone and not (to or cohort):
-        tables.set_cohort({"migration": "start"})
+        tables.set_cohort("migration", "start")
         estimate.method += " They stay those of the cohort with that age at the step's start."
     tables.take(estimate)
 
@@ -77,61 +64,31 @@ def _birthplaces(tables: FlowTables, keys: FromBirthplaces) -> None:
     tables.take(estimate, TABLES)
 
 
-def _gravity(tables: FlowTables, keys: GravityKeys, **totals: Any) -> Estimate:
-    rows = distance_rows(keys.distances)
-    if rows.digest:
-        digests = {"prepare.flows.gravity.distances": rows.digest}
-        tables.draft.record = tables.draft.record.then(Prepared(digests=digests))
-    return gravity(
-        **totals,
-        distances=rows,
-        observed=tables.given("gravity.observed", keys.observed, FLOWS),
-        population=tables.people,
-        **{key: getattr(keys, key) for key in ("form", "decay", "mean_distance", "pairs")},
-    )
-
-
-def _log_linear(tables: FlowTables, keys: LogLinear, **totals: Any) -> Estimate:
-    return log_linear(
-        _migration(tables, "a log-linear model without totals")
-        if totals["departures"] is None
-        else None,
-        keep=keys.keep,
-        borrow=tables.given("log_linear.borrow", keys.borrow, FLOWS),
-        interactions=keys.interactions,
-        population=tables.people,
-        **totals,
-    )
-
-
 def _from_totals(tables: FlowTables, keys: FlowEstimates) -> Estimate:
-    totals = {
-        key: tables.given(key, getattr(keys, key), TOTALS) for key in ("departures", "arrivals")
-    }
+    totals = {k: tables.given(k, getattr(keys, k), TOTALS) for k in ("departures", "arrivals")}
     layers = [key for table in totals.values() if table for key in table.layers]
     totals["scale_to"] = keys.scale_to
-    if keys.gravity:
-        return _gravity(tables, keys.gravity, **totals)
-    if keys.chosen == "log-linear":
-        return _log_linear(tables, keys.log_linear or LogLinear(), **totals)
     if keys.chosen == "pool":
         return pool(**totals)
+    totals["population"] = tables.people
+    if keys.gravity:
+        options = dict(keys.gravity)
+        options["distances"] = distance_rows(keys.gravity.distances)
+        tables.draft.note_file("prepare.flows.gravity.distances", options["distances"])
+        options["observed"] = tables.given("gravity.observed", keys.gravity.observed, FLOWS)
+        return gravity(**totals, **options)
+    if keys.chosen == "log-linear":
+        terms, own = keys.log_linear or LogLinear(), None
+        if keys.departures is None:
+            own = _migration(tables, "a log-linear model without totals")
+        borrow = tables.given("log_linear.borrow", terms.borrow, FLOWS)
+        return log_linear(own, **totals, **dict(terms, borrow=borrow))
     if keys.chosen == "remainder":
         _migration(tables, "a remainder")
-        return with_remainder(tables.by("migration", layers), **totals, population=tables.people)
+        return with_remainder(tables.by("migration", layers), **totals)
     margins = {key: tables.given(f"margins.{key}", x, MARGIN) for key, x in keys.margins.items()}
     layers += [key for table in margins.values() for key in table.layers]
-    seed = tables.by("migration", layers)
-    return from_totals(**totals, seed=seed, margins=margins, population=tables.people)
-
-
-def _net(tables: FlowTables, keys: Net) -> None:
-    net, weights = tables.given("net.totals", keys.totals, NET), tables.table("pool_arrivals")
-    listed = tables.by("migration", net.layers)
-    pooled = tables.by("pool_departures", [*net.layers, *(weights.layers if weights else ())])
-    tables.take(
-        match_net(net, listed, pooled, weights, population=tables.people, spread=keys.spread)
-    )
+    return from_totals(**totals, seed=tables.by("migration", layers), margins=margins)
 
 
 def prepare_flows(draft: Draft, keys: FlowEstimates) -> None:
@@ -144,7 +101,11 @@ def prepare_flows(draft: Draft, keys: FlowEstimates) -> None:
     if keys.chosen:
         tables.take(_from_totals(tables, keys), TABLES)
         if "pool_departures" in draft.tables and "migration" in draft.tables:
-            tables.set_cohort({"pool_departures": draft.settings.options("migration").cohort})
+            tables.set_cohort("pool_departures", draft.settings.options("migration").cohort)
     if keys.net:
-        _net(tables, keys.net)
+        net = tables.given("net.totals", keys.net.totals, NET)
+        weights, listed = tables.table("pool_arrivals"), tables.by("migration", net.layers)
+        pooled = tables.by("pool_departures", [*net.layers, *(weights.layers if weights else ())])
+        flows = listed, pooled, weights
+        tables.take(match_net(net, *flows, population=tables.people, spread=keys.net.spread))
     tables.finish()

@@ -12,18 +12,9 @@ from mrjax._src.core.arguments import check_known
 from mrjax._src.core.components import COMPONENTS, EVENT_TABLES
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.data.control_labels import respellings
-from mrjax._src.data.keyed import added, looked_up, require_labels
+from mrjax._src.data.keyed import looked_up, require_labels, sum_at
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.tables.table import Table
-
-#: Columns that say where an event leads, and not whom it happens to.
-TARGETS = ("destination", "to_status", "to_birthplace")
-
-
-def rewrite(draft: Draft, name: str, frame: pd.DataFrame, step: str) -> None:
-    """Replace a table by one of the same age groups, which keep the widths that they state."""
-    typed = {group.low: text for text, (group, _) in draft.tables[name].age_labels.items()}
-    draft.put(name, frame.assign(age=frame["age"].map(typed)) if typed else frame, step)
 
 
 def renamed(table: Table, key: str, names: Mapping[Any, Any]) -> Table:
@@ -63,11 +54,6 @@ def named_tables(draft: Draft, names: Sequence[str], step: str) -> list[str]:
 def home_of(table: Table) -> str | None:
     """The column of the region where a table's events happen."""
     return next((key for key in ("origin", "region") if key in table.keys), None)
-
-
-def at_risk_keys(table: Table) -> list[str]:
-    """The columns that say whom a table's events happen to."""
-    return [key for key in table.keys if key not in TARGETS]
 
 
 def has_rates(draft: Draft, name: str) -> bool:
@@ -110,22 +96,6 @@ def _regrouped(people: pd.DataFrame, population: Table, table: Table) -> pd.Data
     return parts.assign(age=parts["to"], count=parts["count"] * parts["part"])[list(people)]
 
 
-def _people(population: Table, name: str) -> pd.DataFrame:
-    people = population.plain()
-    mothers = name.removesuffix("_profile") in ("fertility", "birth_blocks") and "sex" in people
-    return people.assign(count=people["count"] * (people["sex"] == "female")) if mothers else people
-
-
-def _weighted(people: pd.DataFrame, population: Table, profile: Table, year: int) -> pd.DataFrame:
-    weights = profile.plain()
-    if "year" in weights:
-        weights = weights[weights["year"] == weights["year"][weights["year"] <= year].max()]
-    keys = [key for key in profile.keys if key in DIMENSIONS and key in people]
-    people = _regrouped(people, population, profile) if "age" in keys else people
-    weight = looked_up(people, added(weights, keys, ["weight"]), keys, "weight")
-    return people.assign(count=people["count"] * np.nan_to_num(weight))
-
-
 def people_behind(
     rows: pd.DataFrame,
     table: Table,
@@ -135,21 +105,33 @@ def people_behind(
 ) -> np.ndarray:
     """The people whom the events in each of `rows`, labelled as `table` is, can happen to.
 
-    Args:
-        rows: The rows.
-        table: The table that they are of.
-        population: The people.
-        profile: Weights to count each person by, and the year whose weights to take.
-        by_year: Whether the people are by year, as the rows are.
+    A `profile` has weights to count each person by, and the year whose weights to take. With
+    `by_year`, the people are by year, as the rows are.
     """
-    people = _people(population, table.name)
+    people = population.plain()
+    if table.name.removesuffix("_profile") in ("fertility", "birth_blocks") and "sex" in people:
+        people["count"] *= people["sex"] == "female"
     if profile is not None:
-        people = _weighted(people, population, *profile)
+        weights, year = profile[0].plain(), profile[1]
+        if "year" in weights:
+            weights = weights[weights["year"] == weights["year"][weights["year"] <= year].max()]
+        keys = [key for key in profile[0].keys if key in DIMENSIONS and key in people]
+        people = _regrouped(people, population, profile[0]) if "age" in keys else people
+        people["count"] *= np.nan_to_num(sum_at(people, weights, keys, "weight"))
     if "age" in rows and "age" in people:
         people = _regrouped(people, population, table)
     rows = rows.rename(columns={"origin": "region"})
     keys = [key for key in (*DIMENSIONS, *["year"] * by_year) if key in rows and key in people]
-    return np.nan_to_num(looked_up(rows, added(people, keys, ["count"]), keys, "count"))
+    return np.nan_to_num(sum_at(rows, people, keys, "count"))
+
+
+def exposure_at(cells: pd.DataFrame, rows: pd.DataFrame, people: np.ndarray) -> np.ndarray:
+    """Each cell's exposure: that which `rows` give it, or else its `people`."""
+    if "exposure" not in rows:
+        return people
+    own = rows.groupby(list(cells), as_index=False)[["exposure"]].max()
+    exposure = looked_up(cells, own, list(cells), "exposure")
+    return np.where(np.isnan(exposure), people, exposure)
 
 
 def exposed(draft: Draft) -> Table:

@@ -13,7 +13,7 @@ from mrjax._src.core.settings.preparation import Crosswalk, PoolYears, ShrinkRat
 from mrjax._src.data.keyed import added
 from mrjax._src.data.preparing import ages, boundaries, pooling, shrinking
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.frames import at_risk_keys, home_of, rewrite
+from mrjax._src.data.preparing.frames import home_of
 
 
 def _draft(name: str, table: Any, others: Mapping[str, Any], **settings: Any) -> Draft:
@@ -31,12 +31,12 @@ def _own_people(draft: Draft, name: str) -> None:
         return
     if "exposure" not in table.frame:
         table.fail("there is no exposure. Add that column, or give `population`.")
-    keys = at_risk_keys(table)
+    keys = table.at_risk_keys
     people = table.plain().groupby(keys, sort=False, as_index=False)[["exposure"]].max()
     people = added(people, [key for key in keys if key != "year"], ["exposure"])
     draft.tables["population"] = table
     names = {home_of(table) or "region": "region", "exposure": "count"}
-    rewrite(draft, "population", people.rename(columns=names), "its exposures")
+    draft.rewrite("population", people.rename(columns=names), "its exposures")
 
 
 def _after(step: Callable[[Draft, Any], None], draft: Draft, keys: Any, name: str) -> pd.DataFrame:

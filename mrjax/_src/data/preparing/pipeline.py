@@ -9,11 +9,10 @@ from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.data.preparing.ages import split_ages, splits_population
 from mrjax._src.data.preparing.boundaries import crosswalk
-from mrjax._src.data.preparing.draft import Draft
+from mrjax._src.data.preparing.draft import Draft, Prepared
 from mrjax._src.data.preparing.flows import prepare_flows
 from mrjax._src.data.preparing.frames import home_of, respell
 from mrjax._src.data.preparing.pooling import pool_years, years_to_pool
-from mrjax._src.data.preparing.record import Prepared
 from mrjax._src.data.preparing.shrinking import shrink_rates
 from mrjax._src.data.tables.table import Table
 

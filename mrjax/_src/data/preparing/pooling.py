@@ -8,17 +8,9 @@ from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings.preparation import PoolYears
 from mrjax._src.core.space import describe
-from mrjax._src.data.keyed import added, looked_up
+from mrjax._src.data.keyed import added, numbered, sum_at
+from mrjax._src.data.preparing import frames
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.frames import (
-    at_risk_keys,
-    check_labels,
-    exposed,
-    has_rates,
-    named_tables,
-    people_behind,
-    rewrite,
-)
 from mrjax._src.data.tables.table import Table
 
 STEP = "prepare.pool_years"
@@ -34,11 +26,9 @@ def years_to_pool(table: Table, keys: PoolYears, start: int) -> list[int]:
 
 
 def _chosen(draft: Draft, keys: PoolYears) -> list[str]:
-    def several(name: str) -> bool:
-        return len(years_to_pool(draft.tables[name], keys, draft.settings.start)) > 1
-
-    names = [name for name in draft.tables if name in _POOLED and several(name)]
-    for name in named_tables(draft, keys.tables or [], STEP):
+    events = [table for name, table in draft.tables.items() if name in _POOLED]
+    names = [x.name for x in events if len(years_to_pool(x, keys, draft.settings.start)) > 1]
+    for name in frames.named_tables(draft, keys.tables or [], STEP):
         if name not in _POOLED:
             draft.tables[name].fail(f"only events can be pooled. Take it out of {STEP}.tables.")
         if name not in names:
@@ -56,9 +46,8 @@ def _chosen(draft: Draft, keys: PoolYears) -> list[str]:
 
 def _every_year(rows: pd.DataFrame, table: Table, years: list[int]) -> pd.DataFrame:
     """Each cell in each year, with no events where its row was left out."""
-    cells = [key for key in table.keys if key != "year"]
-    full = pd.DataFrame({"year": years})
-    full = rows[cells].drop_duplicates().merge(full, how="cross") if cells else full
+    cells = numbered(rows, [key for key in table.keys if key != "year"])[1]
+    full = cells.merge(pd.DataFrame({"year": years}), how="cross")
     full = full.merge(rows, how="left", on=table.keys)
     gaps = full[table.value].isna()
     if gaps.any() and table.schema.complete:
@@ -69,7 +58,7 @@ def _every_year(rows: pd.DataFrame, table: Table, years: list[int]) -> pd.DataFr
 
 def _own_exposure(full: pd.DataFrame, table: Table, population: Table | None) -> pd.Series:
     """The table's exposures, with those of rows left out taken from what is known of the cell."""
-    risk = at_risk_keys(table)
+    risk = table.at_risk_keys
     exposure = full["exposure"].fillna(full.groupby(risk)["exposure"].transform("max"))
     if population is not None and exposure.isna().any():
         return exposure.fillna(pd.Series(_exposure(full, table, population)))
@@ -88,8 +77,8 @@ def _own_exposure(full: pd.DataFrame, table: Table, population: Table | None) ->
 
 def _exposure(full: pd.DataFrame, table: Table, population: Table) -> np.ndarray:
     pooled = table.only(table.frame["year"].isin(full["year"]).to_numpy())
-    check_labels(pooled, population, at_risk_keys(table))
-    return people_behind(full, table, population, by_year=True)
+    frames.check_labels(pooled, population, table.at_risk_keys)
+    return frames.people_behind(full, table, population, by_year=True)
 
 
 def _pooled(
@@ -100,11 +89,11 @@ def _pooled(
     cells = [key for key in table.keys if key != "year"]
     if "exposure" in full:
         full["exposure"], basis = _own_exposure(full, table, population), "its own"
-    elif population is not None and has_rates(draft, table.name):
+    elif population is not None and frames.has_rates(draft, table.name):
         full["exposure"], basis = _exposure(full, table, population), "the population by year"
     elif value in ("count", "weight"):
         mean = added(full, cells, [value])
-        basis = "the base population" if has_rates(draft, table.name) else "none"
+        basis = "the base population" if frames.has_rates(draft, table.name) else "none"
         return mean.assign(**{value: mean[value] / len(years)}), basis
     else:
         table.fail(
@@ -116,14 +105,9 @@ def _pooled(
     sums[["count", "exposure"]] /= len(years)
     if value == "count":
         return sums, basis
-    plain = looked_up(sums, added(full, cells, [value]), cells, value) / len(years)
+    plain = sum_at(sums, full, cells, value) / len(years)
     pooled = (sums["count"] / sums["exposure"]).where(sums["exposure"] > 0, plain)
     return sums[cells].assign(**{value: pooled}), basis
-
-
-def _check_people(population: Table) -> None:
-    if len(population.frame) < np.prod([len(population.labels(key)) for key in population.keys]):
-        population.fail("some cells have no row in some years. Add them, with 0 if that is meant.")
 
 
 def pool_years(draft: Draft, keys: PoolYears) -> None:
@@ -132,7 +116,9 @@ def pool_years(draft: Draft, keys: PoolYears) -> None:
     if keys.population is not None:
         schema = SCHEMAS["population"]._replace(required=("year",))
         population = draft.read(f"{STEP}.population", keys.population, schema)
-        _check_people(population)
+        if len(population.frame) < np.prod([len(population.labels(k)) for k in population.keys]):
+            remedy = "Add them, with 0 if that is meant."
+            population.fail(f"some cells have no row in some years. {remedy}")
     for name in _chosen(draft, keys):
         table = draft.tables[name]
         rows, years = table.plain(), years_to_pool(table, keys, start)
@@ -140,9 +126,10 @@ def pool_years(draft: Draft, keys: PoolYears) -> None:
         later = rows[rows["year"] > max(start, years[-1])]
         if len(later):
             if "exposure" in pooled and "exposure" not in later:
-                later = later.assign(exposure=people_behind(later, table, exposed(draft)))
+                people = frames.people_behind(later, table, frames.exposed(draft))
+                later = later.assign(exposure=people)
             pooled = pd.concat([pooled.assign(year=start), later], ignore_index=True)
-        rewrite(draft, name, pooled, STEP)
+        draft.rewrite(name, pooled, STEP)
         unused = sorted(set(rows["year"]) - {*years, *later["year"]})
         found.append((name, years[0], years[-1], len(years), basis, listing(unused, 100)))
     columns = ["table", "first", "last", "years", "exposure", "left_out"]

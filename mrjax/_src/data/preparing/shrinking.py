@@ -9,49 +9,33 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.groups import grouped
 from mrjax._src.core.settings.preparation import ShrinkRates
-from mrjax._src.data.events import row_values
-from mrjax._src.data.keyed import added, looked_up
-from mrjax._src.data.preparing import priors
+from mrjax._src.data.keyed import added, numbered, sum_at
+from mrjax._src.data.preparing import frames, priors
 from mrjax._src.data.preparing.draft import Draft
-from mrjax._src.data.preparing.frames import (
-    at_risk_keys,
-    check_labels,
-    exposed,
-    has_rates,
-    home_of,
-    named_tables,
-    people_behind,
-    rewrite,
-)
+from mrjax._src.data.schedules.tables import schedule_table
 from mrjax._src.data.tables.table import Table
 
 STEP = "prepare.shrink_rates"
 
 
-def _check_rows(table: Table, population: Table) -> None:
-    """Refuse rows that have no people to be set against, and moves that are none."""
-    keys = [key for key in at_risk_keys(table) if key != "year"]
-    check_labels(table, population, [home_of(table) or ""] if "exposure" in table.frame else keys)
-    if "destination" in table.keys:
-        rows = table.plain()
-        if (stay := (rows["origin"] == rows["destination"]) & (table.values > 0)).any():
-            table.fail("the origin and the destination are the same. List only movers.", stay)
-
-
 def _chosen(draft: Draft, keys: ShrinkRates) -> list[str]:
-    usual = [
-        n for n in ("mortality", "fertility") if n in draft.tables and home_of(draft.tables[n])
-    ]
-    names = named_tables(draft, usual if keys.tables is None else keys.tables, STEP)
+    by_region = [name for name, table in draft.tables.items() if frames.home_of(table)]
+    usual = [name for name in ("mortality", "fertility") if name in by_region]
+    names = frames.named_tables(draft, usual if keys.tables is None else keys.tables, STEP)
     if not names:
         raise InputError(f"{STEP}: there are no rates by region to shrink. List some in `tables`.")
     for name in names:
         table = draft.tables[name]
-        if name == "net_migration" or not has_rates(draft, name):
+        if name == "net_migration" or not frames.has_rates(draft, name):
             table.fail(f"only gross rates can be shrunk. Take it out of {STEP}.tables.")
-        if table.value == "probability" or home_of(table) is None or table.frame.empty:
+        if table.value == "probability" or not (home := frames.home_of(table)) or table.frame.empty:
             table.fail(f"shrinking needs counts or rates by region. Give them, or change {STEP}.")
-        _check_rows(table, draft.tables["population"])
+        risk = [home] if "exposure" in table.frame else table.at_risk_keys
+        frames.check_labels(table, draft.tables["population"], [k for k in risk if k != "year"])
+        if "destination" in table.keys:
+            rows = table.plain()
+            if (stay := (rows["origin"] == rows["destination"]) & (table.values > 0)).any():
+                table.fail("the origin and the destination are the same. List only movers.", stay)
     for key in ("years", "strength", "pattern_strength"):
         for name in given if isinstance(given := getattr(keys, key), dict) else ():
             if name not in names:
@@ -79,8 +63,6 @@ def _parents(draft: Draft, grouping: str | None) -> pd.Series:
 def _profile(draft: Draft, table: Table) -> tuple[Table, int] | None:
     name, settings = f"{table.name}_profile", draft.settings
     if name in settings.schedules:
-        from mrjax._src.data.schedules.tables import schedule_table
-
         made = schedule_table(name, settings.schedules[name], draft.tables["population"])
         return made, settings.start
     return (draft.tables[name], settings.start) if name in draft.tables else None
@@ -88,22 +70,18 @@ def _profile(draft: Draft, table: Table) -> tuple[Table, int] | None:
 
 def _cells(draft: Draft, table: Table, rows: pd.DataFrame, regions: pd.Index) -> pd.DataFrame:
     """Every region's cells, with their annual `events`, `exposure` and `weighted` exposure."""
-    population, home = exposed(draft), cast(str, home_of(table))
+    population, home = frames.exposed(draft), cast(str, frames.home_of(table))
     others = [key for key in table.keys if key not in (home, "destination")]
-    cells, keys = pd.DataFrame({home: regions.astype(object)}), [home, *others]
-    cells = cells.merge(rows[others].drop_duplicates(), how="cross") if others else cells
-    listed = looked_up(cells, added(rows, keys, ["given"]), keys, "given")
+    cells = pd.DataFrame({home: regions.astype(object)})
+    cells = cells.merge(numbered(rows, others)[1], how="cross")
+    listed = sum_at(cells, rows, list(cells), "given")
     if table.schema.complete and np.isnan(listed).any():
         labels = cells[np.isnan(listed)].iloc[0]
         table.fail(f"the row for {listing(labels)} is missing. Add it, with 0 if that is meant.")
-    exposure = people = people_behind(cells, table, population)
-    if "exposure" in rows:
-        own = rows.groupby(keys, as_index=False)[["exposure"]].max()
-        exposure = looked_up(cells, own, keys, "exposure")
-        exposure = np.where(np.isnan(exposure), people, exposure)
-    weighted = exposure
+    people = frames.people_behind(cells, table, population)
+    weighted = exposure = frames.exposure_at(cells, rows, people)
     if profile := _profile(draft, table):
-        weighted = exposure * ratio(people_behind(cells, table, population, profile), people)
+        weighted = exposure * ratio(frames.people_behind(cells, table, population, profile), people)
     counted = table.value == "count" and "exposure" not in rows
     events = np.nan_to_num(listed) * (1 if counted else exposure)
     if (lost := (events > 0) & (weighted == 0)).any():
@@ -118,15 +96,11 @@ def _to_destinations(table: Table, rows: pd.DataFrame, cells: pd.DataFrame) -> p
     """Divide any rates of leaving as the cell's own movers divide, or else all its region's."""
     if "destination" not in table.keys:
         return cells
-    rows, keys = rows[rows["given"] > 0], at_risk_keys(table)
-    own = rows[[*keys, "destination"]].assign(
-        part=rows["given"] / rows.groupby(keys)["given"].transform("sum")
-    )
+    rows, keys = rows[rows["given"] > 0], table.at_risk_keys
+    own = rows[table.keys].assign(part=rows["given"] / sum_at(rows, rows, keys, "given"))
     usual = added(rows, ["origin", "destination"], ["given"])
-    usual["part"] = usual.pop("given")
-    usual["part"] /= usual.groupby("origin")["part"].transform("sum")
-    unseen = np.isnan(looked_up(cells, added(own, keys, ["part"]), keys, "part"))
-    unseen &= cells["rate"].to_numpy() > 0
+    usual["part"] = usual["given"] / usual.groupby("origin")["given"].transform("sum")
+    unseen = np.isnan(sum_at(cells, own, keys, "part")) & (cells["rate"] > 0)
     pairs = pd.concat([cells.merge(own, on=keys), cells[unseen].merge(usual, on="origin")])
     return pairs.assign(rate=pairs["rate"] * pairs["part"])
 
@@ -140,39 +114,23 @@ def _written(draft: Draft, table: Table, cells: pd.DataFrame) -> pd.DataFrame:
     return cells[[*table.keys, "count", *["exposure"] * ("exposure" in table.frame)]]
 
 
-def _with_rates(
-    table: Table, cells: pd.DataFrame, rates: np.ndarray, parents: pd.Series
-) -> pd.DataFrame:
-    """Cells with their new rates. Where a whole parent has nobody, a given rate stays."""
-    exposure = pd.DataFrame(cells["weighted"].to_numpy().reshape(rates.shape))
-    empty = exposure.groupby(parents.to_numpy()).transform("sum").to_numpy().ravel() == 0
-    given = cells.pop("given").fillna(0.0)
-    return cells.assign(rate=np.where(empty, given, rates.ravel()), empty=empty)
-
-
 def _setting(given: Any, name: str) -> float | None:
     return given.get(name) if isinstance(given, dict) else given
-
-
-def _years(draft: Draft, keys: ShrinkRates, name: str) -> float:
-    pooled = draft.record.findings.get("pooled_years")
-    counted = {} if pooled is None else dict(zip(pooled["table"], pooled["years"], strict=True))
-    return float(_setting(keys.years, name) or counted.get(name, 1))
 
 
 def _shrink_rows(
     draft: Draft, keys: ShrinkRates, table: Table, rows: pd.DataFrame, parents: pd.Series
 ) -> tuple[pd.DataFrame, dict[str, Any], pd.DataFrame]:
     """One period's rows shrunk, the strengths used, and what became of each region."""
-    name, years = table.name, _years(draft, keys, table.name)
+    name, pooled = table.name, draft.record.findings.get("pooled_years")
+    counted = {} if pooled is None else dict(zip(pooled["table"], pooled["years"], strict=True))
+    years = float(_setting(keys.years, name) or counted.get(name, 1))
     if "destination" in table.keys:  # an origin without movers has nowhere to send any
         parents = parents[parents.index.isin(rows["origin"][rows["given"] > 0])]
         if parents.empty:
             table.fail(f"nobody moves, so there is nothing to shrink. Change {STEP}.tables.")
     cells = _cells(draft, table, rows, parents.index)
-    events, exposure = (
-        cells[c].to_numpy().reshape(len(parents), -1) for c in ("events", "weighted")
-    )
+    events, exposure = (cells[c].values.reshape(len(parents), -1) for c in ("events", "weighted"))
     given = _setting(keys.strength, name), _setting(keys.pattern_strength, name)
     shrunk = priors.shrink(events * years, exposure * years, pd.factorize(parents)[0], *given)
     strengths = {"strength": shrunk.strength, "pattern_strength": shrunk.pattern_strength}
@@ -185,7 +143,10 @@ def _shrink_rows(
         "after": (shrunk.rates * exposure).sum(1),
         "own_weight": ratio(shrunk.expected, shrunk.expected + shrunk.strength),
     }
-    cells = _with_rates(table, cells, shrunk.rates, parents)
+    # Where a whole parent has nobody, a given rate stays.
+    empty = pd.DataFrame(exposure).groupby(parents.values).transform("sum").values.ravel() == 0
+    rates = np.where(empty, cells.pop("given").fillna(0.0), shrunk.rates.ravel())
+    cells = _to_destinations(table, rows, cells.assign(rate=rates, empty=empty))
     return cells, {"table": name, "years": years, **strengths}, pd.DataFrame(regions)
 
 
@@ -195,14 +156,14 @@ def shrink_rates(draft: Draft, keys: ShrinkRates) -> None:
     strengths, regions = [], []
     for name in names:
         table = draft.tables[name]
-        rows, parts = table.plain().assign(given=row_values(table)), []
+        rows, parts = table.plain().assign(given=table.rates()), []
         for year, period in rows.groupby("year") if "year" in rows else [(None, rows)]:
             cells, used, found = _shrink_rows(draft, keys, table, period, parents)
             dated = {} if year is None else {"year": year}
-            parts.append(_to_destinations(table, period, cells))
+            parts.append(cells)
             strengths.append(used | dated)
             regions.append(found.assign(**dated))
-        rewrite(draft, name, _written(draft, table, pd.concat(parts, ignore_index=True)), STEP)
+        draft.rewrite(name, _written(draft, table, pd.concat(parts, ignore_index=True)), STEP)
     toward = f"each region's group in groups.{keys.toward}" if keys.toward else "all regions"
     draft.note(
         f"Shrank the rates of {listing(names)} toward those of {toward} (empirical Bayes), "

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age
-from mrjax._src.core.schema import ALL, SCHEMAS, VALUES, Schema
+from mrjax._src.core.schema import ALL, SCHEMAS, TARGETS, VALUES, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.data.tables.cells import quoted
 from mrjax._src.data.tables.columns import named_columns, value_column
@@ -60,8 +61,22 @@ class Table:
         return [name for name in self.frame if name not in (self.value, "exposure")]
 
     @property
+    def at_risk_keys(self) -> list[str]:
+        """The columns that say whom the events happen to."""
+        return [key for key in self.keys if key not in TARGETS]
+
+    @property
     def values(self) -> np.ndarray:
         return self.frame[self.value].to_numpy()
+
+    def rates(self) -> np.ndarray:
+        """Each row's value; for a count with an exposure, the rate that they make."""
+        if "exposure" not in self.frame:
+            return self.values
+        exposure = self.frame["exposure"].to_numpy()
+        if (bad := (exposure == 0) & (self.values != 0)).any():
+            self.fail("there are events but no exposure. Correct one of the two.", bad)
+        return ratio(self.values, exposure)
 
     def labels(self, key: str) -> list[Any]:
         """A column's distinct labels, in the order in which they first appear."""

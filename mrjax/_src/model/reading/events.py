@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrjax._src.core.components import COMPONENTS, EVENT_TABLES
+from mrjax._src.core.components import COMPONENTS, EVENT_TABLES, HIGHEST_RATE
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import warn
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.space import Space
-from mrjax._src.data.events import HIGHEST_RATE, row_values
 from mrjax._src.data.grids import Grid, combined, grid, refuse_cell
 from mrjax._src.data.states import spread_over
 from mrjax._src.data.tables.table import Table
@@ -135,7 +134,7 @@ def read_events(
     """A table of events, checked against its profile and the people whom they happen to."""
     name, space, settings = table.name, layout.space, layout.settings
     profile, own = tables.get(f"{name}_profile"), "exposure" in table.frame
-    columns = [row_values(table), *([table.frame["exposure"].to_numpy()] if own else [])]
+    columns = [table.rates(), *([table.frame["exposure"].to_numpy()] if own else [])]
     entry, values, *exposure = arrays(
         table, space, settings.start, _holds(table, settings), *columns
     )

@@ -7,11 +7,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mrjax._src.core import groups
-from mrjax._src.core.components import COMPONENTS, MEASURES
+from mrjax._src.core.components import COMPONENTS, HIGHEST_RATE, MEASURES
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import LABELS_OF
 from mrjax._src.core.settings.scenarios import AMOUNTS, CURRENT, Change
-from mrjax._src.data.events import HIGHEST_RATE
 from mrjax._src.model.layout import CELLS, Input
 from mrjax._src.model.model import Model, step_years
 from mrjax_kernels import Product, Series, Sum
