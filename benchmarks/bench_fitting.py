@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 import mrjax
 from benchmarks.common import SHARED, real_model, seconds, show
 from mrjax._src.data.schedules.ages import Group
-from mrjax._src.data.schedules.constraints import read_constraints
+from mrjax._src.data.schedules.constraints import Constraints
 from mrjax._src.data.schedules.families import FAMILIES
 from mrjax._src.data.schedules.starts import Starter
 from mrjax.schedules import Schedule
@@ -72,7 +72,7 @@ def jacobian(place, rates):
 
 def scipy_loop(rates):
     """SciPy's loss for each schedule, and the time of the loop."""
-    asked = read_constraints(FAMILIES["rogers-castro"], 7, "squares", {}, {}, {}, False)
+    asked = Constraints(FAMILIES["rogers-castro"], 7, "squares", {}, {}, {}, False)
     form, groups = asked.form(frozenset()), [Group(age, 1) for age in AGES]
     rates = rates / (scale := rates.max(1, keepdims=True))  # SciPy's gradient test is absolute
     starter = Starter(asked, FitData(rates, np.ones_like(rates), None, None, None), groups)

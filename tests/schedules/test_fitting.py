@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 import mrjax
 from mrjax import InputError, ModelWarning, fit_schedule
 from mrjax._src.data.schedules.ages import Group, evaluation
-from mrjax._src.data.schedules.constraints import read_constraints
+from mrjax._src.data.schedules.constraints import Constraints
 from mrjax._src.data.schedules.families import FAMILIES
 from mrjax.schedules import Schedule
 from mrjax_kernels import fitting
@@ -205,7 +205,7 @@ def test_bad_input(table, options, message):
 
 def test_the_search_lowers_for_cuda(x64):
     family = FAMILIES["rogers-castro"]
-    form = read_constraints(family, 7, "poisson", {}, {}, {}, True).form(frozenset())
+    form = Constraints(family, 7, "poisson", {}, {}, {}, True).form(frozenset())
     place, data = np.ones((2, 7)), np.ones((2, 9))
     problem = fitting.FitData(data, data, place, place, place[:, 0])
     ages = evaluation(family, [Group(5 * x, 5) for x in range(9)])

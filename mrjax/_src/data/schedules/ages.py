@@ -9,7 +9,7 @@ import numpy as np
 from mrjax._src.core.ages import usual_gap
 from mrjax._src.core.arguments import check_choice
 from mrjax._src.core.errors import InputError
-from mrjax._src.core.labels import AgeGroup
+from mrjax._src.core.labels import AgeGroup, age_label
 from mrjax._src.data.schedules.families import Family
 from mrjax._src.data.schedules.standards import standard_for
 from mrjax_kernels.curves import Ages, Curve, Parameters, schedule
@@ -32,8 +32,7 @@ class Group(NamedTuple):
     open: bool = False
 
     def __str__(self) -> str:
-        last = f"-{self.low + self.width - 1}" if self.width > 1 else ""
-        return f"{self.low}{'+' if self.open else last}"
+        return age_label(self.low, AgeGroup(*self).span[1])
 
 
 def groups_of(labels: Iterable[AgeGroup], last_open: bool = False) -> list[Group]:
@@ -42,19 +41,11 @@ def groups_of(labels: Iterable[AgeGroup], last_open: bool = False) -> list[Group
     lows = sorted({label.low for label in labels})
     gaps = {low: later - low for low, later in pairwise(lows)}
     usual = usual_gap(lows, 1)
-    return [
-        Group(
-            label.low,
-            label.width or min(gaps.get(label.low, usual), usual),
-            label.open or (last_open and label.low == lows[-1]),
-        )
-        for label in labels
-    ]
-
-
-def _years(group: Group) -> np.ndarray:
-    end = max(_OLDEST, group.low + 10) if group.open else group.low + group.width
-    return np.arange(group.low, end, dtype=float)
+    groups = []
+    for low, width, is_open in labels:
+        width = width or min(gaps.get(low, usual), usual)
+        groups.append(Group(low, width, is_open or (last_open and low == lows[-1])))
+    return groups
 
 
 def evaluation(
@@ -68,7 +59,8 @@ def evaluation(
     if age_scale == "exact":
         nodes, weights = np.polynomial.legendre.leggauss(5)
         offsets, shares = (nodes + 1) / 2, weights / 2
-    parts = [(_years(group)[:, None] + offsets).ravel() for group in groups]
+    years = [range(g.low, max(_OLDEST, g.low + 10) if g.open else g.low + g.width) for g in groups]
+    parts = [np.add.outer(own, offsets).ravel() for own in years]
     points = np.concatenate(parts)
     ages = Ages(points, standard=standard_for(family, points, standard))
     if len(points) == len(groups):

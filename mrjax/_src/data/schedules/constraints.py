@@ -1,6 +1,6 @@
 """What a user asks of a fit: its variant, and its fixed values, bounds and starting values."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from numbers import Real
@@ -16,12 +16,7 @@ from mrjax_kernels.fitting import Form, Loss
 #: The optional terms that a fit has.
 Variant = frozenset[str]
 
-_ROGERS_CASTRO = {
-    "7": (),
-    "9": ("elderly",),
-    "11": ("retirement",),
-    "13": ("retirement", "elderly"),
-}
+_ROGERS_CASTRO = {"7": [], "9": ["elderly"], "11": ["retirement"], "13": ["retirement", "elderly"]}
 
 #: How far a hump's `mu` may lie before and after the ages that its peak may have.
 _MU_MARGINS = (-20, 40)
@@ -37,24 +32,53 @@ def variants(family: Family) -> dict[str, Variant]:
     return {str(len(family.ranges)): frozenset()}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Constraints:
-    """A curve with the user's demands on it.
+    """A curve with the user's demands on it, checked. The options are those of `fit_schedule`.
 
     Attributes:
+        counted: Whether the data are counts, which vary at least as Poisson's law has it.
         largest: The optional terms that may be used.
         choose: Whether to keep only those that earn their place.
         limits: The user's bounds, which meet where a parameter is fixed.
-        counted: Whether the data are counts, which vary at least as Poisson's law has it.
     """
 
     family: Family
-    largest: Variant
-    choose: bool
-    limits: Mapping[str, tuple[float, float]]
-    start: Mapping[str, float]
+    variant: int | str
     loss: Loss
+    fixed: Mapping[str, float]
+    bounds: Mapping[str, Any]
+    start: Mapping[str, float]
     counted: bool
+    age_scale: str = "completed"
+    standard: Any = None
+    iterations: int = 500
+
+    def __post_init__(self) -> None:
+        check_choice("loss", self.loss, "poisson", "squares", "log")
+        known = {"auto": frozenset(self.family.optional)} | variants(self.family)
+        if str(self.variant) not in known:
+            problem = f"{self.family.name} has no variant {self.variant!r}."
+            raise InputError(f"{problem} Choose from {listing(known, 9)}.")
+        self.largest, self.choose = known[str(self.variant)], self.variant == "auto"
+        self.limits = {**self.bounds, **{name: (x, x) for name, x in self.fixed.items()}}
+        for option in ("fixed", "bounds", "start"):
+            for name, given in getattr(self, option).items():
+                self._check(option, name, given if option == "bounds" else (given, given))
+        for name in set(self.fixed) & set(self.bounds):
+            raise InputError(f"{name} is both fixed and bounded. Keep one of the two.")
+
+    def _check(self, option: str, name: str, span: Any) -> None:
+        check_known([name], self.names(self.largest), f"{option}: the curve has no parameter")
+        pair = isinstance(span, tuple | list) and len(span) == 2
+        if not (pair and all(isinstance(x, Real) for x in span) and span[0] <= span[1]):
+            wanted = "two numbers, the lower first" if option == "bounds" else "a number"
+            raise InputError(f"{option}: give {name} {wanted}.")
+        positive = name not in self.family.signed
+        if positive and (span[0] < 0 or (span[1] == 0 and not self.family.may_vanish(name))):
+            raise InputError(f"{option}: {name} must be above zero. Correct it.")
+        if span[0] == span[1] and not np.isfinite(span[0]):
+            raise InputError(f"{option}: {name} must be finite. Correct it.")
 
     def terms(self, variant: Variant) -> list[str]:
         return [t for t in self.family.terms if t in variant or t not in self.family.optional]
@@ -100,51 +124,3 @@ class Constraints:
             span = np.array(self.limits.get(name, span), float)
             bounds.append(np.log(np.clip(span, 1e-12, 1e12)) if name in form.logs else span)
         return np.array(bounds).T
-
-
-def _variant(family: Family, variant: Any) -> Variant:
-    known = variants(family)
-    if variant == "auto":
-        return frozenset(family.optional)
-    if str(variant) not in known:
-        raise InputError(
-            f"{family.name} has no variant {variant!r}. Choose from auto, {listing(known)}."
-        )
-    return known[str(variant)]
-
-
-def _check(family: Family, names: Collection[str], option: str, name: str, span: Any) -> None:
-    check_known([name], names, f"{option}: the curve has no parameter")
-    pair = isinstance(span, tuple | list) and len(span) == 2
-    if not (pair and all(isinstance(x, Real) for x in span) and span[0] <= span[1]):
-        wanted = "two numbers, the lower first" if option == "bounds" else "a number"
-        raise InputError(f"{option}: give {name} {wanted}.")
-    positive = name not in family.signed
-    if positive and (span[0] < 0 or (span[1] == 0 and not family.may_vanish(name))):
-        raise InputError(f"{option}: {name} must be above zero. Correct it.")
-    if span[0] == span[1] and not np.isfinite(span[0]):
-        raise InputError(f"{option}: {name} must be finite. Correct it.")
-
-
-def read_constraints(
-    family: Family,
-    variant: Any,
-    loss: Any,
-    fixed: Mapping[str, float],
-    bounds: Mapping[str, Any],
-    start: Mapping[str, float],
-    counted: bool,
-) -> Constraints:
-    """Check a fit's options."""
-    check_choice("loss", loss, "poisson", "squares", "log")
-    points = {name: (value, value) for name, value in fixed.items()}
-    limits = {**bounds, **points}
-    largest = _variant(family, variant)
-    given = Constraints(family, largest, variant == "auto", limits, start, loss, counted)
-    starts = {name: (value, value) for name, value in start.items()}
-    for option, spans in (("fixed", points), ("bounds", bounds), ("start", starts)):
-        for name, span in spans.items():
-            _check(family, given.names(given.largest), option, name, span)
-    for name in set(fixed) & set(bounds):
-        raise InputError(f"{name} is both fixed and bounded. Keep one of the two.")
-    return given

@@ -7,7 +7,8 @@ import numpy as np
 from mrjax._src.data.schedules.ages import curve_values
 from mrjax._src.data.schedules.constraints import variants
 from mrjax._src.data.schedules.searching import Fitter, VariantFit
-from mrjax_kernels import fitting
+from mrjax._src.data.schedules.starts import Values
+from mrjax_kernels.fitting import Form, parameters
 
 #: A fit is poor if it leaves more than this share of a flat line's loss...
 _UNEXPLAINED = 0.25
@@ -18,42 +19,32 @@ _BEYOND_CHANCE = 2.0
 _ABSENT = 1e-14
 
 
-def _derivatives(form: fitting.Form, place: np.ndarray) -> np.ndarray:
-    """The derivative of each parameter by each coordinate, by a complex step."""
-    moved = place.T[:, :, None] + 1e-20j * np.eye(place.shape[1])[:, None, :]
-    return np.stack([x.imag * 1e20 for x in fitting.parameters(form, moved, np).values()], 1)
-
-
-def _errors(
-    form: fitting.Form, fit: VariantFit, free: np.ndarray, spread: np.ndarray
-) -> np.ndarray:
+def _errors(form: Form, fit: VariantFit, free: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Standard errors from the curvature in the free coordinates, by the delta method."""
     diagonal = np.diagonal(fit.curvature, 0, 1, 2)
     unit = free / np.sqrt(np.where(diagonal > 0, diagonal, 1e-200))
     matrix = fit.curvature * unit[:, :, None] * unit[:, None, :] + 1e-13 * np.eye(unit.shape[1])
-    slopes = _derivatives(form, fit.place) * unit[:, None, :]
+    moved = fit.place.T[:, :, None] + 1e-20j * np.eye(unit.shape[1])[:, None, :]  # a complex step
+    slopes = np.stack([x.imag * 1e20 for x in parameters(form, moved, np).values()], 1)
+    slopes *= unit[:, None, :]
     variance = ((slopes @ np.linalg.inv(matrix)) * slopes).sum(-1) * spread[:, None]
     return np.where(free, np.sqrt(abs(variance)), np.nan)
-
-
-def losses(loss: str, fitted: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each schedule's loss."""
-    if loss == "squares":
-        return (weights * (fitted - observed) ** 2).sum(1)
-    logs = np.log(np.maximum(fitted, 1e-30) / np.where(observed > 0, observed, 1))
-    each = logs**2 if loss == "log" else 2 * (fitted - observed - observed * logs)
-    return (weights * each).sum(1)
 
 
 def _flat(fitter: Fitter) -> np.ndarray:
     """The loss of the best flat line."""
     observed, weights, loss = fitter.problem.observed, fitter.problem.weights, fitter.asked.loss
-    scaled = np.log(np.where(observed > 0, observed, 1)) if loss == "log" else observed
+    positive = np.where(observed > 0, observed, 1)
+    scaled = np.log(positive) if loss == "log" else observed
     mean = (weights * scaled).sum(1, keepdims=True) / weights.sum(1, keepdims=True)
-    return losses(loss, np.exp(mean) if loss == "log" else mean, observed, weights)
+    if loss == "squares":
+        return (weights * (mean - observed) ** 2).sum(1)
+    logs = np.log(np.maximum(np.exp(mean) if loss == "log" else mean, 1e-30) / positive)
+    each = logs**2 if loss == "log" else 2 * (mean - observed - observed * logs)
+    return (weights * each).sum(1)
 
 
-def _joined(marks: dict[str, np.ndarray], count: int) -> np.ndarray:
+def _joined(marks: Values, count: int) -> np.ndarray:
     """For each schedule, the names that are marked."""
     words = np.full(count, "", object)
     for name, marked in marks.items():
@@ -61,9 +52,7 @@ def _joined(marks: dict[str, np.ndarray], count: int) -> np.ndarray:
     return words
 
 
-def _terms(
-    fitter: Fitter, fit: VariantFit, has: dict[str, np.ndarray], earned: dict[str, np.ndarray]
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _terms(fitter: Fitter, fit: VariantFit, has: Values, earned: Values) -> tuple[Any, Values]:
     """Which coordinates have an effect, and which terms are idle."""
     asked, names = fitter.asked, fitter.form.names
     active, idle = np.ones(fit.place.shape, bool), {}
@@ -91,7 +80,7 @@ def _spread(fitter: Fitter, fit: VariantFit, fitted: np.ndarray, free: np.ndarra
     return squares / np.where(spare > 0, spare, np.nan)
 
 
-def estimates(fitter: Fitter) -> tuple[dict[str, Any], dict[str, np.ndarray], np.ndarray]:
+def estimates(fitter: Fitter) -> tuple[dict[str, Any], Values, np.ndarray]:
     """Fit, and return each schedule's report, its curve's parameters and its fitted values."""
     asked, form, fits = fitter.asked, fitter.form, fitter.fits()
     fit, chosen, preferred = fitter.choose(fits)
@@ -103,7 +92,7 @@ def estimates(fitter: Fitter) -> tuple[dict[str, Any], dict[str, np.ndarray], np
     bounded = ((fit.place <= low) | (fit.place >= high)) & active & ~fixed
     free = active & ~bounded & ~fixed
 
-    p = fitting.parameters(form, fit.place.T, np)
+    p = parameters(form, fit.place.T, np)
     p |= {n: np.full(len(chosen), float(asked.limits[n][0])) for n in p if asked.is_fixed(n)}
     fitted = curve_values(form.curve, p, fitter.ages)
     spread = _spread(fitter, fit, fitted, free)

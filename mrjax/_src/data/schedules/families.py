@@ -1,14 +1,13 @@
 """The curves by name: their terms, their parameters and the values that these may take."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError, listing
 from mrjax_kernels import curves
-
-INF = float("inf")
 
 
 class Range(NamedTuple):
@@ -26,7 +25,7 @@ class Range(NamedTuple):
 Term = Mapping[str, Range]
 
 #: A term's multiplier, which comes first among its parameters.
-_SIZE = Range(0.0, 0.0, INF)
+_SIZE = Range(0.0, 0.0, inf)
 
 #: The terms of youth, each with the age from which data no longer tell its size and shape.
 YOUTH = {"childhood": 15, "accident": 30}
@@ -38,19 +37,26 @@ class Family:
 
     Attributes:
         terms: The parameters of each of its terms.
-        optional: The terms that it can do without.
         deaths: Whether it describes mortality.
-        smooth: Whether it is defined between whole ages.
     """
 
     name: str
     curve: curves.Curve
     terms: Mapping[str, Term]
-    optional: tuple[str, ...] = ()
     deaths: bool = False
-    smooth: bool = True
+
     #: Parameters that may be of either sign; the others are positive, or zero if `_SIZE`.
-    signed: tuple[str, ...] = field(default=("mu2", "mu3", "mu5", "lambda4"))
+    signed = ("mu2", "mu3", "mu5", "lambda4", "alpha", "m")
+
+    @property
+    def optional(self) -> list[str]:
+        """The terms that it can do without."""
+        return [t for t in self.terms if t in ("retirement", "elderly", "student", "nuptiality")]
+
+    @property
+    def smooth(self) -> bool:
+        """Whether it is defined between whole ages."""
+        return self.curve in (curves.multiexponential, curves.childbearing)
 
     @property
     def ranges(self) -> dict[str, Range]:
@@ -60,18 +66,13 @@ class Family:
         """Whether a parameter is a multiplier that may be zero."""
         return parameter == "level" or self.ranges[parameter].low == 0
 
-    def terms_of(self, given: Collection[str], source: str) -> list[str]:
-        """The terms that some parameters make up, if they leave none incomplete."""
+    def check_parameters(self, given: Collection[str], source: str) -> None:
+        """Refuse parameters that the curve lacks, or that leave a term incomplete."""
         known = [*self.ranges, *([] if self.deaths else ["level"])]
         check_known(given, known, f"{source}: {self.name} has no parameter")
-        used = [
-            name
-            for name, term in self.terms.items()
-            if name not in self.optional or set(term) & set(given)
-        ]
+        used = [t for t in self.terms if t not in self.optional or set(self.terms[t]) & set(given)]
         if missing := [p for name in used for p in self.terms[name] if p not in given]:
             raise InputError(f"{source}: {self.name} also needs {listing(missing)}. Add them.")
-        return used
 
 
 def _hump(n: int, alpha: Range, peak: Range, rise: Range) -> Term:
@@ -105,38 +106,20 @@ _HELIGMAN_POLLARD = {
 }
 _BRASS = {"logit": {"alpha": Range(0, -6, 3), "beta": Range(1, 0.1, 5)}}
 _COALE_TRUSSELL = {
-    "marital": {"M": Range(0.8, 0, INF), "m": Range(0.8, -2, 8)},
+    "marital": {"M": Range(0.8, 0, inf), "m": Range(0.8, -2, 8)},
     "nuptiality": {"a0": Range(14, 5, 30), "k": Range(0.7, 0.1, 4)},
 }
 
 FAMILIES = {
     family.name: family
     for family in (
-        Family(
-            "rogers-castro",
-            curves.multiexponential,
-            _MIGRATION,
-            ("retirement", "elderly", "student"),
-        ),
+        Family("rogers-castro", curves.multiexponential, _MIGRATION),
         Family("multiexponential-mortality", curves.multiexponential, _MORTALITY, deaths=True),
         Family("multiexponential-fertility", curves.childbearing, _BIRTHS),
         Family("multiexponential-marriage", curves.multiexponential, _UNIONS),
-        Family(
-            "heligman-pollard",
-            curves.heligman_pollard,
-            _HELIGMAN_POLLARD,
-            deaths=True,
-            smooth=False,
-        ),
-        Family("brass", curves.brass, _BRASS, deaths=True, smooth=False, signed=("alpha",)),
-        Family(
-            "coale-trussell",
-            curves.coale_trussell,
-            _COALE_TRUSSELL,
-            ("nuptiality",),
-            smooth=False,
-            signed=("m",),
-        ),
+        Family("heligman-pollard", curves.heligman_pollard, _HELIGMAN_POLLARD, deaths=True),
+        Family("brass", curves.brass, _BRASS, deaths=True),
+        Family("coale-trussell", curves.coale_trussell, _COALE_TRUSSELL),
     )
 }
 

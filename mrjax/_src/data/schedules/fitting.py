@@ -1,7 +1,7 @@
 """`fit_schedule`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import prod
 from numbers import Real
 from typing import Any, Literal
@@ -19,12 +19,11 @@ from mrjax._src.core.settings.section import listed
 from mrjax._src.core.version import FORMAT_VERSION, __version__
 from mrjax._src.data.keyed import numbered
 from mrjax._src.data.schedules import pooling
-from mrjax._src.data.schedules.ages import evaluation
-from mrjax._src.data.schedules.constraints import Constraints, read_constraints
+from mrjax._src.data.schedules.constraints import Constraints
 from mrjax._src.data.schedules.estimates import estimates
 from mrjax._src.data.schedules.families import family_named
 from mrjax._src.data.schedules.measures import MEASURES, measures
-from mrjax._src.data.schedules.observations import Observations, read_observations
+from mrjax._src.data.schedules.observations import Observations, named_table, read_observations
 from mrjax._src.data.schedules.parameters import FIT_COLUMNS
 from mrjax._src.data.schedules.searching import Fitter
 from mrjax_kernels.fitting import Loss
@@ -35,58 +34,42 @@ _FILLED = 0.2
 _BY_AGE = ("observed", "fitted", "fitted_count", "age_group", "listed", "holds")
 
 
-@dataclass(frozen=True)
-class _FitOptions:
-    """How schedules are to be fitted."""
-
-    asked: Constraints
-    age_scale: AgeScale
-    standard: Any
-    iterations: int
-
-    def run(self, data: Observations) -> tuple[pd.DataFrame, np.ndarray]:
-        """A report on each schedule and its fitted values, blank where there is no fit."""
-        asked, family = self.asked, self.asked.family
-        weights = data.exposure if asked.loss == "poisson" else 1.0 * (data.exposure > 0)
-        weights = weights * (data.rates > 0) if asked.loss == "log" else weights
-        needed = asked.count(asked.nested()[0] if asked.choose else asked.largest)
-        enough, eventful = (weights > 0).sum(1) >= max(needed, 1), (data.rates * weights).any(1)
-        if not (able := enough & eventful).any():
-            labels = f" Its schedules are told apart by {listing(data.keys)}." * (
-                data.keys.size > 0
-            )
-            raise InputError(
-                f"{data.source}: no schedule has events, and values at {needed} ages or more to "
-                f"fit {needed} parameters to.{labels} Add ages, fix parameters, or `ignore` a "
-                "column that is not a label."
-            )
-        ages = evaluation(family, data.groups, self.age_scale, self.standard)
-        fitter = Fitter(asked, data.rates[able], weights[able], data.groups, ages, self.iterations)
-        found, parameters, values = estimates(fitter)
-        found |= measures(family, parameters, data.groups, self.age_scale, self.standard)
-        report = pd.DataFrame(found, index=np.flatnonzero(able)).reindex(range(len(able)))
-        report.loc[~able, ["variant", "idle", "at_bound"]] = ""
-        report.loc[~able, "convergence"] = np.where(eventful, "too few ages", "no events")[~able]
-        fitted = np.full(data.rates.shape, np.nan)
-        fitted[able] = values
-        return report, fitted
+def _fit(asked: Constraints, data: Observations) -> tuple[pd.DataFrame, np.ndarray]:
+    """A report on each schedule and its fitted values, blank where there is no fit."""
+    weights = data.exposure if asked.loss == "poisson" else 1.0 * (data.exposure > 0)
+    weights = weights * (data.rates > 0) if asked.loss == "log" else weights
+    needed = asked.count(asked.nested()[0] if asked.choose else asked.largest)
+    enough, eventful = (weights > 0).sum(1) >= max(needed, 1), (data.rates * weights).any(1)
+    if not (able := enough & eventful).any():
+        labels = f" Its schedules are told apart by {listing(data.keys)}." if data.keys.size else ""
+        raise InputError(
+            f"{data.source}: no schedule has events, and values at {needed} ages or more to fit "
+            f"{needed} parameters to.{labels} Add ages, fix parameters, or `ignore` a column that "
+            "is not a label."
+        )
+    found, p, values = estimates(Fitter(asked, data.rates[able], weights[able], data.groups))
+    found |= measures(asked.family, p, data.groups, asked.age_scale, asked.standard)
+    report = pd.DataFrame(found, index=np.flatnonzero(able)).reindex(range(len(able)))
+    report.loc[~able, ["variant", "idle", "at_bound"]] = ""
+    report.loc[~able, "convergence"] = np.where(eventful, "too few ages", "no events")[~able]
+    fitted = np.full(data.rates.shape, np.nan)
+    fitted[able] = values
+    return report, fitted
 
 
 def _shrunk(
-    job: _FitOptions, data: Observations, shrink: Any, by: list[str]
+    asked: Constraints, data: Observations, shrink: Any, by: list[str]
 ) -> tuple[Observations, float]:
     """The data with events from their pool's curve added, and the number added to each."""
-    if not data.exposed or job.asked.loss != "poisson":
+    if not data.exposed or asked.loss != "poisson":
         raise InputError(f"{data.source}: shrinking needs counts, exposures and the poisson loss.")
     if shrink != "auto" and not (isinstance(shrink, Real) and 0 < float(shrink) < np.inf):
         raise InputError(f"shrink = {shrink!r} will not do. Give a number of events, or auto.")
     check_known(by, data.keys, f"{data.source} has no labels")
     (pool, keys), counts = numbered(data.keys, by), data.rates * data.exposure
-    events, exposure = (
-        pd.DataFrame(x).groupby(pool).sum().to_numpy() for x in (counts, data.exposure)
-    )
+    events, exposure = (pd.DataFrame(x).groupby(pool).sum().values for x in (counts, data.exposure))
     pools = replace(data, keys=keys, rates=ratio(events, exposure), exposure=exposure)
-    report, curves = job.run(pools)
+    report, curves = _fit(asked, pools)
     for index in np.flatnonzero(report["convergence"] != "converged"):
         whose = f" of {pools.name(int(index))}" if by else ""
         raise InputError(
@@ -230,17 +213,18 @@ def fit_schedule(
     if not isinstance(iterations, int) or iterations < 1:
         raise InputError(f"iterations = {iterations!r} will not do. Give a whole number from 1.")
     family, runtime = family_named(curve, "fit"), Runtime.choose(device=device)
-    data = read_observations(table, family, columns or {}, listed(ignore), ages, last_open)
+    table = named_table(table, columns or {}, listed(ignore))
+    data = read_observations(table, family, ages, last_open)
     counted = data.value == "count"
     loss = loss or ("poisson" if counted else "log" if family.deaths else "squares")
-    asked = read_constraints(family, variant, loss, fixed or {}, bounds or {}, start or {}, counted)
+    limits = fixed or {}, bounds or {}, start or {}
+    asked = Constraints(family, variant, loss, *limits, counted, age_scale, standard, iterations)
     _check_data(data, asked)
     if pool_by and not shrink:
         raise InputError("`pool_by` goes with `shrink`. Add that, or remove it.")
-    job = _FitOptions(asked, age_scale, standard, iterations)
     with runtime.active():
-        used, added = _shrunk(job, data, shrink, list(listed(pool_by))) if shrink else (data, 0.0)
-        report, fitted = job.run(used)
+        used, added = _shrunk(asked, data, shrink, listed(pool_by)) if shrink else (data, 0.0)
+        report, fitted = _fit(asked, used)
     _warn_of_failures(data, report, fitted)
     return _dataset(data, report, _by_age(data, fitted, family.deaths)).assign_attrs(
         format_version=FORMAT_VERSION,

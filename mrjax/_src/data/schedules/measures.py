@@ -84,11 +84,7 @@ def _mortality(rates: np.ndarray, ages: np.ndarray) -> dict[str, Any]:
 
 
 def measures(
-    family: Family,
-    p: Mapping[str, np.ndarray],
-    groups: Sequence[Group],
-    age_scale: str,
-    standard: Any,
+    family: Family, p: Mapping[str, Any], groups: Sequence[Group], age_scale: str, standard: Any
 ) -> dict[str, np.ndarray]:
     """The measures of each schedule over the ages that `groups` span.
 

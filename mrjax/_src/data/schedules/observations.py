@@ -14,11 +14,9 @@ from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.labels import AgeGroup, parse_age
 from mrjax._src.core.schema import Schema
-from mrjax._src.core.space import describe
-from mrjax._src.data.keyed import numbered
+from mrjax._src.data.keyed import cell, numbered
 from mrjax._src.data.schedules.ages import Group, groups_of
 from mrjax._src.data.schedules.families import Family
-from mrjax._src.data.tables.reading import Rows
 from mrjax._src.data.tables.table import Table, as_floats, as_rows
 
 _SCHEMA = Schema(("rate", "count", "probability", "weight"))
@@ -54,11 +52,12 @@ class Observations:
 
     def name(self, schedule: int) -> str:
         """What to call a schedule in a message."""
-        labels = {str(key): self.keys[key].iloc[schedule] for key in self.keys}
-        return describe(labels) if labels else "the schedule"
+        return cell(self.keys, schedule) if self.keys.size else "the schedule"
 
 
-def _named(rows: Rows, columns: Mapping[str, str], ignore: Sequence[str]) -> Table:
+def named_table(table: Any, columns: Mapping[str, str], ignore: Sequence[str]) -> Table:
+    """A file, a data frame or an array, with its columns under mrjax's names."""
+    rows = as_rows(table, _SCHEMA, "The table")
     given = [str(name).strip() for name in rows.frame.columns]
     check_known((*columns.values(), *ignore), given, f"{rows.source} has no column")
     ours = {name: name.lower() for name in given if name.lower() in _OURS}
@@ -153,7 +152,7 @@ def _rates(table: Table, family: Family, widths: np.ndarray) -> tuple[np.ndarray
             table.fail("probabilities of dying must be of one year, and below 1. Give rates.", bad)
         values = -np.log1p(-values)
     if (blank := np.isnan(values + exposure)).any():
-        first = describe({key: table.frame[key][blank].iloc[0] for key in table.keys})
+        first = cell(table.frame[table.keys], blank.argmax())
         warn(
             f"{table.source}: {blank.sum():,} blank row(s), such as {first}, are not fitted to.",
             code="not-fitted",
@@ -187,29 +186,21 @@ def _refuse_coarser(data: Observations) -> None:
             )
 
 
-def read_observations(
-    given: Any,
-    family: Family,
-    columns: Mapping[str, str],
-    ignore: Sequence[str],
-    ages: Any = None,
-    last_open: bool | None = None,
-) -> Observations:
-    """Read a file, a data frame or an array."""
-    table = _named(as_rows(given, _SCHEMA, "The table"), columns, ignore)
+def read_observations(table: Table, family: Family, ages: Any, last_open: Any) -> Observations:
+    """The schedules in a table. `ages` and `last_open` are as in `fit_schedule`."""
     (group, groups), (schedule, keys) = _groups(table, family, last_open), _schedules(table)
-    shape, cell = (len(keys), len(groups)), schedule * len(groups) + group
+    shape, place = (len(keys), len(groups)), schedule * len(groups) + group
     remedies = ["fit the table in parts", "leave columns that are not labels out with `ignore`"]
     memory.require(memory.arrays(_ARRAYS, *shape), f"Fitting {shape[0]:,} schedules", remedies)
-    listed = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
+    listed = np.bincount(place, minlength=shape[0] * shape[1]).reshape(shape)
     if listed.max() > 1:
-        again = pd.Series(cell).duplicated()
+        again = pd.Series(place).duplicated()
         table.fail("these labels repeat an earlier row. Keep one, or add the two together.", again)
     kept = _within(groups, ages, table.source)
     if not (rows := kept[group]).all():
         table = replace(table, rows=replace(table.rows, frame=table.frame[rows]))
     grids = np.zeros((2, listed.size))
-    grids[:, cell[rows]] = _rates(table, family, np.array([g.width for g in groups])[group[rows]])
+    grids[:, place[rows]] = _rates(table, family, np.array([g.width for g in groups])[group[rows]])
     rates, exposure = grids.reshape(2, *shape)[:, :, kept]
     groups = [g for g, within in zip(groups, kept, strict=True) if within]
     about = (table.source, table.rows.digest, keys, groups, table.value)

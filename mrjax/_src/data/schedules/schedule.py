@@ -16,7 +16,7 @@ from mrjax._src.data.schedules.ages import Group, groups_of
 from mrjax._src.data.schedules.families import family_named
 from mrjax._src.data.schedules.fit_tables import label_names, parameter_frame
 from mrjax._src.data.schedules.measures import MEASURES, measures
-from mrjax._src.data.schedules.parameters import by_labels, read_parameters
+from mrjax._src.data.schedules.parameters import Parameters
 from mrjax._src.data.schedules.tables import evaluated
 from mrjax._src.data.tables.table import as_rows
 
@@ -67,12 +67,11 @@ class Schedule(Scheduled):
         numbers = {n: np.asarray(x).item() for n, x in parameters.items() if n not in arrays}
         keys = {"curve": curve, "parameters": numbers, "age_scale": age_scale, "holds": holds}
         if arrays or table is not None:
-            table = _as_table(arrays) if arrays else table
-            keys["table"] = _own(table)
+            keys["table"] = _as_table(arrays) if arrays else _own(table)
         if standard is not None:
             keys["standard"] = {"table": _own(standard)}
         self.settings = ScheduleKeys.parse(keys, "Schedule")
-        self._given = read_parameters(self.settings, "Schedule")
+        self._given = Parameters(self.settings, "Schedule")
 
     @classmethod
     def from_fit(cls, fit: xr.Dataset, standard: Any = None) -> "Schedule":
@@ -81,10 +80,8 @@ class Schedule(Scheduled):
             raise InputError("Schedule.from_fit takes a result of fit_schedule. Give one.")
         if bool(fit.attrs["own_standard"]) != (standard is not None):
             raise InputError("Schedule.from_fit: give the `standard` that the fit had, if any.")
-        frame, keys = parameter_frame(fit), label_names(fit)
-        frame = frame.drop(
-            columns=[key for key in keys if key not in fit.dims and fit[key].ndim == 0]
-        )
+        frame = parameter_frame(fit)
+        keys = [key for key in label_names(fit) if fit[key].ndim]
         family = family_named(fit.attrs["curve"], "Schedule.from_fit")
         for size, *shape in (family.terms[term] for term in family.optional):
             if size in frame and not frame[size].any():
@@ -96,8 +93,8 @@ class Schedule(Scheduled):
     @property
     def parameters(self) -> xr.Dataset:
         """A variable for each parameter."""
-        index, values = self._given.index, self._given.values
-        return xr.Dataset({n: by_labels(index, x) if x.ndim else x for n, x in values.items()})
+        given = self._given
+        return xr.Dataset({n: given.labelled(x) if x.ndim else x for n, x in given.values.items()})
 
     def rates(self, ages: Iterable[int | str] = range(100)) -> xr.DataArray:
         """The curve's average over each age group, given like ``5``, ``"5-9"`` or ``"85+"``.
@@ -114,8 +111,7 @@ class Schedule(Scheduled):
             raise InputError("Schedule.rates: there are no ages. Give some.")
         groups = groups_of(labels)
         values = evaluated(self._given, groups, counts=self.settings.holds == "count")
-        lows = {"age": [group.low for group in groups]}
-        return by_labels(self._given.index, values, lows).rename(self.settings.holds)
+        return self._given.labelled(values, age=[g.low for g in groups]).rename(self.settings.holds)
 
     def measures(self, first_age: int = 0, last_age: int = 99) -> xr.Dataset:
         """The level, peak age and other usual measures over some ages."""
@@ -124,7 +120,7 @@ class Schedule(Scheduled):
         given, span = self._given, [Group(first_age, last_age - first_age + 1)]
         p = {name: np.broadcast_to(x, len(given.index.frame)) for name, x in given.values.items()}
         found = measures(given.family, p, span, self.settings.age_scale, given.standard)
-        arrays = {name: by_labels(given.index, values) for name, values in found.items()}
+        arrays = {name: given.labelled(values) for name, values in found.items()}
         return xr.Dataset({n: x.assign_attrs(long_name=MEASURES[n]) for n, x in arrays.items()})
 
     def __repr__(self) -> str:

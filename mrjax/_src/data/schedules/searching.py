@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mrjax._src.data.schedules.ages import Group
+from mrjax._src.data.schedules.ages import Group, evaluation
 from mrjax._src.data.schedules.constraints import Constraints, Variant
 from mrjax._src.data.schedules.families import YOUTH
 from mrjax._src.data.schedules.starts import Starter, Values
 from mrjax_kernels import compiled, fitting
-from mrjax_kernels.curves import Ages
 from mrjax_kernels.fitting import FitData, FitState, Form
 
 #: Searches that advance together: for a few schedules, for many, and on a GPU.
@@ -46,62 +45,39 @@ def _score(fit: VariantFit | FitState) -> np.ndarray:
     return np.where(fit.converged, 1, 1 + 1e-4) * fit.loss
 
 
-def data_size(loss: str, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The loss of a curve that is wrong by about its own size."""
-    return (weights * observed ** {"log": 0, "poisson": 1, "squares": 2}[loss]).sum(1)
-
-
-def minimise(
-    form: Form, start: np.ndarray, problem: FitData, ages: Ages, most: int, width: int
-) -> FitState:
-    """Run every search to its end, `width` at a time. Between rounds, those that end make room."""
-    search = fitting.begin(np.clip(start, problem.low, problem.high), np)
-    done = 0
-    while done < most and len(going := np.flatnonzero(~search.converged)):
-        count = most if len(going) <= width else 8 if done == 0 else max(3, done // 3)
-        count = min(count, most - done)
-        chunks = np.resize(going, (-(-len(going) // width), width))
-        parts = [_advance(form, _take(search, c), _take(problem, c), ages, count) for c in chunks]
-        for whole, *pieces in zip(search, *parts, strict=True):
-            whole[going] = np.concatenate(pieces)[: len(going)]
-        done += count
-    return search
-
-
 class Fitter:
     """Fits the variants of one curve to a batch of schedules."""
 
-    def __init__(
-        self,
-        asked: Constraints,
-        observed: np.ndarray,
-        weights: np.ndarray,
-        groups: list[Group],
-        ages: Ages,
-        most: int,
-    ) -> None:
-        self.asked, self.ages, self.most = asked, ages, most
-        self.on_device = jax.device_put(ages)
-        self.form = asked.form(asked.largest)
-        self.size = data_size(asked.loss, observed, weights)
+    def __init__(self, asked: Constraints, observed: Any, weights: Any, groups: list[Group]):
+        self.asked, self.groups, self.form = asked, groups, asked.form(asked.largest)
+        self.ages = evaluation(asked.family, groups, asked.age_scale, asked.standard)
+        self.on_device = jax.device_put(self.ages)
+        power = {"log": 0, "poisson": 1, "squares": 2}[asked.loss]
+        self.size = (weights * observed**power).sum(1)  # the loss of a curve wrong by its own size
         self.points = (weights > 0).sum(1)
         self.problem = FitData(observed, weights, None, None, 1e-20 * self.size)
-        self.groups, self.width = groups, _FEW if len(observed) <= 4 * _FEW else _MANY
+        self.width = _FEW if len(observed) <= 4 * _FEW else _MANY
         if next(iter(self.on_device.points.devices())).platform != "cpu":
             self.width = min(_GPU, _MANY * len(observed))
 
-    def _resting(self) -> np.ndarray:
-        """Coordinates at which the optional terms are absent."""
-        usual = [self.asked.family.ranges[name].usual for name in self.form.names]
-        pairs = zip(self.form.names, usual, strict=True)
-        return np.array([np.log(x) if name in self.form.logs else x for name, x in pairs])
+    def _minimise(self, form: Form, start: np.ndarray, problem: FitData) -> FitState:
+        """Run every search to its end, `width` at a time. Those that end make room for others."""
+        search = fitting.begin(np.clip(start, problem.low, problem.high), np)
+        done, most, width, ages = 0, self.asked.iterations, self.width, self.on_device
+        while done < most and len(going := np.flatnonzero(~search.converged)):
+            count = most if len(going) <= width else 8 if done == 0 else max(3, done // 3)
+            count = min(count, most - done)
+            lots = np.resize(going, (-(-len(going) // width), width))
+            parts = [_advance(form, _take(search, x), _take(problem, x), ages, count) for x in lots]
+            for whole, *pieces in zip(search, *parts, strict=True):
+                whole[going] = np.concatenate(pieces)[: len(going)]
+            done += count
+        return search
 
     def unseen(self, data: FitData) -> dict[str, np.ndarray]:
         """For each term of youth, the schedules whose first age is too late to tell it."""
         first = np.array([group.low for group in self.groups])[(data.weights > 0).argmax(1)]
-        return {
-            term: first >= age for term, age in YOUTH.items() if term in self.asked.family.terms
-        }
+        return {term: first >= YOUTH[term] for term in self.asked.family.terms if term in YOUTH}
 
     def _settle(self, form: Form, search: FitState, problem: FitData) -> None:
         """Finish searches with their unseen terms held, as those can drift for ever at no gain."""
@@ -111,31 +87,26 @@ class Fitter:
         if len(rows := np.flatnonzero(held.any(1) & ~search.converged)):
             place, own = search.place[rows], _take(problem, rows)
             low, high = (np.where(held[rows], place, bound) for bound in (own.low, own.high))
-            own = own._replace(low=low, high=high)
-            again = minimise(form, place, own, self.on_device, self.most, self.width)
+            again = self._minimise(form, place, own._replace(low=low, high=high))
             for whole, part in zip(search, again, strict=True):
                 whole[rows] = part
-
-    def _located(self, form: Form, start: Values) -> np.ndarray:
-        """A start as coordinates, with the user's own starting values."""
-        start = start | {
-            n: np.full_like(start[n], x) for n, x in self.asked.start.items() if n in start
-        }
-        return np.stack(fitting.coordinates(form, start, np), 1)
 
     def _best(self, variant: Variant, starts: list[Values], data: FitData) -> VariantFit:
         """The best of the searches from each start."""
         own, count = self.asked.form(variant), len(data.exact)
         used = np.array([self.form.names.index(name) for name in own.names])
-        place = np.tile(self._resting(), (len(starts) * count, 1))
+        usual = {name: span.usual for name, span in self.asked.family.ranges.items()}
+        resting = fitting.coordinates(self.form._replace(peaked=()), usual, np)  # no optional terms
+        place = np.tile(resting, (len(starts) * count, 1))
         low, high = place.copy(), place.copy()
-        place[:, used] = np.concatenate([self._located(own, start) for start in starts])
+        chosen = {name: np.full(count, x, float) for name, x in self.asked.start.items()}
+        place[:, used] = np.hstack([fitting.coordinates(own, p | chosen, np) for p in starts]).T
         low[:, used], high[:, used] = self.asked.box(own)
         shared = len(self.size) < _OWN_KERNELS
         form, run = (self.form, np.arange(place.shape[1])) if shared else (own, used)
         problem = _take(data, np.tile(np.arange(count), len(starts)))
         problem = problem._replace(low=low[:, run], high=high[:, run])
-        search = minimise(form, place[:, run], problem, self.on_device, self.most, self.width)
+        search = self._minimise(form, place[:, run], problem)
         best = _score(search).reshape(-1, count).argmin(0) * count + np.arange(count)
         search, place = _take(search, best), place[best]
         self._settle(form, search, _take(problem, best))

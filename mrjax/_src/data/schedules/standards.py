@@ -8,7 +8,7 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.data.schedules.families import Family
-from mrjax._src.data.tables.table import as_rows, check
+from mrjax._src.data.tables.table import check
 
 #: Brass's (1971) general standard: half the log odds of having died by each age.
 _BRASS_AGES = (1, 2, 3, 4, *range(5, 100, 5))
@@ -41,7 +41,7 @@ def _general_logits(ages: np.ndarray) -> np.ndarray:
 def _own_logits(ages: np.ndarray, given: Any) -> np.ndarray:
     """The logits of a life table whose rates are constant within each of its groups."""
     schema = Schema(("rate",), ("age",), ("age",), complete=True)
-    table = check("standard", as_rows(given, schema, "standard"), TableOptions(), schema)
+    table = check("standard", given, TableOptions(), schema)
     lows = table.frame["age"].to_numpy(int)
     lows, rates = np.sort(lows), table.values[np.argsort(lows)]
     if lows[0] != 0 or not rates.all():

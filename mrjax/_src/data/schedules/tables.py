@@ -17,7 +17,7 @@ from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.schedules import ScheduleKeys
 from mrjax._src.data.grids import periods, positions
 from mrjax._src.data.schedules.ages import Group, evaluation, groups_of
-from mrjax._src.data.schedules.parameters import Parameters, read_parameters
+from mrjax._src.data.schedules.parameters import Parameters
 from mrjax._src.data.tables.reading import Rows
 from mrjax._src.data.tables.table import Table, check
 from mrjax_kernels.curves import schedule
@@ -93,35 +93,32 @@ def evaluated(given: Parameters, groups: Sequence[Group], counts: bool = False) 
     return values
 
 
-def _read(name: str, settings: ScheduleKeys, source: str) -> Parameters:
+def _read(name: str, settings: ScheduleKeys, source: str) -> tuple[Parameters, str]:
+    """The parameters, and the name of the value that their curve gives the table."""
     if name not in SCHEDULED:
         raise InputError(f"{source}: a schedule cannot stand for that. {suggest(name, SCHEDULED)}")
     schema = SCHEMAS[name]
-    given = read_parameters(settings, source, [key for key in schema.keys if key != "age"])
+    given = Parameters(settings, source, [key for key in schema.keys if key != "age"])
     if missing := [key for key in schema.required if key not in given.index.keys]:
         other = f"{name}_profile"
         shared = f", or give counts and one curve for all as {other}" if other in SCHEMAS else ""
         raise InputError(f"{source}: give the parameters in a table by {listing(missing)}{shared}.")
     if settings.holds != "rate" and (given.family.deaths or settings.holds not in schema.values):
         raise InputError(f"{source}: this schedule cannot hold a {settings.holds}. Give rates.")
-    return given
+    return given, settings.holds if settings.holds in schema.values else schema.values[0]
 
 
 def _groups(ages: Sequence[int]) -> list[Group]:
     return groups_of((AgeGroup(age) for age in sorted(ages)), last_open=True)
 
 
-def _value(name: str, settings: ScheduleKeys) -> str:
-    return settings.holds if settings.holds in SCHEMAS[name].values else SCHEMAS[name].values[0]
-
-
 def schedule_table(name: str, settings: ScheduleKeys, population: Table, source: str = "") -> Table:
     """The table that a schedule stands for, at the population's ages."""
     source = source or f"schedules.{name}"
-    given = _read(name, settings, source)
+    given, value = _read(name, settings, source)
     if "age" not in population.keys:
         raise InputError(f"{source}: the population has no age. Give a rate instead.")
-    groups, index, value = _groups(population.labels("age")), given.index, _value(name, settings)
+    groups, index = _groups(population.labels("age")), given.index
     values = evaluated(given, groups, counts=value == "count")
     frame = index.frame[index.keys].iloc[np.repeat(np.arange(len(values)), len(groups))]
     frame = frame.assign(age=np.tile([group.low for group in groups], len(values)))
@@ -138,8 +135,8 @@ def table_function(model: HasLabels, name: str) -> TableFunction:
     if name not in model.settings.schedules:
         have = listing(model.settings.schedules) or "none"
         raise InputError(f"The table {name!r} is not a schedule. The model's schedules: {have}.")
-    given, space = _read(name, model.settings.schedules[name], f"schedules.{name}"), model.space
-    index, axes = given.index, _AXES.get(name, ("year", *DIMENSIONS))
+    given, holds = _read(name, model.settings.schedules[name], f"schedules.{name}")
+    space, index, axes = model.space, given.index, _AXES.get(name, ("year", *DIMENSIONS))
     years, period = periods(index, model.settings.start)
     keys = [key for key in axes if key in index.keys]
     coords = {key: years if key == "year" else space.coordinate(key) for key in keys}
@@ -153,7 +150,7 @@ def table_function(model: HasLabels, name: str) -> TableFunction:
         array = np.full(shape if value.ndim else (), np.nan)
         array[place if value.ndim else ()] = value if array.ndim else value.item()
         variables[key] = (keys if array.ndim else [], array)
-    curve = by_group(given, _groups(space.labels["age"]), _value(name, given.settings) == "count")
+    curve = by_group(given, _groups(space.labels["age"]), holds == "count")
     layout = [len(coords.get(key, [0])) for key in axes if key != "age"]
 
     def values(parameters: Mapping[str, Any]) -> jax.Array:

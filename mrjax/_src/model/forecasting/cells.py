@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax._src.core import memory
+from mrjax._src.core.ages import adjoining, regrouping
 from mrjax._src.core.errors import listing, suggest, warn
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
@@ -85,10 +86,10 @@ class Flows:
         return dict(zip((component, "pull"), jax.vmap(one)(rates / reference), strict=True))
 
 
-def _positions(history: History, key: str, model: Model, groups: Mapping[str, str]) -> np.ndarray:
+def _positions(history: History, key: str, model: Model) -> np.ndarray:
     """The position in the history of each of the model's labels; past the end if it has none."""
     dimension, given = LABELS_OF.get(key, key), history.labels[key]
-    labels = list(model.space.labels[dimension])
+    labels, groups = list(model.space.labels[dimension]), history.region_groups
     known = [groups.get(x) for x in labels] if groups and dimension == "region" else labels
     for label in given:
         if label not in known:
@@ -108,12 +109,10 @@ def _positions(history: History, key: str, model: Model, groups: Mapping[str, st
 
 def _age_shares(history: History, ages: Sequence[int]) -> np.ndarray:
     """Ages that the history does not reach take its nearest group."""
-    low, widths = history.labels["age"].to_numpy(float), history.widths
-    start = np.array(ages, float)[:, None]
-    end = np.append(start[1:], np.inf)[:, None]
-    overlap = np.minimum(end, low + widths) - np.maximum(start, low)
-    nearest = overlap == overlap.max(1, keepdims=True)
-    return np.where((overlap > 0).any(1, keepdims=True), np.maximum(overlap, 0) / widths, nearest)
+    lows = history.labels["age"].to_numpy(float)
+    shares = regrouping((lows, lows + history.widths), adjoining(ages)).T
+    nearest = np.eye(len(lows))[np.where(np.less(ages, lows[0]), 0, -1)]
+    return np.where(shares.any(1, keepdims=True), shares, nearest)
 
 
 def _weights(history: History, series: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -139,14 +138,14 @@ def _moves_toward(flows: tuple[Flow, ...], marked: jax.Array, people: jax.Array)
     return (total(flow.exit_rate(marked) for flow in flows) * people).sum((0, 1, 2, 3))
 
 
-def _flows(history: History, model: Model, groups: Mapping[str, str]) -> Flows:
+def _flows(history: History, model: Model) -> Flows:
     if set(history.labels) != {"origin", "destination"}:
         history.fail(
             'a model takes a forecast of flows as totals. Set by = ["origin", "destination"], or '
             "leave destination out of `by` to forecast departures in detail."
         )
-    place, places = _positions(history, "origin", model, groups), len(history.labels["origin"]) + 1
-    size = 32.0 * len(model.years()) * len(place) * places
+    place, places = _positions(history, "origin", model), len(history.labels["origin"]) + 1
+    size = memory.arrays(4, len(model.years()), len(place), places)
     memory.require(size, f"The forecast of {history.source}", ["merge regions with `groups`"])
     moves = np.zeros((len(place), places))
     with Runtime.choose().active():
@@ -157,8 +156,8 @@ def _flows(history: History, model: Model, groups: Mapping[str, str]) -> Flows:
     return Flows(history.positions["origin"], history.positions["destination"], place, moves)
 
 
-def cells(history: History, model: Model, groups: Mapping[str, str]) -> Cells | Flows:
-    """How the history's series bear on the model. `groups` has the group of merged regions."""
+def cells(history: History, model: Model) -> Cells | Flows:
+    """How the history's series bear on the model."""
     for key in history.labels:
         if key == "to_status" or LABELS_OF.get(key, key) not in model.space:
             history.fail(
@@ -166,7 +165,7 @@ def cells(history: History, model: Model, groups: Mapping[str, str]) -> Cells | 
                 "column by listing the others in `by`."
             )
     if "destination" in history.labels:
-        return _flows(history, model, groups)
+        return _flows(history, model)
     keys = {LABELS_OF.get(key, key): key for key in history.labels}
     shape = [len(history.labels[keys[d]]) if d in keys else 1 for d in DIMENSIONS]
     series, zeros = np.full(shape, -1), np.zeros(len(history.series), int)
@@ -174,12 +173,8 @@ def cells(history: History, model: Model, groups: Mapping[str, str]) -> Cells | 
     series[index] = np.arange(len(zeros))
     ages = model.space.labels.get("age", ())
     split = "age" in keys and history.component == "mortality" and CHILDHOOD in model.layout.inputs
-    return Cells(
-        np.maximum(series, 0),
-        _weights(history, series, series >= 0),
-        _age_shares(history, (0, 1, *ages[1:]) if split else ages)
-        if "age" in keys
-        else np.ones((1, 1)),
-        {d: _positions(history, key, model, groups) for d, key in keys.items() if d != "age"},
-        split,
-    )
+    ages = (0, 1, *ages[1:]) if split else ages
+    shares = _age_shares(history, ages) if "age" in keys else np.ones((1, 1))
+    labels = {d: _positions(history, key, model) for d, key in keys.items() if d != "age"}
+    weights = _weights(history, series, series >= 0)
+    return Cells(np.maximum(series, 0), weights, shares, labels, split)

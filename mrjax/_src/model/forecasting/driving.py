@@ -8,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.groups import membership
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.forecasts import Forecast
 from mrjax._src.model.changes import Driver, change_years, has
 from mrjax._src.model.forecasting.cells import Cells, Flows, cells
-from mrjax._src.model.forecasting.fitting import Fit, fit_settings, group_of_each
+from mrjax._src.model.forecasting.fitting import Fit, fit_settings
 from mrjax._src.model.forecasting.indexes import Curve
 from mrjax._src.model.model import Model
 from mrjax_kernels import compiled
@@ -73,35 +72,16 @@ class ForecastDriver:
         return found
 
 
-def _groups(model: Model, forecast: Forecast, where: str) -> dict[str, dict[str, str]]:
-    """For each component whose regions are merged, the group of each region."""
-    found = {}
-    for component, past in forecast.histories.items():
-        if past.groups is not None:
-            names, members = membership(model, past.groups, f"{where}.{component}.groups")
-            regions = model.space.coordinate("region")
-            groups = {n: list(regions[row > 0]) for n, row in zip(names, members, strict=True)}
-            found[component] = group_of_each(groups, f"{where}.{component}")
-    return found
-
-
 def fits(model: Model) -> dict[str, Fit]:
     """Estimate each of a model's `[forecasts]`, to inspect or to score."""
-    found = {}
-    for name, forecast in model.settings.forecasts.items():
-        where = f"forecasts.{name}"
-        found[name] = fit_settings(forecast, _groups(model, forecast, where), where)
-    return found
-
-
-def _changes_by_year(model: Model, component: str) -> bool:
-    rates, starts = model.rates, model.years()[:-1]
-    tree = getattr(rates, component), rates.birth_blocks if component == "fertility" else None
-    return len(change_years(tree, starts)) > 1
+    forecasts = model.settings.forecasts.items()
+    return {name: fit_settings(keys, f"forecasts.{name}", model) for name, keys in forecasts}
 
 
 def _trend(model: Model, forecast: Forecast, component: str, where: str) -> bool:
-    if forecast.trend is not None or not _changes_by_year(model, component):
+    rates = model.rates
+    tree = getattr(rates, component), rates.birth_blocks if component == "fertility" else None
+    if forecast.trend is not None or len(change_years(tree, model.years()[:-1])) < 2:
         return forecast.trend is not False
     warn(
         f"{where}: the model's {component} changes by year already, so it stays the central path "
@@ -159,18 +139,10 @@ def _check_range(driver: ForecastDriver, where: str) -> None:
 
 
 def _driver(model: Model, forecast: Forecast, where: str) -> ForecastDriver:
-    groups, step = _groups(model, forecast, where), model.space.step
-    fit = fit_settings(forecast, groups, where)
-    links = {
-        component: Link(
-            part.columns,
-            part.reduction.curve,
-            np.asarray(part.reduction.rest),
-            cells(part.history, model, groups.get(component, {})),
-            _trend(model, forecast, component, where),
-        )
-        for component, part in fit.parts.items()
-    }
+    fit, step, links = fit_settings(forecast, where, model), model.space.step, {}
+    for component, (history, _, reduction, columns) in fit.parts.items():
+        mapped, trend = cells(history, model), _trend(model, forecast, component, where)
+        links[component] = Link(columns, reduction.curve, np.asarray(reduction.rest), mapped, trend)
     within = (model.years()[:-1, None] + np.arange(step) - fit.years[0]) // fit.interval
     base = (_base_year(model, fit, where) - fit.years[0]) // fit.interval
     periods = np.append(base, np.setdiff1d(within, base))
@@ -184,7 +156,8 @@ def _driver(model: Model, forecast: Forecast, where: str) -> ForecastDriver:
 def drivers(model: Model) -> dict[str, Driver]:
     """Each of a model's `[forecasts]`, as a source of multipliers on its rates."""
     moved: dict[str, str] = {}
-    for name, forecast in model.settings.forecasts.items():
+    forecasts = model.settings.forecasts.items()
+    for name, forecast in forecasts:
         for component in forecast.histories:
             if not has(model.rates, component):
                 raise InputError(
@@ -195,7 +168,4 @@ def drivers(model: Model) -> dict[str, Driver]:
                     f"forecasts.{name}: {component} is in forecasts.{moved[component]} too, and "
                     "would be moved twice. Keep one."
                 )
-    return {
-        name: _driver(model, forecast, f"forecasts.{name}")
-        for name, forecast in model.settings.forecasts.items()
-    }
+    return {name: _driver(model, keys, f"forecasts.{name}") for name, keys in forecasts}

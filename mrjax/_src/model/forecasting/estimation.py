@@ -85,16 +85,9 @@ def _var(x: np.ndarray, constant: bool, rng: np.random.Generator | None, where: 
         left, right = _half(fit.sigma_u), _half(np.linalg.inv(before.T @ before)).T
         shape = (_SETS, count, count)
         lags = _sets(lags[0], lambda: left @ rng.standard_normal(shape) @ right, _radius)
-    none = np.zeros((0, count))
-    return Equations(
-        x[1:].mean(0) * constant - lags @ centre,
-        lags[:, None],
-        none,
-        none,
-        np.asarray(fit.resid),
-        np.sqrt(np.diag(fit.sigma_u)),
-        np.full(count, constant / np.sqrt(len(before))),
-    )
+    intercept, none = x[1:].mean(0) * constant - lags @ centre, np.zeros((0, count))
+    sd, error = np.sqrt(np.diag(fit.sigma_u)), np.full(count, constant / np.sqrt(len(before)))
+    return Equations(intercept, lags[:, None], none, none, np.asarray(fit.resid), sd, error)
 
 
 def _autoregression(
@@ -132,18 +125,11 @@ def _arma(x: np.ndarray, lags: int, terms: int, constant: bool, name: str) -> Eq
     ar, ma = np.asarray(fit.arparams)[:lags], np.asarray(fit.maparams)
     intercept = unit * fit.params[0] * (1 - ar.sum()) * constant
     whole = np.append(x, unit * fit.forecast(terms))
-    pending = [
-        whole[t] - intercept - ar @ whole[t - lags : t][::-1] for t in range(len(x), len(whole))
-    ]
-    return Equations(
-        np.array([intercept]),
-        ar[None],
-        ma,
-        np.array(pending),
-        unit * np.asarray(fit.resid),
-        unit * np.sqrt(fit.params[-1]),
-        np.array(constant * abs(1 + ma.sum()) / np.sqrt(len(x))),
-    )
+    coming = range(len(x), len(whole))
+    pending = np.array([whole[t] - intercept - ar @ whole[t - lags : t][::-1] for t in coming])
+    residuals, sd = unit * np.asarray(fit.resid), unit * np.sqrt(fit.params[-1])
+    error = np.array(constant * abs(1 + ma.sum()) / np.sqrt(len(x)))
+    return Equations(np.array([intercept]), ar[None], ma, pending, residuals, sd, error)
 
 
 def _noise(equations: Equations) -> np.ndarray:
@@ -182,10 +168,8 @@ def _check_length(periods: int, count: int, forecast: Forecast, constant: bool, 
 
 def _report(equations: Equations, noise: np.ndarray, names: Sequence[str]) -> xr.Dataset:
     lags, labels = equations.lags[0], np.array(names, object)
-    report = xr.Dataset(
-        {"intercept": ("series", equations.intercept[0]), "sd": ("series", equations.sd)},
-        {"series": labels},
-    )
+    report = xr.Dataset({"intercept": ("series", equations.intercept[0])}, {"series": labels})
+    report["sd"] = "series", equations.sd
     if lags.ndim == 3:
         report["coefficient"] = ("series", "other"), lags[0]
     elif len(lags):
@@ -227,14 +211,8 @@ def estimate(
             "forecast runs away. Use a longer history, or an `order` with one more difference.",
             code="explosive-forecast",
         )
-    noise = _noise(equations)
-    process = Process(
-        series,
-        equations.intercept,
-        _undifferenced(equations.lags, differences),
-        equations.averages,
-        equations.pending,
-        noise,
-        equations.intercept_error * forecast.parameter_uncertainty,
-    )
+    intercept, own_lags, averages, pending, *_, error = equations
+    noise, error = _noise(equations), error * forecast.parameter_uncertainty
+    whole_lags = _undifferenced(own_lags, differences)
+    process = Process(series, intercept, whole_lags, averages, pending, noise, error)
     return process, _report(equations, noise, names)

@@ -1,17 +1,22 @@
 """Fit a forecast to its histories, and give its paths, intervals and score."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import jax
 import numpy as np
 import xarray as xr
 
-from mrjax._src.core import groups as core_groups
-from mrjax._src.core.arguments import check_choice
+from mrjax._src.core import memory
+from mrjax._src.core.arguments import check_choice, check_whole
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.groups import HasLabels, group_of_each, membership
+from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings.forecasts import FORECASTABLE, Forecast
 from mrjax._src.core.version import FORMAT_VERSION, __version__
@@ -19,10 +24,13 @@ from mrjax._src.data.tables.table import as_rows
 from mrjax._src.model.forecasting.estimation import estimate
 from mrjax._src.model.forecasting.history import COUNTED, History, read
 from mrjax._src.model.forecasting.indexes import Reduction, lee_carter, logarithms
-from mrjax._src.model.forecasting.simulation import simulated
-from mrjax_kernels.processes import Process
+from mrjax_kernels import compiled
+from mrjax_kernels.processes import Innovations, Process, innovations, path
 
 JumpOff = Literal["fitted", "observed"]
+
+#: Periods are simulated in lots of this many, so that similar horizons share a program.
+_LOT = 4
 
 
 class Part(NamedTuple):
@@ -32,6 +40,25 @@ class Part(NamedTuple):
     later: History
     reduction: Reduction
     columns: np.ndarray
+
+
+@partial(compiled, static_argnames=("draws", "sets", "shape"))
+def _chances(seed: int, draws: int, sets: int, shape: tuple[int, int]) -> Innovations:
+    """Random numbers take most of the compiling, so this one program serves any curve."""
+    keys = jax.random.split(jax.random.key(seed), draws)
+    return jax.vmap(lambda key: innovations(key, sets, shape, np.float64))(keys)
+
+
+@compiled
+def _rates(process: Process, curves: dict[str, Any], chances: Innovations) -> dict[str, jax.Array]:
+    """Each (curve, columns) as (path, period, series), from the last observed period."""
+    horizon = chances.normals.shape[1] - 1
+
+    def one(own: Innovations) -> dict[str, jax.Array]:
+        indexes = path(process, own, horizon)[-1 - horizon :]
+        return {name: curve(indexes[:, columns]) for name, (curve, columns) in curves.items()}
+
+    return jax.vmap(one)(chances)
 
 
 def _shares(given: float | Sequence[float], what: str) -> np.ndarray:
@@ -67,14 +94,26 @@ class Fit:
             raise InputError(f"The forecast starts in {first}. Choose that `until`, or a later.")
         return np.arange(first, until + 1, self.interval)
 
-    def _paths(
-        self, horizon: int, draws: int, seed: int, jump_off: JumpOff
-    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    def _simulated(self, horizon: int, draws: int, seed: int) -> dict[str, np.ndarray]:
+        """Each component's paths, after the central one: the draw whose numbers are zero."""
+        check_whole("number of draws", draws, 1)
+        check_whole("seed", seed, 0)
+        periods, lags = 1 + horizon + -horizon % _LOT, max(self.process.lags.shape[1], 1)
+        series = sum(len(part.history.series) for part in self.parts.values())
+        size = memory.arrays(4, 1 + draws, periods + lags, series)
+        memory.require(size, "The forecast", ["take fewer draws", "merge series"])
+        curves = {name: (part.reduction.curve, part.columns) for name, part in self.parts.items()}
+        recent = replace(self.process, past=self.process.past[-lags:])  # one program for any length
+        with Runtime.choose().active():
+            drawn = _chances(seed, int(draws), len(recent.intercept), (periods, len(recent.noise)))
+            chances = Innovations(*(np.insert(np.asarray(x), 0, 0, axis=0) for x in drawn))
+            paths = jax.device_get(_rates(recent, curves, chances))
+        return {name: rates[:, : 1 + horizon] for name, rates in paths.items()}
+
+    def _paths(self, horizon: int, draws: int, seed: int, jump_off: JumpOff) -> dict[str, Any]:
         """Each component's central path as (period, series), and its draws."""
         check_choice("jump_off", jump_off, "fitted", "observed")
-        curves = {name: (part.reduction.curve, part.columns) for name, part in self.parts.items()}
-        series = sum(len(part.history.series) for part in self.parts.values())
-        paths = simulated(self.process, curves, series, horizon, draws, seed)
+        paths = self._simulated(horizon, draws, seed)
         for name in (name for name in paths if not np.isfinite(paths[name]).all()):
             self.parts[name].history.fail(
                 "the forecast overflows. End it earlier, `hold` more parameters, or choose an "
@@ -166,11 +205,12 @@ class Fit:
             if not np.isfinite(later.values).any():
                 later.fail("no years are left to score on. Hold some out with `through`.")
         variables, coverage, cases = {}, [], []
+        smoothed = self.settings.method == "lee-carter" or self.settings.schedule is not None
         for name, (central, paths) in self._paths(len(years), draws, seed, jump_off).items():
             later = laters[name]
             seen, observed = np.isin(years, later.years), later.values
             paths, known = paths[:, seen], np.isfinite(observed)
-            if self.parts[name].reduction.smooth and later.exposure is not None:
+            if smoothed and later.exposure is not None:
                 exposure = np.where(known, later.exposure, 1)
                 paths = rng.poisson(paths * exposure) / exposure
             low, high = np.quantile(paths, [(1 - shares) / 2, (1 + shares) / 2], axis=0)
@@ -196,12 +236,21 @@ class Fit:
         )
 
 
-def group_of_each(groups: Mapping[str, Sequence[str]], where: str) -> dict[str, str]:
-    """Each region's group."""
-    regions, names = list(dict.fromkeys(x for own in groups.values() for x in own)), list(groups)
-    inside = [np.isin(regions, own) for own in groups.values()]
-    owners = core_groups.group_of_each(regions, names, inside, where)
-    return {region: names[k] for region, k in zip(regions, owners, strict=True)}
+def _region_groups(groups: Any, model: HasLabels | None, where: str) -> dict[str, str]:
+    """The group of each region, from a history's `groups`."""
+    if model is not None:
+        names, inside = membership(model, groups, f"{where}.groups")
+        regions = list(model.space.labels["region"])
+    elif isinstance(groups, str):
+        raise InputError(
+            f"{where}: without a model there is no grouping {groups!r}. List the groups, as in "
+            '{"north": ["A", "B"], "south": ["C"]}.'
+        )
+    else:
+        names, regions = list(groups), list(dict.fromkeys(chain(*groups.values())))
+        inside = np.array([np.isin(regions, own) for own in groups.values()], ndmin=2)
+    owners = group_of_each(regions, names, inside, where)
+    return {regions[k]: names[owners[k]] for k in np.nonzero(inside)[1]}
 
 
 def _reduce(history: History, forecast: Forecast) -> Reduction:
@@ -212,12 +261,14 @@ def _reduce(history: History, forecast: Forecast) -> Reduction:
     return (lee_carter if forecast.method == "lee-carter" else logarithms)(history)
 
 
-def fit_settings(forecast: Forecast, groups: Mapping[str, Mapping[str, str]], where: str) -> Fit:
-    """Fit a forecast, given each region's group for the components whose regions are merged."""
+def fit_settings(forecast: Forecast, where: str, model: HasLabels | None = None) -> Fit:
+    """Fit a forecast. Groups of regions are those of the `model`, if there is one."""
     parts: dict[str, Part] = {}
     names: list[str] = []
-    for component in forecast.histories:
-        history, later = read(component, forecast, groups.get(component), where)
+    for component, past in forecast.histories.items():
+        place = f"{where}, {component}" if model is None else f"{where}.{component}"
+        groups = None if past.groups is None else _region_groups(past.groups, model, place)
+        history, later = read(component, forecast, groups, where)
         first = next(iter(parts.values())).history if parts else history
         if not np.array_equal(history.years, first.years):
             history.fail(
@@ -251,14 +302,4 @@ def fit(method: str, **keys: Any) -> Fit:
             keys[name] = keys[name] | {"table": as_rows(file, Schema(VALUES), name)}
     for name in sorted(set(keys) & {"base_year", "trend"}):
         raise InputError(f"fit: `{name}` ties a forecast to a model's rates. Leave it out.")
-    forecast = Forecast.parse({"method": method, **keys}, "fit")
-    groups = {}
-    for name, past in forecast.histories.items():
-        if isinstance(past.groups, str):
-            raise InputError(
-                f"fit, {name}: without a model there is no grouping {past.groups!r}. List the "
-                'groups, as in {"north": ["A", "B"], "south": ["C"]}.'
-            )
-        if past.groups is not None:
-            groups[name] = group_of_each(past.groups, f"fit, {name}")
-    return fit_settings(forecast, groups, "fit")
+    return fit_settings(Forecast.parse({"method": method, **keys}, "fit"), "fit")

@@ -1,8 +1,9 @@
 """A component's past, as evenly spaced series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,15 +19,13 @@ from mrjax._src.core.schema import SCHEMAS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.forecasts import Forecast, Past
 from mrjax._src.core.space import describe
-from mrjax._src.data.keyed import looked_up
+from mrjax._src.data.keyed import added, labels_at, looked_up, numbered
+from mrjax._src.data.schedules.ages import Group
 from mrjax._src.data.tables.table import Table, check
 
 COUNTED = [name for name, kind in COMPONENTS.items() if kind.counted]
 
 _PLACES = ("region", "origin", "destination")
-
-#: Columns that say where an event leads: their rows share one exposure.
-_TARGETS = ("destination", "to_status")
 
 _ORDER = ("sex", "age", *_PLACES, "birthplace", "status", "to_status")
 
@@ -42,8 +41,8 @@ class History:
         events: Counts, or rates if there is no `exposure`, as (year, series).
         exposure: The person-years that go with the counts.
         labels: Each dimension's labels, with those whose series are all zero.
-        top_width: The width of the last age group, taking an open one as the one before it.
-        top_open: Whether it is open.
+        age_groups: The groups whose first ages are the labels of `age`, if it has those.
+        region_groups: The group of each region, if regions are merged.
     """
 
     component: str
@@ -53,8 +52,8 @@ class History:
     events: np.ndarray
     exposure: np.ndarray | None
     labels: Mapping[str, pd.Index]
-    top_width: int = 1
-    top_open: bool = False
+    age_groups: list[Group]
+    region_groups: Mapping[str, str] | None
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -62,10 +61,6 @@ class History:
         if self.exposure is None:
             return self.events
         return ratio_or_nan(self.events, self.exposure)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(labels) for labels in self.labels.values())
 
     @cached_property
     def positions(self) -> dict[str, np.ndarray]:
@@ -75,7 +70,7 @@ class History:
     @property
     def widths(self) -> np.ndarray:
         """The widths of the age groups."""
-        return np.append(np.diff(self.labels["age"]), self.top_width)
+        return np.array([group.width for group in self.age_groups])
 
     def names(self, without: str = "") -> list[str]:
         """Each series in words."""
@@ -100,7 +95,7 @@ class History:
         if marked is None:
             raise InputError(f"{self.source}: {problem}")
         year, index = np.argwhere(marked)[0]
-        cell = {"year": self.years[year], **{k: v.iloc[index] for k, v in self.series.items()}}
+        cell = {"year": self.years[year], **labels_at(self.series, index)}
         raise InputError(f"{self.source}, {describe(cell)}: {problem}")
 
     def label(self, values: Any, without: str = "", **before: Any) -> xr.DataArray:
@@ -112,10 +107,7 @@ class History:
         grid = np.full((*shape, 1), np.nan)
         place: list[Any] = [..., *(self.positions[key] for key in labels)]
         grid[(*place, np.zeros(len(self.series), int))] = values
-        coords = before | {
-            key: index.to_numpy(np.int64 if key == "age" else object)
-            for key, index in labels.items()
-        }
+        coords = before | {k: x.to_numpy(int if k == "age" else object) for k, x in labels.items()}
         return xr.DataArray(grid[..., 0], coords, list(coords))
 
 
@@ -129,8 +121,7 @@ def _checked(component: str, past: Past, where: str) -> Table:
         table.fail("there are no rows. Add them.")
     if table.value == "count" and component not in COUNTED and "exposure" not in frame:
         table.fail("counts alone do not show how rates moved. Add an exposure, or give rates.")
-    if "exposure" in frame and (bad := (frame["exposure"] == 0) & (frame["count"] > 0)).any():
-        table.fail("there are events but no exposure. Correct one of the two.", bad)
+    table.rates()  # refuses events without exposure
     if "region" in frame and {"origin", "destination"} & set(frame):
         table.fail("give either region, or origin and destination. Remove a column.")
     for source, target in (("origin", "destination"), ("status", "to_status")):
@@ -162,11 +153,12 @@ def _relabelled(table: Table, past: Past, groups: Mapping[str, str] | None) -> p
         if bounds[0] > min(ages):
             table.fail(f"`ages` leaves out the youngest. Start it at {min(ages)}.")
         keys["age"] = keys["age"].map(dict(zip(ages, merged(ages, bounds), strict=True)))
-    places = [key for key in _PLACES if key in kept]
-    if groups is not None and not places:
+    if groups is None:
+        return keys
+    if not (places := [key for key in _PLACES if key in kept]):
         table.fail("`groups` is set, but the series have no region. Remove it.")
-    for key in places if groups is not None else ():
-        known = {name: name for name in (groups or {}).values()} | dict(groups or {})
+    known = {name: name for name in groups.values()} | dict(groups)
+    for key in places:
         for label in set(table.labels(key)) - set(known):
             problem = f"the {key} {label!r} is in none of the groups. {suggest(label, known)}"
             table.fail(problem, table.frame[key] == label, code="unknown-label", column=key)
@@ -176,11 +168,11 @@ def _relabelled(table: Table, past: Past, groups: Mapping[str, str] | None) -> p
 
 def _refuse_gaps(table: Table, used: np.ndarray) -> None:
     """Every cell needs a row in every year, though a move that nobody made may be left out."""
-    cells = [key for key in table.keys if key != "year" and key not in _TARGETS]
-    rows = table.frame.loc[used, ["year", *cells]].drop_duplicates()
-    years = set(rows["year"])
+    cells = [key for key in table.at_risk_keys if key != "year"]
     if not cells:
         return
+    rows = table.frame.loc[used, ["year", *cells]].drop_duplicates()
+    years = set(rows["year"])
     short = rows[rows.groupby(cells, observed=True)["year"].transform("size") < len(years)]
     if len(short):
         first = short[cells].iloc[0]
@@ -189,27 +181,18 @@ def _refuse_gaps(table: Table, used: np.ndarray) -> None:
         table.fail(f"the row for {cell} is missing. Add it, or narrow `since` and `through`.")
 
 
-def _merged(table: Table, keys: pd.DataFrame) -> tuple[pd.Series, pd.Series | None]:
+def _merged(table: Table, keys: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The events by all of `keys`, and the exposures by those that say whom events happen to."""
-    frame, sources = table.frame, [key for key in table.keys if key not in _TARGETS]
-    cell = frame.groupby(sources, observed=True).ngroup()
-    once, own = ~cell.duplicated(), [key for key in keys if key not in _TARGETS]
+    cell = table.frame.groupby(table.at_risk_keys, observed=True).ngroup()
+    once, own = ~cell.duplicated(), [key for key in keys if key in table.at_risk_keys]
     if table.value == "rate" and keys.loc[once, own].duplicated().any():
         table.fail("rates cannot be merged without their weights. Give count and exposure.")
-    events = frame[table.value].groupby([keys[key] for key in keys], sort=False).sum()
-    if "exposure" not in frame:
+    events = added(keys.assign(_value=table.values), list(keys), ["_value"])
+    if (exposure := table.frame.get("exposure")) is None:
         return events, None
-    exposure = frame["exposure"]
     if (bad := ~np.isclose(exposure, exposure.groupby(cell).transform("first"))).any():
         table.fail("moves from one origin differ in exposure. Give each its population.", bad)
-    return events, exposure[once].groupby([keys.loc[once, key] for key in own], sort=False).sum()
-
-
-def _by_year(values: pd.Series, years: np.ndarray, series: pd.DataFrame) -> np.ndarray:
-    """Values as (year, series); NaN where there is none."""
-    cells, keys = pd.DataFrame({"year": years}).merge(series, how="cross"), values.index.names
-    found = looked_up(cells, values.reset_index(name="_value"), list(map(str, keys)), "_value")
-    return found.reshape(len(years), len(series))
+    return events, added(keys.assign(_value=exposure)[once], own, ["_value"])
 
 
 def _fitted_years(table: Table, forecast: Forecast) -> tuple[np.ndarray, np.ndarray]:
@@ -232,15 +215,16 @@ def _fitted_years(table: Table, forecast: Forecast) -> tuple[np.ndarray, np.ndar
     return years, used
 
 
-def _top(table: Table, ages: Sequence[int], component: str) -> tuple[int, bool]:
-    """The last age group's width, and whether it is open, as that of grouped death rates is."""
-    width = int(ages[-1] - ages[-2]) if len(ages) > 1 else 1
+def _age_groups(table: Table, ages: list[int], component: str) -> list[Group]:
+    """Groups that reach to the next. An open last one, as of death rates, repeats the width."""
+    groups = [Group(low, later - low) for low, later in pairwise(ages)]
+    width = groups[-1].width if groups else 1
     stated = [group for group, _ in table.age_labels.values() if group.low >= ages[-1]]
     if any(group.open or group.low > ages[-1] for group in stated):
-        return width, True
+        return [*groups, Group(ages[-1], width, True)]
     if widths := [group.width for group in stated if group.width]:
-        return widths[0], False
-    return width, component == "mortality" and width > 1
+        return [*groups, Group(ages[-1], widths[0])]
+    return [*groups, Group(ages[-1], width, component == "mortality" and width > 1)]
 
 
 def read(
@@ -255,8 +239,7 @@ def read(
     years, used = _fitted_years(table, forecast)
     _refuse_gaps(table, table.frame["year"].isin(years[used]).to_numpy())
     keys = _relabelled(table, past, groups)
-    events, exposure = _merged(table, keys)
-    rows = events.rename("_value").reset_index()
+    rows, exposures = _merged(table, keys)
     dimensions = list(keys)[1:]
     labels = {key: pd.Index(rows[key].unique()) for key in dimensions}
     labels |= {key: labels[key].sort_values() for key in ("sex", "age") if key in labels}
@@ -267,21 +250,16 @@ def read(
         live &= rows["origin"] != rows["destination"]
     if not live.any():
         table.fail("there are no events to fit to. Check the values and the groups.")
-    series = rows.loc[live, dimensions]
-    series = series.drop_duplicates() if dimensions else series.iloc[:1]
-    if dimensions:
-        series = series.sort_values(dimensions, key=lambda c: labels[c.name].get_indexer(c))
-    series = series.reset_index(drop=True)
-    counts = _by_year(events, years, series)
-    counts[used] = np.nan_to_num(counts[used])
-    history = History(
-        component,
-        table.source,
-        years,
-        series,
-        counts,
-        None if exposure is None else _by_year(exposure, years, series),
-        labels,
-        *(_top(table, list(labels["age"]), component) if "age" in labels else (1, False)),
+    series = numbered(rows[live], dimensions)[1].sort_values(
+        dimensions, key=lambda column: labels[column.name].get_indexer(column), ignore_index=True
     )
-    return history.during(used), history.during(~used)
+    cells = pd.DataFrame({"year": years}).merge(series, how="cross")
+
+    def by_year(sums: pd.DataFrame) -> np.ndarray:
+        return looked_up(cells, sums, list(sums)[:-1], "_value").reshape(len(years), -1)
+
+    events, exposure = by_year(rows), None if exposures is None else by_year(exposures)
+    events[used] = np.nan_to_num(events[used])
+    ages = _age_groups(table, labels["age"].tolist(), component) if "age" in labels else []
+    whole = History(component, table.source, years, series, events, exposure, labels, ages, groups)
+    return whole.during(used), whole.during(~used)

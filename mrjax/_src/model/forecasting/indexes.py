@@ -1,6 +1,7 @@
 """The series that a process follows in place of the rates: their logs, or Lee-Carter's index."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +18,8 @@ _MOST_ROUNDS = 5000
 _SETTLED = 1e-9
 
 
-class Curve(Protocol):
-    """A pytree that turns (period, index) into rates, as (period, series)."""
-
-    def __call__(self, indexes: jax.Array) -> jax.Array: ...
+#: A pytree that turns (period, index) into rates, as (period, series).
+Curve = Callable[[jax.Array], jax.Array]
 
 
 class Reduction(NamedTuple):
@@ -31,7 +30,6 @@ class Reduction(NamedTuple):
         names: Each in words.
         curve: The way back to rates.
         report: What was estimated on the way.
-        smooth: Whether the curve leaves out the chance in the counts.
         rest: The part of each rate that the curve does not explain, and that stays as it is.
     """
 
@@ -39,7 +37,6 @@ class Reduction(NamedTuple):
     names: list[str]
     curve: Curve
     report: xr.Dataset
-    smooth: bool = False
     rest: np.ndarray | float = 0.0
 
 
@@ -119,11 +116,6 @@ def lee_carter(history: History) -> Reduction:
         level, slope, path = found
         scale = slope.sum() if abs(slope.sum()) > 1e-6 else 1
         a[own], b[own], k[:, index] = level, slope / scale, path * scale
-    report = xr.Dataset(
-        {
-            "a": history.label(a),
-            "b": history.label(b),
-            "k": history.label(k[:, owner], without="age", year=history.years),
-        }
-    )
-    return Reduction(k, list(names), LogLinearRates(a, b, owner), report, smooth=True)
+    report = xr.Dataset({"a": history.label(a), "b": history.label(b)})
+    report["k"] = history.label(k[:, owner], without="age", year=history.years)
+    return Reduction(k, list(names), LogLinearRates(a, b, owner), report)

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import field
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +13,11 @@ import xarray as xr
 
 from mrjax._src.core.errors import ModelWarning, listing, suggest, warn
 from mrjax._src.core.settings.forecasts import Forecast
-from mrjax._src.data.schedules.ages import Group, evaluation
-from mrjax._src.data.schedules.constraints import Constraints, read_constraints
+from mrjax._src.data.schedules.ages import evaluation
+from mrjax._src.data.schedules.constraints import Constraints
 from mrjax._src.data.schedules.families import family_named
 from mrjax._src.data.schedules.fitting import fit_schedule
+from mrjax._src.data.schedules.starts import Values
 from mrjax._src.model.forecasting.history import COUNTED, History
 from mrjax._src.model.forecasting.indexes import Reduction
 from mrjax_kernels import compiled
@@ -66,48 +67,45 @@ class ScheduleCurve:
 _evaluate = compiled(ScheduleCurve.__call__)
 
 
-@dataclass(frozen=True)
 class _Fits:
     """Fits of one curve to a history's schedules; `owner` is the schedule of each series."""
 
-    history: History
-    owner: np.ndarray
-    names: pd.Index
-    groups: list[Group]
-    asked: Constraints
-    options: Mapping[str, Any]
+    def __init__(self, history: History, forecast: Forecast) -> None:
+        self.history, (self.owner, self.names) = history, history.schedules()
+        family = family_named(str(forecast.schedule), history.source)
+        if family.deaths and history.component != "mortality":
+            history.fail(f"{family.name} describes death rates. Choose another `schedule`.")
+        variant = forecast.variant or _VARIANTS.get(family.name, str(len(family.ranges)))
+        if variant == "auto":
+            history.fail("one variant must serve all years. Name it, or leave `variant` out.")
+        standard = None if forecast.standard is None else forecast.standard.table
+        self.asked = Constraints(family, variant, "squares", {}, {}, {}, False, standard=standard)
+        self.fit = partial(fit_schedule, variant=variant, standard=standard, last_open=False)
+        for name in set(forecast.hold or ()) - set(known := self.asked.names(self.asked.largest)):
+            history.fail(f"`hold` names {name!r}, which is no parameter. {suggest(name, known)}")
 
     def _rows(self, which: np.ndarray, pooled: bool) -> pd.DataFrame:
         history, own = self.history, np.isin(self.owner, which)
-        counted = history.exposure is not None or history.component in COUNTED
-        columns = {"count" if counted else "rate": history.events[:, own]}
-        if history.exposure is not None:
-            columns["exposure"] = history.exposure[:, own]
+        counted = history.component in COUNTED
+        exposed = history.exposure is not None and not counted
+        years, events = history.years[:1] if pooled else history.years, history.events[:, own]
         if pooled:
-            columns = {
-                name: (x.sum(0) if counted else x.mean(0))[None] for name, x in columns.items()
-            }
-            if history.component in COUNTED:
-                columns["count"] = columns["count"] / len(history.years)
-        years = history.years[:1] if pooled else history.years
-        ages = np.array([str(group) for group in self.groups])[history.positions["age"][own]]
-        keys = {
-            "year": years.repeat(own.sum()),
-            "series": np.tile(self.owner[own], len(years)),
-            "age": np.tile(ages, len(years)),
-        }
-        return pd.DataFrame(keys | {name: x.ravel() for name, x in columns.items()})
+            events = events.sum(0) if exposed else events.mean(0)
+        ages = np.array([str(group) for group in history.age_groups])[history.positions["age"][own]]
+        cells = pd.DataFrame({"series": self.owner[own], "age": ages})
+        rows = pd.DataFrame({"year": years}).merge(cells, how="cross")
+        rows["count" if counted or exposed else "rate"] = events.ravel()
+        if history.exposure is not None:
+            exposure = history.exposure[:, own]
+            rows["exposure"] = exposure.sum(0) if pooled else exposure.ravel()
+        return rows
 
-    def run(
-        self, which: np.ndarray, fixed: Mapping[str, float], pooled: bool = False
-    ) -> dict[str, np.ndarray]:
+    def run(self, which: np.ndarray, fixed: Mapping[str, float], pooled: bool = False) -> Values:
         """Each parameter of the schedules `which`, as (year, schedule); `pooled` has one year."""
         family = self.asked.family
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r".*fit\(s\) failed", ModelWarning)  # refused below
-            found = fit_schedule(
-                family.name, self._rows(which, pooled), fixed=fixed, **self.options
-            )
+            found = self.fit(family.name, self._rows(which, pooled), fixed=fixed)
         found = found.sel(series=which).transpose("year", "series", ...)
         for year, index in np.argwhere(found["convergence"].values != "converged"):
             when = "all years together" if pooled else self.history.years[year]
@@ -116,12 +114,10 @@ class _Fits:
                 f"{found['convergence'].values[year, index]!r}. Choose another curve or "
                 "`variant`, `hold` some parameters, merge thin series, or use Lee-Carter."
             )
-        return {
-            name: np.nan_to_num(found[name].values, nan=family.ranges[name].usual)
-            for name in self.asked.names(self.asked.largest)
-        }
+        names = self.asked.names(self.asked.largest)
+        return {n: np.nan_to_num(found[n].values, nan=family.ranges[n].usual) for n in names}
 
-    def _vanishing(self, found: Mapping[str, np.ndarray], index: int) -> list[str]:
+    def _vanishing(self, found: Values, index: int) -> list[str]:
         """The parameters of the terms that a schedule has in some years and not in others."""
         family = self.asked.family
         names: list[str] = []
@@ -132,7 +128,7 @@ class _Fits:
                 names += family.terms[term]
         return names
 
-    def yearly(self, hold: list[str]) -> dict[str, np.ndarray]:
+    def yearly(self, hold: list[str]) -> Values:
         """Each parameter as (year, schedule). A held one has its value in the pooled years."""
         every, shape = np.arange(len(self.names)), (len(self.history.years), len(self.names))
         pooled = self.run(every, {}, pooled=True)
@@ -168,27 +164,6 @@ def _name(form: Form, parameter: str) -> str:
     return f"log {word}" if parameter in form.logs else word
 
 
-def _fits(history: History, forecast: Forecast) -> _Fits:
-    owner, names = history.schedules()
-    family = family_named(str(forecast.schedule), history.source)
-    if family.deaths and history.component != "mortality":
-        history.fail(f"{family.name} describes death rates. Choose another `schedule`.")
-    variant = forecast.variant or _VARIANTS.get(family.name, str(len(family.ranges)))
-    if variant == "auto":
-        history.fail("one variant must serve all years. Name it, or leave `variant` out.")
-    asked = read_constraints(family, variant, "squares", {}, {}, {}, False)
-    for name in set(forecast.hold or ()) - set(known := asked.names(asked.largest)):
-        history.fail(f"`hold` names {name!r}, which is no parameter. {suggest(name, known)}")
-    lows = history.labels["age"]
-    groups = [
-        Group(int(low), int(width), history.top_open and low == lows[-1])
-        for low, width in zip(lows, history.widths, strict=True)
-    ]
-    standard = None if forecast.standard is None else forecast.standard.table
-    options = {"variant": variant, "standard": standard, "last_open": False}
-    return _Fits(history, owner, names, groups, asked, options)
-
-
 def _rest(history: History, owner: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """What the last year has above the curve, taking zeros as the schedule's lowest rate.
 
@@ -201,7 +176,7 @@ def _rest(history: History, owner: np.ndarray, fitted: np.ndarray) -> np.ndarray
 
 def schedule_parameters(history: History, forecast: Forecast) -> Reduction:
     """The parameters that change, on scales on which any value makes a valid curve."""
-    fits = _fits(history, forecast)
+    fits = _Fits(history, forecast)
     family, form = fits.asked.family, fits.asked.form(fits.asked.largest)
     hold = [n for n in form.names if n in (_SHAPES if forecast.hold is None else forecast.hold)]
     found = fits.yearly(hold)
@@ -214,10 +189,10 @@ def schedule_parameters(history: History, forecast: Forecast) -> Reduction:
         moving = np.nonzero(np.ptp(place, axis=0) > 1e-9)
     if not len(moving[0]):
         history.fail("no parameter changes from year to year. `hold` fewer of them.")
-    ages, groups = evaluation(family, fits.groups, standard=fits.options["standard"]), fits.groups
-    scale = np.array([group.width if history.component in COUNTED else 1.0 for group in groups])
+    ages = evaluation(family, history.age_groups, standard=fits.asked.standard)
     cells = fits.owner, history.positions["age"]
-    curve = ScheduleCurve(place[-1], moving, ages, cells, scale[cells[1]] * 1.0, form)
+    scale = np.where(history.component in COUNTED, history.widths[cells[1]], 1.0)
+    curve = ScheduleCurve(place[-1], moving, ages, cells, scale, form)
     indexes = place[:, moving[0], moving[1]]
     with jax.enable_x64(True):
         fitted = np.asarray(_evaluate(curve, indexes[-1:]))[0]
@@ -225,4 +200,4 @@ def schedule_parameters(history: History, forecast: Forecast) -> Reduction:
     report = xr.Dataset(
         {n: history.label(x[:, fits.owner], "age", year=history.years) for n, x in found.items()}
     )
-    return Reduction(indexes, names, curve, report, True, _rest(history, fits.owner, fitted))
+    return Reduction(indexes, names, curve, report, _rest(history, fits.owner, fitted))
