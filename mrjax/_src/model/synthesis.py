@@ -10,8 +10,8 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.model.model import Model
 
 
-def _schedules(ages: np.ndarray) -> dict[str, np.ndarray]:
-    """National rates at exact ages: Makeham deaths, gamma births, Rogers-Castro moves."""
+def _schedules(ages: np.ndarray) -> tuple[np.ndarray, ...]:
+    """At exact ages: the survivors, and Makeham deaths, gamma births and Rogers-Castro moves."""
     senescence = np.array([[2.2e-5], [3.6e-5]]) * np.exp(0.096 * np.minimum(ages, 105))
     deaths = 0.013 * np.exp(-2 * ages) + 2e-4 + senescence / (1 + senescence)
     since = np.maximum(ages - 14, 0)
@@ -19,12 +19,7 @@ def _schedules(ages: np.ndarray) -> dict[str, np.ndarray]:
     labour = ages - np.array([[19.5], [20.5]])
     moves = 0.02 * np.exp(-0.1 * ages) + 0.06 * np.exp(-0.1 * labour - np.exp(-0.4 * labour))
     alive = np.exp(-np.cumsum(deaths, 1))
-    return {
-        "mortality": deaths,
-        "fertility": 1.8 * births / births.sum(),
-        "migration": 1.5 * (moves + 0.003),
-        "alive": alive,
-    }
+    return alive, deaths, 1.8 * births / births.sum(), 1.5 * (moves + 0.003)
 
 
 def _destinations(
@@ -81,15 +76,13 @@ def synthetic(
     rng = np.random.default_rng(seed)
     names = np.array([f"R{index:0{len(str(regions))}}" for index in range(1, regions + 1)], object)
     starts = 2020 + np.arange(0, max(years, 1) if changing else 1, step)
-    labels = {"sex": ["female", "male"], "age": np.arange(ages) * step}
-    single = _schedules(np.arange(max(ages * step, 120)) + 0.5)
     groups = np.arange(ages) * step
-    alive = np.add.reduceat(single["alive"], groups, 1)
-
-    def grouped(name: str) -> xr.DataArray:
-        rate = np.add.reduceat(single[name] * single["alive"], groups, 1) / alive
-        return xr.DataArray(rate, labels, name="weight")
-
+    labels = {"sex": ["female", "male"], "age": groups}
+    survivors, *rates = _schedules(np.arange(max(ages * step, 120)) + 0.5)
+    alive = np.add.reduceat(survivors, groups, 1)
+    grouped = [np.add.reduceat(rate * survivors, groups, 1) / alive for rate in rates]
+    deaths, births, moves = (xr.DataArray(rate, labels, name="weight") for rate in grouped)
+    births = births.isel(sex=0, drop=True)
     sizes = rng.lognormal(11.5, 1.2, regions)
     youth = np.exp(-rng.normal(0.004, 0.004, regions) * groups[:, None])
     shape = alive[..., None] * youth * rng.lognormal(0, 0.04, (2, ages, regions))
@@ -103,8 +96,6 @@ def synthetic(
         by_year = xr.DataArray(total * path, {"year": starts, "region": names}, name="count")
         return by_year if changing else by_year.isel(year=0, drop=True)
 
-    deaths, moves = grouped("mortality"), grouped("migration")
-    births = grouped("fertility").isel(sex=0, drop=True)
     tables: dict[str, Any] = {
         "mortality": counts(deaths * people, 0.08, -0.008, 0.015),
         "mortality_profile": deaths,

@@ -1,10 +1,11 @@
-"""Run many projections at once: in batches that share their arrays, and batches side by side."""
+"""Run many projections at once: in batches that share their arrays, on threads or on a cluster."""
 
+import operator
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ import jax
 import numpy as np
 
 from mrjax._src.core import memory
+from mrjax._src.core.errors import InputError, extra
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.run.job import Job
 from mrjax_kernels import Rates
@@ -101,7 +103,7 @@ def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:
             yield batch + batch[-1:] * (width - len(batch))
 
 
-def in_order(
+def _in_order(
     submit: Callable[[T], Any], tasks: Sequence[T], ahead: Callable[[], int]
 ) -> Iterator[Any]:
     """The tasks' results in order, with a bounded number under way so that memory stays flat."""
@@ -133,6 +135,31 @@ def side_by_side(
         return
     pool = ThreadPoolExecutor(slots)
     try:
-        yield in_order(lambda task: pool.submit(in_a_slot, task), tasks, lambda: slots + 1)
+        yield _in_order(lambda task: pool.submit(in_a_slot, task), tasks, lambda: slots + 1)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def on_cluster(
+    do: Callable[[T, int], Any], tasks: Sequence[T], scheduler: Any
+) -> Iterator[Iterator[Any]]:
+    """The results of ``do(task, number)`` in order, from a dask client or scheduler's address."""
+    distributed = extra("distributed", "cluster", "Running on a cluster")
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            try:
+                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(
+                    f"No dask scheduler answers at {scheduler}: {error}. Check that it is running, "
+                    "and give its address like tcp://host:8786."
+                ) from None
+        # As a task's result, and not scattered, the work is made again if its worker is lost.
+        shared = client.submit(lambda work: work, do, pure=False)
+
+        def submit(n: int) -> Any:
+            return client.submit(operator.call, shared, tasks[n], n, pure=False, priority=-n)
+
+        yield _in_order(submit, range(len(tasks)), lambda: 2 * sum(client.nthreads().values()) + 1)

@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.arguments import check_known
+from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.scenarios import BASELINE
 
 
@@ -20,14 +21,9 @@ def compare(result: xr.Dataset, against: str = BASELINE, *, relative: bool = Fal
     """
     if "scenario" not in result.dims:
         raise InputError("The result has no scenarios. Add some to the model under [scenarios].")
-    names = [str(name) for name in result["scenario"].values]
-    if against not in names:
-        raise InputError(f"The result has no scenario {against!r}. {suggest(against, names)}")
-    derived = {
-        name
-        for name, variable in result.data_vars.items()
-        if variable.attrs.get("statistic") in ("sd", "quantiles", "exceedance")
-    }
+    check_known([against], map(str, result["scenario"].values), "The result has no scenario")
+    spreads = ("sd", "quantiles", "exceedance")
+    derived = {name for name in result if result[name].attrs.get("statistic") in spreads}
     plain = result.drop_vars(derived)
     base = plain.sel(scenario=against, drop=True)
     gaps = plain.drop_sel(scenario=against) - base

@@ -182,13 +182,6 @@ def _whole_result(result: xr.Dataset, groups: np.ndarray | None) -> xr.Dataset:
     return whole.assign_attrs(whole_numbers=1)
 
 
-def _whole_rows(frame: pd.DataFrame, groups: Groups | str | None) -> pd.DataFrame:
-    """Round a data frame of counts as the array by its other columns."""
-    table = read_counts(frame, "whole_numbers")
-    whole = read_counts(whole_numbers(table.array(), groups=groups), table.source)
-    return frame.assign(**{table.value: whole.at(table.frame)})
-
-
 def whole_numbers(result: Counts, *, groups: Groups | str | None = None) -> Counts:
     """Round every cell down or up, so that the cells still add up to the rounded totals.
 
@@ -207,7 +200,9 @@ def whole_numbers(result: Counts, *, groups: Groups | str | None = None) -> Coun
         The same, as whole numbers in float64. Missing values stay missing.
     """
     if isinstance(result, pd.DataFrame):
-        return _whole_rows(result, groups)
+        table = read_counts(result, "whole_numbers")
+        whole = read_counts(whole_numbers(table.array(), groups=groups), table.source)
+        return result.assign(**{table.value: whole.at(table.frame)})
     if not isinstance(result, xr.Dataset | xr.DataArray | np.ndarray):
         raise InputError(
             "whole_numbers takes a result, a DataArray, a data frame or a NumPy array."

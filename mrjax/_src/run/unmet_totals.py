@@ -1,7 +1,7 @@
 """Say which totals are not used, and which one a step could not meet."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import jax
 import numpy as np
@@ -10,11 +10,9 @@ from mrjax._src.core.errors import warn
 from mrjax._src.data.control_labels import bare_ages
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.controls import Totals, totals, usable
+from mrjax._src.model.model import Model
 from mrjax_kernels import Rates, at, step, tune
 from mrjax_kernels.controls import LARGEST_FACTOR, POPULATION, accuracy, counts
-
-if TYPE_CHECKING:
-    from mrjax._src.model.model import Model
 
 #: A total for the base year may differ by this share from the base population without a word.
 _ROUNDED = 1e-6
@@ -41,7 +39,7 @@ def _warn_of_wider_ages(table: Table, step: int) -> None:
         )
 
 
-def warn_of_unused(model: "Model") -> None:
+def warn_of_unused(model: Model) -> None:
     """Warn of totals that no step uses, that the base contradicts, or whose ages seem wider."""
     start, length = model.settings.start, model.space.step
     for table in filter(None, map(model.tables.get, ("controls", "observed"))):
@@ -74,7 +72,7 @@ def warn_of_unused(model: "Model") -> None:
             )
 
 
-def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: Any) -> NoReturn:
+def refuse_unmet(model: Model, rates: Rates, year: int, where: str, people: Any) -> NoReturn:
     """Name the row that the step from `people` misses most."""
     people, rates = jax.tree.map(
         lambda x: np.asarray(x, float) if np.asarray(x).dtype.kind == "f" else x, (people, rates)
@@ -82,11 +80,7 @@ def refuse_unmet(model: "Model", rates: Rates, year: int, where: str, people: An
     plan = replace(tune(model.plan, people, rates, [year]), bands=())
     outcome = step(people, rates, plan, year)
     sources = {margin.source for margin in rates.controls}
-    entries = [
-        entry
-        for entry in totals(model, model.tables, model.rates)
-        if entry.margin.source in sources
-    ]
+    entries = [x for x in totals(model, model.tables, model.rates) if x.margin.source in sources]
     cells = counts(outcome.events, [entry.margin for entry in entries], outcome.population)
     found = [_worst(entry, year, cells[entry.margin.component]) for entry in entries]
     (miss, row, reached), entry = max(zip(found, entries, strict=True), key=lambda pair: pair[0])

@@ -32,16 +32,6 @@ class Checkpoint:
         self.path, self.identity = path, identity
         self.due = 0.0
 
-    def _read(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        try:
-            with np.load(self.path, allow_pickle=False) as file:
-                arrays = dict(file)
-            return json.loads(arrays.pop("header").item()), arrays
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-            raise InputError(
-                f"{self.path} is not a checkpoint of mrjax, or is damaged. Remove it first."
-            ) from None
-
     def open(self, tally: Tally, resume: bool) -> tuple[int, int] | None:
         """Fill the tally if the run goes on; returns the batch sizes that it was cut by."""
         if not self.path.exists():
@@ -51,7 +41,13 @@ class Checkpoint:
                     code="run-restarted",
                 )
             return None
-        header, arrays = self._read()
+        try:
+            with np.load(self.path, allow_pickle=False) as file:
+                arrays = dict(file)
+            header = json.loads(arrays.pop("header").item())
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            problem = f"{self.path} is not a checkpoint of mrjax, or is damaged. Remove it first."
+            raise InputError(problem) from None
         if not resume:
             warn(
                 f"The run starts again and replaces {self.path}. To go on from one, use resume.",

@@ -15,7 +15,7 @@ from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.changes import Driver
 from mrjax._src.model.provenance import fingerprint
 from mrjax._src.run import batching, diagnosis, summaries
-from mrjax._src.run.ensemble import cluster, randomness
+from mrjax._src.run.ensemble import randomness
 from mrjax._src.run.ensemble.checkpoints import Checkpoint
 from mrjax._src.run.ensemble.store import Store
 from mrjax._src.run.ensemble.tally import Tally
@@ -58,8 +58,8 @@ class Options:
 
 def _trajectory_size(job: Job, wanted: Wanted) -> float:
     """The bytes of one draw's kept cells over all years."""
-    cells = prod(wanted.shape(job.model.space)) * variables(job, wanted)
-    return float(cells) * len(job.years) * job.runtime.dtype.itemsize
+    shape = len(job.years), *wanted.shape(job.model.space)
+    return memory.arrays(variables(job, wanted), *shape, dtype=job.runtime.dtype)
 
 
 def _sizes(job: Job, wanted: Wanted, options: Options, slots: int) -> tuple[int, int]:
@@ -104,22 +104,19 @@ def _check(job: Job, work: Work, task: Task, done: Done) -> None:
     index = tuple(np.argwhere(failed)[0])
     draw, year = task.first + int(index[0]), int(job.years[index[1]])
     where = f"{job.where(list(job.variants)[task.variant])}draw {draw}, "
+    place, status = f"uncertainty; {where}year {year}", int(flags["status"][index])
     if wild[index]:
         raise InputError(
-            f"uncertainty; {where}year {year}: a rate is multiplied by "
-            f"{flags['multiplier'][index]:.3g}. `sd` is that of the logarithm, so 0.02 is 2% a "
-            "year: lower it, or `persistence`."
+            f"{place}: a rate is multiplied by {flags['multiplier'][index]:.3g}. `sd` is that of "
+            "the logarithm, so 0.02 is 2% a year: lower it, or `persistence`."
         )
-    status = int(flags["status"][index])
     if status == Status.NEGATIVE:
         raise InputError(
-            f"uncertainty; {where}year {year}: the population is negative. Lower `sd`, and let net "
-            'migration act as a rate, without hold = "count".'
+            f"{place}: the population is negative. Lower `sd`, and let net migration act as a "
+            'rate, without hold = "count".'
         )
     if status == Status.NOT_FINITE:
-        raise InputError(
-            f"uncertainty; {where}year {year}: the population is too large to hold. Lower `sd`."
-        )
+        raise InputError(f"{place}: the population is too large to hold. Lower `sd`.")
     with job.runtime.active():
         paths = multipliers(jax.device_put(work.drivers), work.seed, draw)
         people = work.base
@@ -199,7 +196,7 @@ def run(
     pool = (
         batching.side_by_side(work.do, tasks, slots)
         if options.scheduler is None
-        else cluster.on_cluster(work, tasks, options.scheduler)
+        else batching.on_cluster(work.do, tasks, options.scheduler)
     )
     before = sum(task.stop - task.first for task in every[: tally.tasks])
     with (

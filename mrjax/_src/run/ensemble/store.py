@@ -29,11 +29,8 @@ class Store:
             if folder.exists() and not (folder / ".zgroup").is_file():
                 raise InputError(f"{folder} exists and is not a Zarr store. Choose another name.")
         self.scenarios = list(tally.job.variants) != [BASELINE]
-
-    def _coords(self) -> dict[str, Any]:
-        job = self.tally.job
-        coords = {"scenario": np.array(list(job.variants), object)} if self.scenarios else {}
-        return coords | {"draw": np.arange(self.tally.draws), "year": job.years}
+        names = {"scenario": np.array(list(tally.job.variants), object)} if self.scenarios else {}
+        self.coords = names | {"draw": np.arange(tally.draws), "year": tally.job.years}
 
     def begin(self, finished: bool) -> None:
         """Start a new draft, or find the one that holds the tasks done before."""
@@ -42,16 +39,14 @@ class Store:
         if not self.tally.tasks:
             space, summed = self.tally.job.model.space, self.tally.wanted.summed
             labels = {d: space.coordinate(d) for d in space.labels if d not in summed}
-            shell = xr.Dataset(coords=self._coords() | labels, attrs=self.attrs)
+            shell = xr.Dataset(coords=self.coords | labels, attrs=self.attrs)
             shell.to_zarr(self.draft, mode="w", zarr_format=2, consolidated=False)
 
     def _variable(self, name: str, like: xr.DataArray) -> Any:
         group = self.zarr.open_group(self.draft, mode="a", zarr_format=2)
         if name in group:
             return group[name]
-        coords = self._coords()
-        dims = [*coords, *like.dims[2:]]
-        cells = like.shape[2:]
+        coords, cells = self.coords, like.shape[2:]
         years = int(np.clip(_CHUNK // np.prod(cells), 1, like.shape[1]))
         return group.create_array(
             name,
@@ -59,7 +54,7 @@ class Store:
             chunks=(*[1] * (len(coords) - 1), years, *cells),
             dtype=like.dtype,
             fill_value=np.nan,
-            attributes={"_ARRAY_DIMENSIONS": dims, **like.attrs},
+            attributes={"_ARRAY_DIMENSIONS": [*coords, *like.dims[2:]], **like.attrs},
         )
 
     def add(self, task: Task, done: Done) -> None:
@@ -68,9 +63,8 @@ class Store:
         before = {"draw": np.arange(task.first, task.stop), "year": job.years}
         for name, by_step in done.by_draw["cells"].items():
             first = wanted.kept(job.model.base) if name == "population" else None
-            values = wanted.label(
-                job.model.space, name, with_years(name, by_step, first, 1), before
-            )
+            by_year = with_years(name, by_step, first, 1)
+            values = wanted.label(job.model.space, name, by_year, before)
             place = (*[task.variant] * self.scenarios, slice(task.first, task.stop))
             try:
                 self._variable(name, values)[place] = values.values
