@@ -48,13 +48,9 @@ class Pattern:
             raise ValueError("The pairs of a sparse pattern must be sorted by destination.")
         by_origin = np.argsort(origin, kind="stable")
         edges = np.arange(regions + 1)
-        parts = (
-            origin,
-            destination,
-            np.searchsorted(destination, edges),
-            by_origin,
-            np.searchsorted(origin[by_origin], edges),
-        )
+        destination_starts = np.searchsorted(destination, edges)
+        origin_starts = np.searchsorted(origin[by_origin], edges)
+        parts = origin, destination, destination_starts, by_origin, origin_starts
         return Pattern(*(np.asarray(part, np.int32) for part in parts))
 
 
@@ -73,22 +69,15 @@ def _by_row(pattern: Pattern, values: ByPair, backward: bool) -> tuple[Array, ..
     if not backward:
         return values, pattern.destination, pattern.origin, pattern.destination_starts
     order = pattern.by_origin
-    return (
-        values[:, order],
-        pattern.origin[order],
-        pattern.destination[order],
-        pattern.origin_starts,
-    )
+    rows, columns = pattern.origin[order], pattern.destination[order]
+    return values[:, order], rows, columns, pattern.origin_starts
 
 
 def _gathered(values: ByPair, x: ByRegion, *indices: Array, backward: bool) -> ByRegion:
     """The product as a gather and a sorted scatter, which a GPU's compiler fuses."""
     values, rows, columns, _ = _by_row(Pattern(*indices), values, backward)
-    return (
-        jnp.zeros_like(x)
-        .at[:, rows]
-        .add(values[..., None] * x[:, columns], indices_are_sorted=True)
-    )
+    carried = values[..., None] * x[:, columns]
+    return jnp.zeros_like(x).at[:, rows].add(carried, indices_are_sorted=True)
 
 
 def _on_cpu(values: ByPair, x: ByRegion, *indices: Array, backward: bool) -> ByRegion:
@@ -157,22 +146,13 @@ def _batch(
         return jnp.moveaxis(folded.reshape(x.shape), 2, 0), 0
     values = jnp.moveaxis(values, axes[0], 0)
     x = jnp.stack([x] * len(values)) if axes[1] is None else jnp.moveaxis(x, axes[1], 0)
-    folded = _product.bind(
-        values.reshape(-1, values.shape[-1]),
-        x.reshape(-1, *x.shape[2:]),
-        *indices,
-        backward=backward,
-    )
+    groups = values.reshape(-1, values.shape[-1]), x.reshape(-1, *x.shape[2:])
+    folded = _product.bind(*groups, *indices, backward=backward)
     return folded.reshape(x.shape), 0
 
 
 _product = Primitive("sparse_flow_product")
-_product.def_impl(
-    jax.jit(
-        lambda *arrays, backward: _product.bind(*arrays, backward=backward),
-        static_argnames="backward",
-    )
-)
+_product.def_impl(jax.jit(_product.bind, static_argnames="backward"))
 _product.def_abstract_eval(lambda values, x, *indices, backward: x.update(weak_type=False))
 mlir.register_lowering(_product, mlir.lower_fun(_gathered, multiple_results=False))
 mlir.register_lowering(_product, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
