@@ -44,6 +44,8 @@ KINDS = [
     ("probability cohort end", "exponential"),
     ("cohort end", "transition"),
     ("rate", "transition"),
+    ("probability cohort end", "office"),
+    ("split", "office"),
 ]
 
 

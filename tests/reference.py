@@ -166,3 +166,39 @@ def step(system, people, method="exponential", open_age="accumulate"):
             inflow = births[cell].ravel() + h / 2 * arriving[cell]
             new[cell], deaths[cell] = _cohort(system, method, cell, cell, 0 * inflow, inflow)
     return new.reshape(people.shape), deaths.reshape(people.shape), births
+
+
+def office_step(system, people, exposure, newborn_exposure, net=0.0):
+    """The balancing equation, one cohort and one state at a time.
+
+    The system holds probabilities by the age at the step's end, and so do the annual counts of
+    immigrants and of `net` migrants. Returns the next population, the deaths and the births.
+    """
+    h, (sexes, ages, places, statuses, regions) = system.step, people.shape
+    new, deaths, mothers = np.zeros((3, *people.shape))
+    outside = h * (system.immigration + net)
+
+    def cohort(cell, start, w, arriving):
+        moves = moves_matrix(system, cell)
+        for state, (status, region) in enumerate(np.ndindex(statuses, regions)):
+            here, n = (*cell, status, region), start[status, region]
+            leaving = moves[:, state].sum() + system.emigration[here]
+            change = moves[state] @ start.ravel() - leaving * n + arriving * outside[here]
+            q = system.mortality[here]
+            deaths[here] += q * (n + w * change)
+            new[here] += n + change - q * (n + w * change)
+            mothers[here] += n * (1 - q) + 2 * w * change * (1 - q / 2)
+
+    for sex, age, place in np.ndindex(sexes, ages, places):
+        cohort(
+            (sex, min(age + 1, ages - 1), place), people[sex, age, place], exposure, age < ages - 1
+        )
+    fertility = system.fertility[0]
+    by_mother = h / 2 * (fertility * (people[0] + mothers[0])).sum((0, 1))
+    births = np.zeros((sexes, 1, places, statuses, regions))
+    for sex, region in np.ndindex(sexes, regions):
+        share = [1 / 2.05, 1.05 / 2.05][sex] if sexes == 2 else 1
+        births[sex, 0, system.born_in[region], :, region] = share * by_mother[:, region]
+    for sex, place in np.ndindex(sexes, places):
+        cohort((sex, 0, place), births[sex, 0, place], newborn_exposure, True)
+    return new, deaths, births

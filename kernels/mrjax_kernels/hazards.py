@@ -189,6 +189,7 @@ class Passage(NamedTuple):
         exposures: Hazards, each with the people who were exposed to them.
         overdraft: The largest share of a cell, less one, that is taken out at once.
         status: Any other failure, as a `Status`.
+        bearing: Those who bear the births of the step's second half, if not the `population`.
     """
 
     population: Cells
@@ -196,6 +197,12 @@ class Passage(NamedTuple):
     exposures: tuple[tuple[Hazards, Cells], ...]
     overdraft: Scalar = -1.0
     status: Scalar = 0
+    bearing: MaybeCells = None
+
+    @property
+    def mothers(self) -> Cells:
+        """The people whom the fertility at the step's end applies to."""
+        return self.population if self.bearing is None else self.bearing
 
     def events(self) -> Events:
         """Everything that happened to the cohorts but what entered from outside."""

@@ -93,7 +93,7 @@ def intervals(rates: Rates, plan: Plan, shape: tuple[int, ...]) -> tuple[Cells, 
         closed, last = (cohorts[:, :-1] + cohorts[:, 1:]) / 2, hazard[:, -1:]
         if chances:
             closed, last = -xp.log(xp.maximum(1 - closed, 1e-16)), 2 * last / (2 - last)
-        elif plan.method not in ("exponential", "linear"):  # 2q / (2 - q), as for a probability
+        elif plan.stepwise:  # 2q / (2 - q), as for a probability
             last = 2 * xp.tanh(last / 2)
         hazard = _joined(closed, xp.where(last > CERTAIN, 2, last))
     elif plan.certain_death:

@@ -10,7 +10,7 @@ from mrjax_kernels.arrays import STATUS, region_axis
 from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.shapes import Cells
 
-Method = Literal["exponential", "linear", "transition"]
+Method = Literal["exponential", "linear", "transition", "office"]
 OpenAge = Literal["accumulate", "stationary"]
 
 #: A hazard of dying within a step that is above this says that all die, and not how soon.
@@ -57,6 +57,10 @@ class Plan:
         trial: With one round, whether a trial pass gives the derivative by their fertility.
         certain_death: Whether a death hazard above `CERTAIN` stands for a life table's q = 1.
             Nobody of that age outlives the step, and those who reach it live half a step.
+        migrant_exposure: Under the office method, the share of a step for which migrants die
+            and bear children in the state that they go to.
+        newborn_migrant_exposure: The same for the cohort born during the step.
+        limit_outflow: Whether counts of net migrants take no more people than are there.
     """
 
     step: float = 1
@@ -73,11 +77,19 @@ class Plan:
     rounds: int = 1
     trial: bool = False
     certain_death: bool = False
+    migrant_exposure: float = 0.5
+    newborn_migrant_exposure: float = 0.5
+    limit_outflow: bool = False
+
+    @property
+    def stepwise(self) -> bool:
+        """Whether the method applies probabilities once a step, and not rates throughout it."""
+        return self.method in ("transition", "office")
 
     @property
     def fixed(self) -> bool:
         """Whether the number of products is known beforehand, as reverse mode needs."""
-        return self.ageless or self.method == "transition" or self.ends_work is not None
+        return self.ageless or self.stepwise or self.ends_work is not None
 
     def tolerance_for(self, population: Cells) -> float:
         """The tolerance, or its default for this population's precision and size."""

@@ -73,6 +73,8 @@ class Rates:
         controls: Totals that the step meets.
         levers: The control factors, which the step finds: one on the rate of each kind of event,
             by cohort as events are. That of `net_migrants` is added to the hazard.
+        outflow_share: The step's own limit on `net_migrants`: the share of each outflow that
+            takes place, by cohort.
     """
 
     mortality: Rate
@@ -96,6 +98,7 @@ class Rates:
     special: Special | None = None
     controls: tuple[Margin, ...] = ()
     levers: "Events | None" = None
+    outflow_share: MaybeCells = None
 
     @property
     def control_factors(self) -> "Events | None":
@@ -154,9 +157,11 @@ class Outcome(_OutcomeTuple):
         movers: With `Plan.movers`, the moves over all ages, birthplaces and statuses.
         step_status: `status`, but for the checks that take a pass over the population. It has
             the population's dtype, so that a whole outcome can be differentiated.
+        shortfall: With `Plan.limit_outflow`, the net out-migrants who were not there to leave.
     """
 
     step_status: Scalar = 0
+    shortfall: MaybeCells = None
 
     @property
     def status(self) -> Int[Array, "*batch"]:
@@ -166,18 +171,18 @@ class Outcome(_OutcomeTuple):
         not_finite = flag(Status.NOT_FINITE, ~jnp.isfinite(people.sum(cells)))
         return worst(self.step_status, negative, not_finite).astype("int32")
 
-    def with_status(self, status: Any) -> "Outcome":
-        """A copy with this `step_status`."""
+    def with_status(self, status: Any, shortfall: Any = None) -> "Outcome":
+        """A copy with this `step_status` and `shortfall`."""
         outcome = Outcome(*self)
-        outcome.step_status = status
+        outcome.step_status, outcome.shortfall = status, shortfall
         return outcome
 
     def _replace(self, **changes: Any) -> "Outcome":
-        return Outcome(**self._asdict() | changes).with_status(self.step_status)
+        return Outcome(**self._asdict() | changes).with_status(self.step_status, self.shortfall)
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return (*self, self.step_status), None
+        return (*self, self.step_status, self.shortfall), None
 
     @classmethod
     def tree_unflatten(cls, _: None, children: Any) -> "Outcome":
-        return cls(*children[:-1]).with_status(children[-1])
+        return cls(*children[:-2]).with_status(*children[-2:])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 from mrjax_kernels import births, stationary, transition
@@ -157,7 +158,7 @@ def _reclassified(people: Cells, rates: Rates) -> Cells:
 def _closed_groups(
     first: Cells, cohorts: Cohorts, ratio: Scalar, count: int
 ) -> tuple[Cells, Cells, Floats | Absent]:
-    """The group that the first `count` cohorts lead to, all their survivors, and their exits."""
+    """The first group and the `count` after it, those cohorts' `mothers`, and their exits."""
     plan = cohorts.plan
     if not count:
         return first, span(first, AGE, 0, 0), None
@@ -167,21 +168,21 @@ def _closed_groups(
     )
     start, end = cohorts.sides(range(count))
 
-    def older(people: Cells, age: Count) -> tuple[Cells, tuple[Cells, Floats]]:
+    def older(people: Cells, age: Count) -> tuple[Cells, tuple[Cells, Cells, Floats]]:
         passage = carry(people / ratio, None, (start.at_age(age), end.at_age(age)), plan, work)
-        return _reclassified(passage.population, cohorts.rates), (
-            passage.population,
-            _exits(passage),
-        )
+        people = _reclassified(passage.population, cohorts.rates)
+        return people, (people, passage.mothers, _exits(passage))
 
-    oldest, (survivors, exits) = jax.lax.scan(older, first, jnp.arange(count))
-    return oldest, jnp.moveaxis(survivors.squeeze(AGE), 0, AGE), exits.sum(0)
+    _, (*groups, exits) = jax.lax.scan(older, first, jnp.arange(count))
+    people, mothers = (jnp.moveaxis(x.squeeze(AGE), 0, AGE) for x in groups)
+    return jnp.concatenate([first, people], AGE), mothers, exits.sum(0)
 
 
 def _ageing(first: Cells, cohorts: Cohorts, ratio: Scalar) -> tuple[Cells, Cells, Floats]:
-    """All age groups from the first; the survivors of each in a step; and all their exits."""
+    """All age groups from the first, the `mothers` that each leaves in a step, and their exits."""
     plan, rates, last = cohorts.plan, cohorts.rates, cohorts.ages - 1
-    oldest, survivors, exits = _closed_groups(first, cohorts, ratio, plan.banded(cohorts.ages))
+    people, mothers, exits = _closed_groups(first, cohorts, ratio, plan.banded(cohorts.ages))
+    oldest = people[..., -1:, :, :, :]
 
     def stay(people: Cells) -> Passage:
         return carry(people / ratio, None, cohorts.sides([last]), plan, plan.ends_work)
@@ -190,21 +191,21 @@ def _ageing(first: Cells, cohorts: Cohorts, ratio: Scalar) -> tuple[Cells, Cells
         sides = cohorts.side(0, [last - 1]), cohorts.side(0, [last])
         passage = stationary.advance(oldest / ratio, 0 * oldest, None, *sides)
         closed = nan_if(passage.status != Status.OK, passage.population)
-        survivors, stayers = jnp.concatenate([survivors, closed], AGE), 0 * oldest
+        groups, later = [people, _reclassified(closed, rates)], [closed, 0 * oldest]
     else:
-        passage = stay(_accumulated(oldest, lambda x: _reclassified(stay(x).population, rates)))
-        stayers = passage.population
-    older = _reclassified(survivors.at[..., -1:, :, :, :].add(stayers), rates)
-    people, survivors = (jnp.concatenate(x, AGE) for x in ([first, older], [survivors, stayers]))
-    return people, survivors, total([exits, _exits(passage)])
+        oldest = _accumulated(oldest, lambda x: _reclassified(stay(x).population, rates))
+        passage = stay(oldest)
+        groups, later = [span(people, AGE, 0, -1), oldest], [passage.mothers]
+    people, mothers = (jnp.concatenate(x, AGE) for x in (groups, [mothers, *later]))
+    return people, mothers, total([exits, _exits(passage)])
 
 
 def _youth(first: Cells, cohorts: Cohorts, count: int) -> tuple[Cells, Cells, Floats]:
     """The same for the first `count` cohorts alone, with nobody in the others."""
-    _, survivors, exits = _closed_groups(first, cohorts, 1, count)
-    survivors = jnp.concatenate([survivors, (first * 0).repeat(cohorts.ages - count, AGE)], AGE)
-    older = _reclassified(span(survivors, AGE, 0, -1), cohorts.rates)
-    return jnp.concatenate([first, older], AGE), survivors, exits
+    people, mothers, exits = _closed_groups(first, cohorts, 1, count)
+    nobody = (first * 0).repeat(cohorts.ages - count, AGE)
+    people, mothers = (jnp.concatenate([x, nobody], AGE) for x in (people, mothers))
+    return span(people, AGE, 0, -1), mothers, exits
 
 
 def _laid_out(x: Cells, rates: Rates) -> tuple[Cells, Rates]:
@@ -231,9 +232,16 @@ def _first_step(born: Cells, cohorts: Cohorts) -> Passage:
     ends = plan.ends(cohorts.ages)
     sides = cohorts.sides(ends)
     entering = jnp.concatenate([born, *[0 * born] * (len(ends) - 1)], AGE)
-    if plan.method == "transition":
+    if plan.stepwise:
         spared = newborn_hazards(sides[0], cohorts)
-        return carry(entering, None, (spared, spared), plan, None)
+        return carry(
+            entering,
+            None,
+            (spared, spared),
+            plan,
+            None,
+            np.equal(ends, NEWBORN).reshape(-1, 1, 1, 1),
+        )
     return carry(0 * entering, entering, sides, plan, plan.ends_work)
 
 
@@ -251,7 +259,7 @@ def _aged_life(
     if rates.fertility is not None:
         early = cohorts.reader("fertility", 0, range(ages))(rates.fertility)
         late = cohorts.reader("fertility", 1, range(NEWBORN, ages))(rates.fertility)
-        survivors = jnp.concatenate([infants, survivors], AGE)
+        survivors = jnp.concatenate([span(infancy.mothers, AGE, 0, 1), survivors], AGE)
         halves = births.to_mothers(early, people) + births.to_mothers(late, survivors)
         by_mother = plan.step / 2 * halves
     return by_mother, exits + span(_exits(infancy), AGE, 0, 1)

@@ -18,7 +18,7 @@ class Status(IntEnum):
 
     OK = 0
     NOT_FINITE = 1  #: The population has outgrown its dtype, or an input is NaN.
-    NEGATIVE = 2  #: A cell ends below zero, as counts of net migrants can make it.
+    NEGATIVE = 2  #: A cell ends below zero, by net migrants or by the office method.
     OVERDRAWN = 3  #: At these rates the method takes more people from a cell than it has.
     TOTAL_NOT_MET = 4  #: A total in `Rates.controls` is missed.
     NOT_CONVERGED = 5  #: The stationary open group has a state that all but never loses anyone.

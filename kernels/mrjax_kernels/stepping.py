@@ -8,9 +8,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool
 
-from mrjax_kernels import births, controls, exponential, linear, stationary, transition
-from mrjax_kernels.arrays import AGE, layout_like, moved_up, regions_last, span, times, total
+from mrjax_kernels import births, controls, exponential, linear, office, stationary, transition
+from mrjax_kernels.arrays import (
+    AGE,
+    divide,
+    layout_like,
+    moved_up,
+    regions_last,
+    span,
+    times,
+    total,
+)
 from mrjax_kernels.cohorts import Cohorts, age_mask, hazards_by_age, take
 from mrjax_kernels.hazards import Hazards, Passage, midway, remaining
 from mrjax_kernels.iteration import Iterations, gains_from_float32, term
@@ -25,7 +35,7 @@ from mrjax_kernels.responses import (
     response_factors,
     with_factors,
 )
-from mrjax_kernels.shapes import Cells, Count, Floats, MaybeCells, RegionsLast, Scalar, Years
+from mrjax_kernels.shapes import Array, Cells, Count, Floats, MaybeCells, RegionsLast, Scalar, Years
 from mrjax_kernels.status import Status, flag, nan_if, worst
 
 #: A fixed count of products fails once its error bound is this many times the tolerance.
@@ -46,11 +56,18 @@ def carry(
     sides: tuple[Hazards, Hazards],
     plan: Plan,
     work: Iterations | None,
+    newborn: Bool[Array, "..."] | bool = False,
 ) -> Passage:
-    """Solve ``dN/dt = inflow - M N`` over a step, as `M` goes from the first side to the second."""
-    if plan.method == "transition":
+    """Solve ``dN/dt = inflow - M N`` over a step, as `M` goes from the first side to the second.
+
+    `newborn` marks the cohort born during the step, for a method that treats it apart.
+    """
+    if plan.stepwise:
         chances = transition.as_probabilities(midway(*sides), set(plan.probabilities))
-        return transition.advance(people, inflow, chances)
+        if plan.method == "transition":
+            return transition.advance(people, inflow, chances)
+        exposure = np.where(newborn, plan.newborn_migrant_exposure, plan.migrant_exposure)
+        return office.advance(people, inflow, chances, exposure.astype(people.dtype))
     advance = linear.advance if plan.method == "linear" else exponential.advance
     tolerance = plan.tolerance_for(people)
     if work is None:
@@ -63,11 +80,19 @@ def carry(
     return passage._replace(status=flag(Status.TOO_FEW_PRODUCTS, least > work.products))
 
 
+def _allowed(net: MaybeCells, share: MaybeCells) -> MaybeCells:
+    """Counts of net migrants, of whose outflows only `share` take place."""
+    return net if net is None or share is None else jnp.where(net < 0, share * net, net)
+
+
 def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
     factors = cohorts.control_factors(which) or Events()
     return Events(
         immigrants=times(cohorts.arriving("immigration", which), factors.immigrants),
-        net_migrants=cohorts.arriving("net_migrants", which),
+        net_migrants=_allowed(
+            cohorts.arriving("net_migrants", which),
+            take([cohort + 1 for cohort in which], cohorts.rates.outflow_share),
+        ),
     )
 
 
@@ -98,8 +123,9 @@ def _ageing(population: Cells, cohorts: Cohorts) -> list[tuple[range, Passage]]:
 def newborn_hazards(hazards: Hazards, cohorts: Cohorts) -> Hazards:
     """The two ends' hazards, for a method that takes its newborns through the step as one cohort.
 
-    They meet a rate for half a step, and a probability of their own in full. They are spared what
-    is by the age at the step's start, and children from birth blocks are alive at its end already.
+    They meet a rate for half a step, and a probability of their own in full. They are spared
+    other probabilities, and under `transition` all that is by the age at the step's start.
+    Children from birth blocks are alive at its end already.
     """
     plan, older = cohorts.plan, age_mask(cohorts.plan.ends(cohorts.ages), lambda age: age > NEWBORN)
 
@@ -107,7 +133,8 @@ def newborn_hazards(hazards: Hazards, cohorts: Cohorts) -> Hazards:
         listed = name in plan.by_end_age or (
             name == "mortality" and cohorts.rates.infancy is not None
         )
-        spared = name in (*plan.probabilities, *plan.by_start_age) or cohorts.rates.birth_blocks
+        by_start = plan.by_start_age if plan.method == "transition" else ()
+        spared = name in (*plan.probabilities, *by_start) or cohorts.rates.birth_blocks
         share = 0 if spared and not listed else 1 if name in plan.probabilities else 0.5
         return np.where(older, 1, share).astype(hazards.death.dtype)
 
@@ -144,9 +171,11 @@ def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[P
         born = None if mothers is None else layout_like(births.children(mothers, rates), nobody)
         born = None if born is None else times(nobody + born, factors.births)
         entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
-        if plan.method == "transition":
+        if plan.stepwise:
             spared = newborn_hazards(sides[0], cohorts)
-            passage = carry(people + entering, total(outside), (spared, spared), plan, None)
+            passage = carry(
+                people + entering, total(outside), (spared, spared), plan, None, newborn
+            )
         else:
             passage = carry(people, total([entering, *outside]), sides, plan, plan.ends_work)
         return _with(passage, outside), Events(births=born, entrants=entrants)
@@ -156,14 +185,14 @@ def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[P
     if plan.rounds == 1:  # right only if neither cohort bears children
         bearing = cohorts.reader("fertility", 1, ends)(rates.fertility).any()
         if plan.trial:
-            mothers = term(jax.lax.stop_gradient(bear(by_mother)[0].population))
+            mothers = term(jax.lax.stop_gradient(bear(by_mother)[0].mothers))
             by_mother = by_mother + _born_to(mothers, cohorts, 1, ends)
         passage, entering = bear(by_mother)
         status = worst(passage.status, flag(Status.TOO_FEW_ROUNDS, bearing))
         return passage._replace(status=status), entering
 
     def again(_: Count, mothers: MaybeCells) -> Cells:
-        return by_mother + _born_to(bear(mothers)[0].population, cohorts, 1, ends)
+        return by_mother + _born_to(bear(mothers)[0].mothers, cohorts, 1, ends)
 
     return bear(jax.lax.fori_loop(1, plan.rounds, again, by_mother))
 
@@ -188,7 +217,7 @@ def _aged(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, l
     by_mother = total(
         [
             _born_to(population, cohorts, 0, range(cohorts.ages)),
-            *(_born_to(passage.population, cohorts, 1, band) for band, passage in ageing),
+            *(_born_to(passage.mothers, cohorts, 1, band) for band, passage in ageing),
             rates.birth_blocks and births.from_blocks(rates.birth_blocks, population),
         ]
     )
@@ -208,7 +237,7 @@ def _ageless(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events
         births=times(born, factors.births),
         entrants=times(rates.entrants, factors.entrants),
         immigrants=times(rates.immigration, factors.immigrants),
-        net_migrants=rates.net_migrants,
+        net_migrants=_allowed(rates.net_migrants, rates.outflow_share),
     )
     entering = jax.tree.map(lambda x: jnp.broadcast_to(x * plan.step, population.shape), annual)
     hazards = hazards_by_age(rates, plan).controlled(rates.control_factors)
@@ -245,6 +274,29 @@ def _with_events(people: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events
     return advance(people, rates)
 
 
+def _limited(people: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, list[Passage], Cells]:
+    """A step whose net outflows take at most those who are there, and what they fall short by.
+
+    A cell's people are linear in the share of its outflow that takes place, so steps with all and
+    with none of it give the share that empties the cell.
+    """
+    whole, asked, _ = _with_events(people, rates, plan)
+    short = (whole < 0) & (asked.net_migrants < 0)
+    none, _, _ = _with_events(
+        people, replace(rates, outflow_share=1 - short.astype(whole.dtype)), plan
+    )
+    share = jnp.where(short, jnp.clip(divide(none, none - whole), 0, 1), 1)
+    after, events, passages = _with_events(people, replace(rates, outflow_share=share), plan)
+    rest = jnp.where(short, jnp.maximum(-after, 0), 0)  # what cells do to each other
+    events = events.plus(Events(net_migrants=rest))
+    return (
+        after + rest,
+        events,
+        passages,
+        jnp.where(short, events.net_migrants - asked.net_migrants, 0),
+    )
+
+
 def _adjusted(people: Cells, rates: Rates, plan: Plan) -> tuple[Cells, MaybeCells]:
     """The people raked to their totals and joined by the special populations, and the change."""
     special, change = rates.special, None
@@ -275,7 +327,10 @@ def _step(
     rates = with_factors(rates, factors)
     if rates.special is not None:
         population = remaining(population, rates.special.start)
-    people, events, passages = _with_events(population, rates, plan)
+    if plan.limit_outflow and rates.net_migrants is not None:
+        people, events, passages, shortfall = _limited(population, rates, plan)
+    else:
+        (people, events, passages), shortfall = _with_events(population, rates, plan), None
     if rates.reclassification is not None:
         people, handed = reclassify(people, rates.reclassification)
         events = events.plus(handed)
@@ -286,7 +341,7 @@ def _step(
     overdraft = reduce(jnp.maximum, [passage.overdraft for passage in passages])
     statuses += [passage.status for passage in passages]
     statuses.append(flag(Status.OVERDRAWN, overdraft > 8 * np.finfo(people.dtype).eps))
-    if rates.net_migrants is not None:
+    if rates.net_migrants is not None or plan.method == "office":
         statuses.append(flag(Status.NEGATIVE, people.min() < 0))
     if rates.controls:
         _, allowed = controls.accuracy(plan.tolerance_for(people))
@@ -297,7 +352,8 @@ def _step(
     if nan_from is not None:
         people, events, moves = nan_if(status >= nan_from, (people, events, moves))
     events, overdraft = jax.tree.map(regions_last, events), jnp.asarray(overdraft, people.dtype)
-    return people, Outcome(regions_last(people), events, overdraft, moves).with_status(status)
+    outcome = Outcome(regions_last(people), events, overdraft, moves)
+    return people, outcome.with_status(status, jax.tree.map(regions_last, shortfall))
 
 
 @partial(jax.jit, static_argnames="nan_from")

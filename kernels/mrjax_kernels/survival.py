@@ -55,7 +55,7 @@ def cross(
     """The survivors of a closed interval, the tally with it added, and the overdraft."""
     hazards, years = _laid_out(interval, people)
     passage = carry(people, None, (hazards, hazards), plan, None)
-    if plan.method == "transition":
+    if plan.stepwise:
         exposure = (people + passage.population) / 2
     else:
         exposure = total(exposed for _, exposed in passage.exposures)

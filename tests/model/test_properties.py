@@ -61,7 +61,7 @@ def test_a_life_table_agrees_with_the_years_lived_in_the_projection(seed):
     lived = mrjax.project(model, components=False).population[-1].sum("age")
     expectancy = single_state_table(model).expectancy.sel(age=0, drop=True)
     kind, method = KINDS[seed]
-    allowed = 0.6 if "cohort" in kind else 0.25 if method == "transition" else 0.1
+    allowed = 0.6 if "cohort" in kind else 0.25 if method in ("transition", "office") else 0.1
     xr.testing.assert_allclose(
         lived, expectancy.transpose(*lived.dims).assign_coords(year=2220), rtol=0, atol=allowed
     )

@@ -71,7 +71,7 @@ def test_a_table_is_prepared_as_the_models_own_was(tmp_path):
     ids=lambda keys: next(iter(keys)),
 )
 def test_the_raw_and_the_prepared_tables_both_restate_the_model(prepare, tmp_path):
-    given, model = inputs(12), mixed_model(12, prepare=prepare)
+    given, model = inputs(0), mixed_model(0, prepare=prepare)
     names = "fertility", "mortality", "migration", "immigration"
     scenarios = {
         "raw": {name: {"table": given[name]} for name in names},

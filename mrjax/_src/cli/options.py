@@ -18,7 +18,7 @@ ModelName = Annotated[
 ]
 Until = Annotated[int | None, Parameter(help="The last year, in place of the model's.")]
 Method = Annotated[
-    Literal["exponential", "linear", "transition"] | None,
+    Literal["exponential", "linear", "transition", "office"] | None,
     Parameter(help="The method, in place of the model's."),
 ]
 Precision = Annotated[

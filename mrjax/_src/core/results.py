@@ -35,6 +35,7 @@ LONG_NAMES = {
     "reclassified_in": "people in places taken over from other regions",
     "reclassified_out": "people in places handed to other regions",
     "adjustment": "change that is no event",
+    "shortfall": "net out-migrants who were not there to leave",
     "migrants": "moves from origin to destination",
 }
 

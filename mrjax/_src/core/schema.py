@@ -72,5 +72,8 @@ SCHEMAS = {
 }
 
 SCHEMAS |= {
-    f"{name}_profile": Schema(("weight",), complete=name == "mortality") for name in EVENT_TABLES
+    f"{name}_profile": Schema(
+        ("weight",), complete=name == "mortality", signed=name == "net_migration"
+    )
+    for name in EVENT_TABLES
 }

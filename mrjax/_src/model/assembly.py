@@ -200,6 +200,7 @@ def readings(layout: Layout) -> dict[str, tuple[bool, str | None]]:
 def plan_of(layout: Layout) -> Plan:
     """How the kernels are to read the assembled rates and take a step."""
     settings, aged, fields = layout.settings, "age" in layout.space, readings(layout)
+    newborn = settings.newborn_migrant_exposure
     return Plan(
         step=layout.space.step,
         method=settings.method,
@@ -210,4 +211,7 @@ def plan_of(layout: Layout) -> Plan:
         by_end_age=tuple(name for name, (_, cohort) in fields.items() if cohort == "end"),
         tolerance=settings.tolerance,
         certain_death=layout.certain_death,
+        migrant_exposure=settings.migrant_exposure,
+        newborn_migrant_exposure=settings.migrant_exposure if newborn is None else newborn,
+        limit_outflow=settings.limit_outflow,
     )

@@ -12,7 +12,7 @@ import xarray as xr
 
 from mrjax._src.core.arguments import years_between
 from mrjax._src.core.components import COMPONENTS, tables_of
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError, suggest, warn
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain, replaced_table
@@ -34,8 +34,10 @@ from mrjax._src.model.stand_ins import stand_in
 
 _MOST_STEPS = 1_000_000
 
+_EXPOSURES = {"migrant_exposure", "newborn_migrant_exposure"}
+
 #: Settings that change how the rates are used, and not what they are.
-_ONLY_PLAN = {"until", "method", "open_age", "tolerance"}
+_ONLY_PLAN = {"until", "method", "open_age", "tolerance", "limit_outflow", *_EXPOSURES}
 _ONLY_PLAN |= {"scenarios", "grids", "groups", "uncertainty", "summaries", "quantiles"}
 
 
@@ -92,6 +94,12 @@ class Model:
             keys["schedules"] = {**keys.get("schedules", {}), **curves}
         self.settings = Settings.parse(keys, "Model")
         check_table_names(self.settings, "Model")
+        if self.settings.method != "office" and (idle := _EXPOSURES & keys.keys()):
+            warn(
+                f'{min(idle)} acts only with method = "office". Set that, or remove the key.',
+                code="option-unused",
+                key=min(idle),
+            )
         given = _given(inputs, self.settings)
         self.prepared, self.stages = Prepared(), dict[str, Any]()
         if self.settings.prepare is not None:

@@ -4,8 +4,10 @@ from typing import Any, NoReturn
 
 import jax
 import numpy as np
+import xarray as xr
 
 from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.space import describe
 from mrjax._src.model.model import Model
 from mrjax._src.run.unmet_totals import refuse_unmet, warn_of_unused
 from mrjax_kernels import Rates, Status, at, respond
@@ -133,7 +135,7 @@ def refuse(
     if status == Status.OVERDRAWN:
         _refuse_overdraft(model, rates, year, where, before)
     if status in (Status.NEGATIVE, Status.NOT_FINITE):
-        _refuse_people(status, model, after, end, where)
+        _refuse_people(status, model, after, end, where, at(rates.net_migrants, year))
     source = "response" if status == Status.NEGATIVE_FACTOR else sources(model)
     raise InputError(f"{source}; {where}year {year} to year {end}: {_CAUSES[Status(status)]}")
 
@@ -157,7 +159,7 @@ def _refuse_overdraft(model: Model, rates: Rates, year: int, where: str, people:
     elif taken.max() <= 1:
         chances = as_probabilities(midway(start, end), set(plan.probabilities))
         moving = chances.leaving() - chances.death
-        taken, subject = np.maximum(moving, chances.death), "the transition method"
+        taken, subject = np.maximum(moving, chances.death), f"the {plan.method} method"
         remedy = "Lower the probabilities, so that those out of one state add up to at most 1."
     cell, share = _worst(model, taken)
     if share <= 1 and rates.controls:
@@ -171,14 +173,29 @@ def _refuse_overdraft(model: Model, rates: Rates, year: int, where: str, people:
     )
 
 
-def _refuse_people(status: int, model: Model, people: Any, year: int, where: str) -> NoReturn:
-    if status == Status.NEGATIVE and "net_migration" in model.tables:
+def _refuse_people(
+    status: int, model: Model, people: Any, year: int, where: str, net: Any = None
+) -> NoReturn:
+    if status == Status.NEGATIVE:
         cell, missing = _worst(model, -people)
-        raise InputError(
-            f"{model.tables['net_migration'].source}; {where}{cell}, year {year}: net migration "
-            f"takes {missing:.4g} more people than are there. Let it act as a rate by removing "
-            'hold = "count", or lower it.'
-        )
+        table, office = model.tables.get("net_migration"), model.plan.method == "office"
+        _, age, *_ = index = np.unravel_index(np.argmin(people), people.shape)
+        outflows = np.broadcast_to(0 if net is None else net, people.shape) < 0
+        counted = outflows[index[0], max(age - 1, 0) : age + 1, *index[2:]].any()
+        if counted or (table and not office):
+            raise InputError(
+                f"{table.source if table else 'net_migration'}; {where}{cell}, year {year}: net "
+                f"migration takes {missing:.4g} more people than are there. Lower it, let it act "
+                'as a rate with hold = "rate", or set limit_outflow = true to take those who are.',
+                code="negative-people",
+            )
+        if office:
+            raise InputError(
+                f"{sources(model)}; {where}{cell}, year {year}: at these rates the office method "
+                f"takes {missing:.4g} more people than are there, as those who leave and those "
+                "who die add up to more than all. Lower them, or raise `migrant_exposure`.",
+                code="negative-people",
+            )
     cell, _ = _worst(model, np.where(people >= 0, people, np.inf))
     raise InputError(
         f"The projection has no usable number for {where}{cell}, year {year}. Check that the "
@@ -192,3 +209,18 @@ def check_people(model: Model, people: np.ndarray, year: int, where: str = "") -
         _refuse_people(Status.NEGATIVE, model, people, year, where)
     if not np.isfinite(people.max()):
         _refuse_people(Status.NOT_FINITE, model, people, year, where)
+
+
+def warn_of_shortfall(result: xr.Dataset) -> None:
+    """Say how many of the net out-migrants were not there to leave, under `limit_outflow`."""
+    for name in {"shortfall", "shortfall_mean"} & set(result):
+        missing = result[name].fillna(0)
+        if missing.max() > 0:
+            worst = missing[np.unravel_index(np.argmax(missing.values), missing.shape)]
+            cell = describe({str(key): label.item() for key, label in worst.coords.items()})
+            warn(
+                f"net_migration: {float(missing.sum()):,.6g} net out-migrants were not there to "
+                f"leave, most of all at {cell}. The result's `{name}` has them by cell.",
+                code="outflow-limited",
+                table="net_migration",
+            )

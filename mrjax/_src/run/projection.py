@@ -15,6 +15,7 @@ from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
 from mrjax._src.model.scenarios.variants import forecasts, variants
 from mrjax._src.run import deterministic
+from mrjax._src.run.diagnosis import warn_of_shortfall
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Flows, Wanted
 
@@ -133,6 +134,7 @@ def project(
             progress,
         )
         result = running.run(job, wanted, fitted, options, attrs)
+    warn_of_shortfall(result)
     if list(job.variants) == [BASELINE]:
         result = result.isel(scenario=0, drop=True)
     result = result.assign_attrs(attrs)

@@ -47,7 +47,7 @@ class Wanted:
     def of(self, outcome: Outcome) -> dict[str, jax.Array]:
         """The arrays to keep from a step, by the names that they have in a result."""
         events = outcome.events._asdict() if self.components else {}
-        cells = {"population": outcome.population, **events}
+        cells = {"population": outcome.population, "shortfall": outcome.shortfall, **events}
         kept = {name: self.kept(x) for name, x in cells.items() if x is not None}
         return kept if outcome.movers is None else kept | {"migrants": outcome.movers}
 
@@ -60,7 +60,7 @@ def variables(job: Job, wanted: Wanted) -> int:
     sizes |= {"migration": 2, "transitions": 2}
     present = [n for name, n in sizes.items() if any(has(r, name) for r in job.variants.values())]
     plan, settings = job.model.plan, job.model.settings
-    adjusted = plan.open_age == "stationary" or plan.method == "transition"
+    adjusted = plan.open_age == "stationary" or plan.stepwise
     adjusted |= bool(job.model.rates.controls or job.model.rates.special)
     return 1 + sum(present) + adjusted + 2 * (settings.reclassification is not None)
 

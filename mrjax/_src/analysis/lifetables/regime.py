@@ -132,7 +132,7 @@ class Regime:
         plan, hazards = self.plan, self.intervals[age].hazards
         taken = np.asarray(hazards.leaving()) / 2
         remedy = 'Set method = "exponential", which takes any rates, or use narrower age groups.'
-        if plan.method == "transition":
+        if plan.stepwise:
             chances = as_probabilities(hazards, set(plan.probabilities))
             taken = np.asarray(chances.leaving() - chances.death)
             remedy = "Lower the probabilities, so that those out of one state add up to at most 1."

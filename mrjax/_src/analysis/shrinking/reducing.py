@@ -40,10 +40,11 @@ def _net_options(writer: Writer, field: str, hold: Hold) -> dict[str, Any]:
     check_choice("hold", hold, "rate", "count")
     by_step = field in model.plan.probabilities and not model.plan.ageless
     options = {"hold": hold, "cohort": writer.cohort_of(field) or ("start" if by_step else None)}
-    given = model.settings.options("net_migration")
-    if "net_migration" in model.tables and {"hold": given.hold, "cohort": given.cohort} != options:
+    given = model.layout.inputs.get("net_migration")
+    held = "rate" if model.rates.net_migrants is None else "count"
+    if given and {"hold": held, "cohort": given.cohort} != options:
         model.tables["net_migration"].fail(
-            f"the net of the {field} cannot be added to this table, which holds a {given.hold} "
+            f"the net of the {field} cannot be added to this table, which holds a {held} "
             "or counts ages otherwise. Choose the same `hold` and `cohort` for both."
         )
     return options

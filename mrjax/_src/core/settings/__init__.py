@@ -16,7 +16,7 @@ from mrjax._src.core.settings.tables import TableOptions
 from mrjax._src.core.settings.uncertainty import Share, Summary, Uncertainty
 from mrjax._src.core.version import FORMAT_VERSION
 
-Method = Literal["exponential", "linear", "transition"]
+Method = Literal["exponential", "linear", "transition", "office"]
 
 
 class Birthplaces(Section):
@@ -38,6 +38,12 @@ class Settings(Section):
     """The last year projected."""
     method: Method = "exponential"
     open_age: Literal["accumulate", "stationary"] = "accumulate"
+    migrant_exposure: Share = 0.5
+    """Under the office method, the share of a step that migrants spend where they go."""
+    newborn_migrant_exposure: Share | None = None
+    """The same for the cohort born during the step; by default `migrant_exposure`."""
+    limit_outflow: bool = False
+    """Whether counts of net migrants take at most those who are there, and do not stop the run."""
     sex_ratio_at_birth: float = Field(1.05, gt=0)
     """Boys per girl."""
     track: list[Literal["birthplace"]] = []

@@ -27,7 +27,11 @@ def _interval(tables: FlowTables, keys: Interval, last: bool) -> None:
     settings, step = tables.draft.settings, tables.space.step
     profiled, cohort = tables.profile("migration", table), settings.options("migration").cohort
     alone = "pool_departures" not in tables.draft.tables
-    to = step if settings.method == "transition" and last and alone and not profiled else None
+    to = (
+        step
+        if settings.method in ("transition", "office") and last and alone and not profiled
+        else None
+    )
     people = None if cohort == "end" else tables.people
     estimate = convert_interval(
         table, years=keys.years, to=to, factor=keys.factor, population=people

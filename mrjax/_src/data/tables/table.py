@@ -69,6 +69,12 @@ class Table:
     def values(self) -> np.ndarray:
         return self.frame[self.value].to_numpy()
 
+    def holds_count(self, options: TableOptions) -> bool:
+        """Whether net migrants stay a number of people: as `hold` says, or if they have a year."""
+        if self.name != "net_migration" or "hold" in options.model_fields_set:
+            return self.name == "net_migration" and options.hold == "count"
+        return self.value == "count" and "year" in self.keys and "exposure" not in self.frame
+
     def rates(self) -> np.ndarray:
         """Each row's value; for a count with an exposure, the rate that they make."""
         if "exposure" not in self.frame:

@@ -20,7 +20,7 @@ from mrjax._src.model.reading.rows import arrays, check_stayers
 def _holds(table: Table, settings: Settings) -> str:
     if table.value == "probability":
         return PROBABILITY
-    held = table.name == "net_migration" and settings.options(table.name).hold == "count"
+    held = table.holds_count(settings.options(table.name))
     if held and (table.value != "count" or "exposure" in table.frame):
         table.fail('hold = "count" needs plain counts. Give them, or remove the key.')
     return COUNT if held or COMPONENTS[EVENT_TABLES[table.name]].counted else RATE
@@ -110,7 +110,7 @@ def _from_counts(
             "Correct the count, merge the cell with another, or give a rate or an exposure.",
         )
         heads, exposed = people.sum(lacking, keepdims=True), by_year.on(entry.years)
-        pattern = np.where(exposed > 0, ratio(heads, exposed), 1)
+        pattern = np.where(exposed != 0, ratio(heads, exposed), 1)
         if entry.exposure is None:
             values = ratio(values, entry.at_origin(heads))
         else:
@@ -155,6 +155,16 @@ def read_events(
     if table.value == "count":
         if entry.cohort == "end" and not own:
             table.fail("counts by age at the step's end need an exposure column. Add it.")
+        confirmed = "hold" in settings.options(name).model_fields_set
+        if not (own or confirmed) and entry.years[-1] > settings.start:
+            warn(
+                f"{table.source}: the counts of {entry.years[-1]} and of every other year become "
+                f"rates on the people of {settings.start}, so the projection will not give those "
+                "counts. Add an exposure column, give them as control totals, or confirm with "
+                f'hold = "rate" under [tables.{name}].',
+                code="counts-as-rates",
+                table=name,
+            )
         entry = replace(entry, from_counts=True, exposure=exposure[0] if own else None)
         values = _from_counts(table, values, weights, replace(layout, inputs={name: entry}))
     refuse_cell(

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mrjax._src.core.components import EVENT_TABLES
-from mrjax._src.core.errors import InputError
+from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.space import Space
 from mrjax._src.data import states
 from mrjax._src.data.grids import Grid, combined, refuse_cell
 from mrjax._src.data.tables.table import Table
-from mrjax._src.model.assembly import children, readings
-from mrjax._src.model.layout import PROBABILITY, Input, Layout, Parameters
+from mrjax._src.model.assembly import children, plan_of, readings
+from mrjax._src.model.layout import CELLS, PROBABILITY, Input, Layout, Parameters
 from mrjax._src.model.reading.deaths import read_mortality
 from mrjax._src.model.reading.events import read_events
 from mrjax._src.model.reading.rows import arrays
@@ -146,15 +146,25 @@ def check_method(tables: Mapping[str, Table], layout: Layout) -> None:
     ) != fields["migration"]:
         problem = "give it as migration is given: both as probabilities or by cohort, or not."
         tables["pool_departures"].fail(problem)
-    stationary, stepwise = settings.open_age == "stationary", settings.method == "transition"
+    stationary, stepwise = settings.open_age == "stationary", plan_of(layout).stepwise
     for name, table in tables.items() if "age" in layout.space else ():
         chances = table.value == "probability" and name in EVENT_TABLES
         if not stepwise and (name in _BLOCKS or (chances and name != "mortality")):
             table.fail(
                 f"the {settings.method} method takes rates, and this table is by step. "
-                'Set method = "transition", or give rates.'
+                'Set method = "transition" or "office", or give rates.'
             )
-        if stationary and (name == "survivorship" or (chances and stepwise)):
+        if (
+            settings.method == "office"
+            and name == "survivorship"
+            and layout.inputs[name].axes != CELLS
+        ):
+            table.fail(
+                "the office method moves people before they die, and these blocks after. Give "
+                'mortality and the moves apart, or set method = "transition".'
+            )
+        by_step = chances and stepwise and (name != "mortality" or layout.inputs[name].cohort)
+        if stationary and (name == "survivorship" or by_step):
             table.fail('the stationary closure needs rates. Set open_age = "accumulate".')
 
 
@@ -189,5 +199,12 @@ def read(
     _check_sums(tables, parameters, layout)
     if "fertility" in tables or "birth_blocks" in tables:
         check_children(tables, parameters, layout)
+    if settings.method == "office" and "survivorship" in tables and "fertility" in tables:
+        warn(
+            f"{tables['survivorship'].source} has no ratio for the newborn, so none of them dies. "
+            'Give 1 - ratio as probabilities in the table mortality, with a row for "Birth".',
+            code="cohort-assumed",
+            table="survivorship",
+        )
     check_method(tables, layout)
     return parameters, layout

@@ -1,0 +1,37 @@
+"""The balancing equation of statistical offices.
+
+A cohort of `N` people has the probability of dying `q`. Its probabilities of moving apply to `N`,
+and `net` is all who enter a state less all who leave it alive. Migrants count for the share `w`:
+
+    deaths = q (N + w net)
+    N'     = N + net - deaths
+    N''    = N (1 - q) + 2 w net (1 - q/2)
+
+`N''` stands for the women at the step's end in the births. With ``w = 1/2`` it is `N'`.
+"""
+
+import jax.numpy as jnp
+
+from mrjax_kernels.arrays import total
+from mrjax_kernels.hazards import Hazards, Passage, remaining
+from mrjax_kernels.rates import Events
+from mrjax_kernels.shapes import Cells, MaybeCells, Numbers
+
+
+def advance(people: Cells, inflow: MaybeCells, chances: Hazards, exposure: Numbers) -> Passage:
+    """Take cohorts through a step, with the migrants' `exposure`.
+
+    A given survivorship ratio into the open group can exceed one. Its excess is no event.
+    """
+    q, moving = chances.death, chances._replace(death=jnp.zeros_like(chances.death))
+    arrivals, leaving = moving.arrivals(people), moving.leaving() * people
+    entering = total([jnp.zeros_like(people), inflow, *arrivals])
+    net = entering - leaving
+    at_risk, dying = people + exposure * net, Hazards(jnp.where(q < 0, 0, q))
+    return Passage(
+        remaining(people + entering, leaving + q * at_risk),
+        arrivals.plus(Events(adjustment=(dying.death - q) * at_risk)),
+        ((dying, at_risk), (moving, people)),
+        jnp.maximum(moving.leaving().max(), q.max()) - 1,
+        bearing=people * (1 - q) + 2 * exposure * net * (1 - q / 2),
+    )
