@@ -48,6 +48,7 @@ nav:
           - how-to/models.md
           - how-to/files.md
           - how-to/importing.md
+          - how-to/offices.md
           - how-to/checking.md
       - Make do with thin data:
           - how-to/preparing.md
@@ -55,6 +56,7 @@ nav:
           - how-to/schedules.md
       - Project:
           - how-to/projections.md
+          - how-to/assumptions.md
           - how-to/scenarios.md
           - how-to/controls.md
           - how-to/urbanisation.md

@@ -173,8 +173,8 @@ def _closed_groups(
         people = _reclassified(passage.population, cohorts.rates)
         return people, (people, passage.mothers, _exits(passage))
 
-    _, (*groups, exits) = jax.lax.scan(older, first, jnp.arange(count))
-    people, mothers = (jnp.moveaxis(x.squeeze(AGE), 0, AGE) for x in groups)
+    _, (people, mothers, exits) = jax.lax.scan(older, first, jnp.arange(count))
+    people, mothers = (jnp.moveaxis(x.squeeze(AGE), 0, AGE) for x in (people, mothers))
     return jnp.concatenate([first, people], AGE), mothers, exits.sum(0)
 
 

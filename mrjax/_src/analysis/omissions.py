@@ -33,7 +33,9 @@ LIFE_TABLE = Treatment(
 )
 DEATH_RATES = Treatment("The life table", "it takes the death rates as given", left_out=TOTALS)
 CRUDE_RATES = Treatment(
-    "Regions.of", "it applies the given rates to the base population", left_out=(*_RULES, *TOTALS)
+    "Regions.of",
+    "it applies the given rates to the base population",
+    left_out=("assumptions", *_RULES, *TOTALS),
 )
 LONG_RUN = Treatment(
     "Long-run analysis",
@@ -49,10 +51,12 @@ HISTORIES = Treatment(
 SHRINKING = Treatment(
     "Shrinking",
     "it rewrites the rates, and these alone do not give the baseline",
-    refused=(*_RULES, "forecasts", *TOTALS),
+    refused=(*_RULES, "forecasts", "assumptions", *TOTALS),
 )
 RECONSTRUCTION = Treatment(
-    "Reconstruction", "a past period takes observed rates, by year", refused=("forecasts",)
+    "Reconstruction",
+    "a past period takes observed rates, by year",
+    refused=("forecasts", "assumptions"),
 )
 
 

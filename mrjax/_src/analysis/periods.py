@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mrjax._src.analysis.omissions import TOTALS, Treatment, screened
-from mrjax._src.core.errors import InputError
+from mrjax._src.analysis.omissions import DEATH_RATES, TOTALS, Treatment, screened
+from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.changes import series_in
 from mrjax._src.model.model import Model
@@ -30,7 +30,7 @@ def last_change(rates: Any, start: int) -> int:
 def scenario_rates(model: Model, scenario: str | None) -> Rates:
     """The rates of a scenario, by default the baseline, along the central path of any forecasts."""
     name = scenario or BASELINE
-    if name == BASELINE and not model.settings.forecasts:
+    if name == BASELINE and not (model.settings.forecasts or model.settings.assumptions):
         return model.rates
     return variants(model, names=[name])[name]
 
@@ -86,6 +86,10 @@ class Period:
             )
         last = max(model.settings.until or start, year + 1)  # scenarios end with `until`
         rates = scenario_rates(model.replace(until=last + (start - last) % step), scenario)
+        for margin in (x for x in rates.controls if x.source not in model.tables):
+            if treatment is not DEATH_RATES or margin.component == "deaths":
+                problem = "is left out, as this analysis needs fixed rates."
+                warn(f"The `total` of {margin.source} {problem}", code="left-out")
         free = without_totals(model, rates)
         diagnosis.warn_of_years(free, np.array([year, year + step]))
         attrs = provenance(model, year=year, scenario=scenario or BASELINE)

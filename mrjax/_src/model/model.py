@@ -38,7 +38,15 @@ _EXPOSURES = {"migrant_exposure", "newborn_migrant_exposure"}
 
 #: Settings that change how the rates are used, and not what they are.
 _ONLY_PLAN = {"until", "method", "open_age", "tolerance", "limit_outflow", *_EXPOSURES}
-_ONLY_PLAN |= {"scenarios", "grids", "groups", "uncertainty", "summaries", "quantiles"}
+_ONLY_PLAN |= {
+    "assumptions",
+    "scenarios",
+    "grids",
+    "groups",
+    "uncertainty",
+    "summaries",
+    "quantiles",
+}
 
 
 def _given(inputs: Mapping[str, Any], settings: Settings) -> dict[str, Table]:
@@ -138,7 +146,8 @@ class Model:
         settings = self.settings
         if not settings.track or "birthplace" in self.tables["population"].keys:
             return []
-        given = [c for scenario in settings.definitions().values() for c in scenario.immigration]
+        every = [*filter(None, [settings.assumptions]), *settings.definitions().values()]
+        given = [change for scenario in every for change in scenario.immigration]
         tables: list[Table] = []
         for change in {(id(c.table), id(c.model)): c for c in given}.values():
             if change.model is not None:
@@ -174,7 +183,9 @@ class Model:
         model.settings = Settings.parse(keys | changes, "Model")
         model.layout = replace(self.layout, settings=model.settings)
         chances = "mortality" in self.tables and self.tables["mortality"].value == "probability"
-        more = {*model._birthplaces()} if {"scenarios", "grids"} & {*changes} else set()
+        more = (
+            {*model._birthplaces()} if {"assumptions", "scenarios", "grids"} & {*changes} else set()
+        )
         if (
             (chances and model.settings.method != self.settings.method)
             or ("groups" in changes and "controls" in self.tables)
@@ -206,7 +217,7 @@ class Model:
             found = stand_in(self, name, link)
             if all(table is self.tables.get(key) for key, table in found.items() if key != name):
                 return found[name].frame
-            return lending(self).replace(**dict.fromkeys(tables_of(name)) | found)
+            return lending(self).replace(assumptions=None, **dict.fromkeys(tables_of(name)) | found)
 
         save_model(self.tables, self.settings, Path(folder), saved)
 

@@ -163,8 +163,10 @@ def _refuse_overdraft(model: Model, rates: Rates, year: int, where: str, people:
         remedy = "Lower the probabilities, so that those out of one state add up to at most 1."
     cell, share = _worst(model, taken)
     if share <= 1 and rates.controls:
+        name = rates.controls[0].source
+        source = model.tables[name].source if name in model.tables else name
         raise InputError(
-            f"{model.tables[rates.controls[0].source].source}; {where}year {year}: the totals "
+            f"{source}; {where}year {year}: the totals "
             f"take rates beyond what {subject} can carry. Check the totals. {remedy}"
         )
     raise InputError(
@@ -179,9 +181,9 @@ def _refuse_people(
     if status == Status.NEGATIVE:
         cell, missing = _worst(model, -people)
         table, office = model.tables.get("net_migration"), model.plan.method == "office"
-        _, age, *_ = index = np.unravel_index(np.argmin(people), people.shape)
+        sex, age, *state = map(int, np.unravel_index(np.argmin(people), people.shape))
         outflows = np.broadcast_to(0 if net is None else net, people.shape) < 0
-        counted = outflows[index[0], max(age - 1, 0) : age + 1, *index[2:]].any()
+        counted = outflows[sex, max(age - 1, 0) : age + 1, *state].any()
         if counted or (table and not office):
             raise InputError(
                 f"{table.source if table else 'net_migration'}; {where}{cell}, year {year}: net "

@@ -61,7 +61,7 @@ def variables(job: Job, wanted: Wanted) -> int:
     present = [n for name, n in sizes.items() if any(has(r, name) for r in job.variants.values())]
     plan, settings = job.model.plan, job.model.settings
     adjusted = plan.open_age == "stationary" or plan.stepwise
-    adjusted |= bool(job.model.rates.controls or job.model.rates.special)
+    adjusted |= any(rates.controls or rates.special for rates in job.variants.values())
     return 1 + sum(present) + adjusted + 2 * (settings.reclassification is not None)
 
 

@@ -6,12 +6,12 @@ from typing import Any, NoReturn
 import jax
 import numpy as np
 
-from mrjax._src.core.errors import warn
+from mrjax._src.core.errors import InputError, warn
 from mrjax._src.data.control_labels import bare_ages
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.controls import Totals, totals, usable
 from mrjax._src.model.model import Model
-from mrjax_kernels import Rates, at, step, tune
+from mrjax_kernels import Outcome, Rates, at, step, tune
 from mrjax_kernels.controls import LARGEST_FACTOR, POPULATION, accuracy, counts
 
 #: A total for the base year may differ by this share from the base population without a word.
@@ -72,6 +72,27 @@ def warn_of_unused(model: Model) -> None:
             )
 
 
+def _refuse_stated(
+    rates: Rates, outcome: Outcome, year: int, where: str, allowed: float, model: Model
+) -> None:
+    """Refuse a change's `total` that the step misses, or any if no table could be at fault."""
+    stated = [at(margin, year) for margin in rates.controls if margin.source not in model.tables]
+    cells = counts(outcome.events, stated, outcome.population)
+    for margin in stated:
+        misses = np.nan_to_num(margin.miss(cells[margin.component]), nan=np.inf)
+        if misses.max() > allowed or (len(stated) == len(rates.controls) and margin is stated[-1]):
+            sums = margin.targets, margin.sums(cells[margin.component])
+            wanted, reached = (
+                np.asarray(x).flat[np.argmax(misses)] / model.space.step for x in sums
+            )
+            raise InputError(
+                f"{margin.source}: {where}the total of {wanted:,.10g} cannot be met; the step from "
+                f"{year} reaches {reached:,.10g}. Check that it is a count a year, and that rates "
+                f"up to {LARGEST_FACTOR} times the model's can give it.",
+                key=margin.source,
+            )
+
+
 def refuse_unmet(model: Model, rates: Rates, year: int, where: str, people: Any) -> NoReturn:
     """Name the row that the step from `people` misses most."""
     people, rates = jax.tree.map(
@@ -79,6 +100,7 @@ def refuse_unmet(model: Model, rates: Rates, year: int, where: str, people: Any)
     )
     plan = replace(tune(model.plan, people, rates, [year]), bands=())
     outcome = step(people, rates, plan, year)
+    _refuse_stated(rates, outcome, year, where, accuracy(plan.tolerance_for(people))[1], model)
     sources = {margin.source for margin in rates.controls}
     entries = [x for x in totals(model, model.tables, model.rates) if x.margin.source in sources]
     cells = counts(outcome.events, [entry.margin for entry in entries], outcome.population)

@@ -98,14 +98,14 @@ def _without_lost(keys: dict[str, Any], inquiry: Inquiry) -> None:
     """Take out what refers to components whose tables are faulty, since it could not be judged."""
     lost = [c for name in inquiry.lost for c in _COMPONENTS.get(name, (name,)) if c in COMPONENTS]
     entries = [*keys.get("scenarios", {}).values(), *keys.get("grids", {}).values()]
-    entries += [keys.get("uncertainty", {}), keys.get("forecasts", {})]
+    entries += [keys.get(section) or {} for section in ("assumptions", "uncertainty", "forecasts")]
     if named := sorted({name for name in lost for entry in entries if name in entry}):
         inquiry.findings.unchecked.append(f"the scenarios and uncertainty of {', '.join(named)}")
     keys["grids"] = {n: grid for n, grid in keys.get("grids", {}).items() if not {*lost} & {*grid}}
     keys["forecasts"] = {} if lost else keys.get("forecasts", {})
     for component in lost:
         keys |= _without_shock(keys, component)
-        for scenario in keys.get("scenarios", {}).values():
+        for scenario in keys.get("assumptions") or {}, *keys.get("scenarios", {}).values():
             scenario.pop(component, None)
 
 
@@ -168,6 +168,12 @@ def check_run(model: Model, inquiry: Inquiry) -> None:
     model = _sound_groups(model, keys, inquiry)
     _without_lost(keys, inquiry)
     fitted = _sound_entries(model, {"forecasts": keys["forecasts"]}, forecasts, inquiry) or {}
+    assumed, alone = (
+        {"assumptions": keys.get("assumptions") or {}},
+        partial(variants, fitted=fitted, names=[]),
+    )
+    _sound_entries(model.replace(scenarios={}, grids={}), assumed, alone, inquiry)
+    model = model.replace(**assumed)
     rates = _scenarios(model, keys, fitted, inquiry)
     shocks = {"uncertainty": keys.get("uncertainty", {})}
     _sound_entries(model, shocks, partial(_uncertainty, rates=rates, fitted=fitted), inquiry)

@@ -139,11 +139,14 @@ class Projector:
         return entry.as_matrix(values, model.space)
 
     def _amounts(self) -> dict[str, tuple[Input, np.ndarray]]:
-        """The scenario's amounts as ``scenario_<component>_<action>``; a second one ends in _2."""
+        """Amounts as ``scenario_<component>_<action>`` or ``assumption_...``; a second has _2."""
         found: dict[str, tuple[Input, np.ndarray]] = {}
-        for scope in dict.fromkeys(self.scenarios.changes(self.name)):
+        for scope in dict.fromkeys(
+            [*self.scenarios.own(BASELINE), *self.scenarios.changes(self.name)]
+        ):
             if scope.amounts is not None and scope.amounts.values.size:
-                stem = f"scenario_{scope.component}_{scope.action}"
+                kind = "assumption" if scope.source.startswith("assumptions") else "scenario"
+                stem = f"{kind}_{scope.component}_{scope.action}"
                 count = sum(name.startswith(stem) for name in found)
                 name = f"{stem}_{count + 1}" if count else stem
                 found[name], self.stated[name] = (scope.amounts.entry, scope.amounts.values), scope
@@ -180,7 +183,7 @@ class Projector:
             scope: arrays[name] if self.by_year else scope.amounts.by_step(arrays[name])  # type: ignore[union-attr]
             for name, scope in self.stated.items()
         }
-        baseline = self.scenarios.baseline(assemble(arrays, self.layout))
+        baseline = self.scenarios.baseline(assemble(arrays, self.layout), amounts)
         rates = self.scenarios.draft(self.name, baseline, amounts).settle()
         return _scanned(rates, self.starts, self.runtime.dtype)
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from mrjax._src.analysis.omissions import HISTORIES, screened
+from mrjax._src.analysis.omissions import HISTORIES, refuse, screened
 from mrjax._src.analysis.periods import scenario_rates
 from mrjax._src.core import memory
 from mrjax._src.core.arguments import check_choice
@@ -79,6 +79,7 @@ class Parts:
     ) -> None:
         self.model, self.name = model, scenario or BASELINE
         rates, self.runtime = scenario_rates(model, scenario), Runtime.choose(precision, device)
+        refuse(HISTORIES, [f"the `total` of {margin.source}" for margin in rates.controls])
         self.job = Job(model, {self.name: rates}, self.runtime)
         with self.runtime.active():
             self.plan, self.rates = self.job.plan(), self.runtime.put(rates)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.histories.parts import Of, Parts, dimension_of, masks, prepared
+from mrjax._src.analysis.periods import scenario_rates
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.results import describe
 from mrjax._src.core.runtime import Device, Precision
@@ -90,7 +91,7 @@ def residence_at_start(
         not there at the start have the labels ``"born later"`` and ``"arrived later"``.
     """
     model = prepared(model, until, method, tracked=False)
-    of, rates = dimension_of(model, of), model.rates
+    of, rates = dimension_of(model, of), scenario_rates(model, scenario)
     later = {
         BORN: rates.fertility is not None or rates.birth_blocks is not None,
         ARRIVED: rates.immigration is not None or rates.entrants is not None,

@@ -9,7 +9,7 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.forecasts import Forecast
 from mrjax._src.core.settings.preparation import Preparation
 from mrjax._src.core.settings.responses import Reclassification, Response
-from mrjax._src.core.settings.scenarios import BASELINE, Scenario, expand
+from mrjax._src.core.settings.scenarios import BASELINE, Assumptions, Scenario, expand
 from mrjax._src.core.settings.schedules import ScheduleKeys
 from mrjax._src.core.settings.section import Labels, Section
 from mrjax._src.core.settings.tables import TableOptions
@@ -72,6 +72,8 @@ class Settings(Section):
     reclassification: Reclassification | None = None
     groups: dict[str, dict[str, Labels]] = {}
     """Groupings of regions, each with its named groups. `02*` stands for all that start so."""
+    assumptions: Assumptions | None = None
+    """Changes that make the baseline, and that every scenario starts from."""
     scenarios: dict[str, Scenario] = {}
     grids: dict[str, dict[str, Any]] = {}
     uncertainty: Uncertainty = Uncertainty()

@@ -1,4 +1,4 @@
-"""Settings that point to files: any key named `table`, and a scenario's `model`."""
+"""Settings that point to files: any key named `table`, a scenario's `model`, and its amounts."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,18 +6,22 @@ from typing import Any
 from pydantic import BaseModel
 
 from mrjax._src.core.components import EVENT_TABLES
+from mrjax._src.core.settings.scenarios import AMOUNTS, is_table
 from mrjax._src.core.settings.schedules import Scheduled
 
 Visit = Callable[[str, Any, tuple[str, ...]], Any]
 
 #: The settings below which such keys can stand, beneath at least one name of the user's.
 _NAMED = ("scenarios", "grids", "uncertainty", "forecasts", "schedules")
-_PLAIN = ("response", "reclassification")
+_PLAIN = ("response", "reclassification", "assumptions")
+
+#: The settings that hold changes, with the depth at which they name a component.
+_CHANGING = {"scenarios": 2, "grids": 2, "assumptions": 1}
 
 
 def _is_link(value: Any, place: tuple[str, ...]) -> bool:
     """A scenario's `table` may instead be a schedule, whose own keys hold any links."""
-    schedule = place[0] in ("scenarios", "grids") and isinstance(value, Scheduled | dict)
+    schedule = place[0] in _CHANGING and isinstance(value, Scheduled | dict)
     return value is not None and not schedule
 
 
@@ -32,12 +36,15 @@ def _walk(node: Any, visit: Visit, place: tuple[str, ...]) -> Any:
         return node
     keyed = len(place) > (1 if place and place[0] in _NAMED else 0)
     linking = keyed and place[0] in _NAMED + _PLAIN
-    return {
-        key: visit(key, value, place)
-        if linking and key in ("table", "model") and _is_link(value, place)
-        else _walk(value, visit, (*place, str(key)))
-        for key, value in node.items()
-    }
+
+    def one(key: Any, value: Any) -> Any:
+        if linking and key in ("table", "model") and _is_link(value, place):
+            return visit(key, value, place)
+        if linking and key in AMOUNTS and place[0] in _CHANGING and is_table(value):
+            return visit("table", value, (*place, key))
+        return _walk(value, visit, (*place, str(key)))
+
+    return {key: one(key, value) for key, value in node.items()}
 
 
 def plain(settings: Any, visit: Visit = lambda key, value, place: value) -> dict[str, Any]:
@@ -49,6 +56,6 @@ def plain(settings: Any, visit: Visit = lambda key, value, place: value) -> dict
 
 
 def replaced_table(place: tuple[str, ...]) -> str | None:
-    """The table of the model's that the link at `place` stands in for, if it is a scenario's."""
-    own = place[0] in ("scenarios", "grids") and len(place) > 2 and "table" not in place[3:]
-    return place[2] if own and place[2] in EVENT_TABLES else None
+    """The table of the model's that the link at `place` stands in for, if it is a change's."""
+    name, *rest = place[_CHANGING.get(place[0], len(place)) :] or [""]
+    return name if name in EVENT_TABLES and all(map(str.isdigit, rest)) else None

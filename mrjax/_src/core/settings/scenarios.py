@@ -1,10 +1,12 @@
 """The keys of `[scenarios]` and `[grids]`."""
 
+from collections.abc import Callable
 from itertools import product
 from numbers import Real
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from mrjax._src.core.components import MEASURES
 from mrjax._src.core.errors import listing
@@ -20,22 +22,32 @@ CURRENT = "current"
 Path = float | dict[int, float | Literal["current"]]
 
 
-def _path(given: Any) -> Any:
-    """Check a path here, where the message can be one for both of its forms."""
+def is_table(amount: Any) -> bool:
+    """Whether an amount is a table by year, or the name of its file, and not a number or a path."""
+    named = isinstance(amount, str | PurePath) and "." in str(amount)[1:-1]
+    return (named and not str(amount)[-1].isdigit()) or any(
+        hasattr(amount, x) for x in ("frame", "columns", "dims")
+    )
+
+
+def _path(given: Any, check: Callable[[Any], Any]) -> Any:
+    """Check a path here, where the message can be one for all of its forms."""
+    if is_table(given):
+        return given
     points = given if isinstance(given, dict) else {0: given}
     values = [x for x in points.values() if not (x == CURRENT and points is given)]
     numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)
     if not (points and numbers and all(str(year).lstrip("-").isdigit() for year in points)):
         raise ValueError(
-            f"{given!r} is not a path. Give a number, or numbers by year like "
-            "{ 2020 = 1.0, 2050 = 0.8 }."
+            f"{given!r} is not a path. Give a number, numbers by year like "
+            "{ 2020 = 1.0, 2050 = 0.8 }, or a table's file."
         )
-    return given
+    return check(given)
 
 
-Amount = Annotated[Path, BeforeValidator(_path)] | None
+Amount = Annotated[Path, WrapValidator(_path)] | None
 
-AMOUNTS = ("scale", "value", *MEASURES)
+AMOUNTS = ("scale", "value", "total", *MEASURES)
 ACTIONS = (*AMOUNTS, "off", "table", "model")
 
 
@@ -57,6 +69,8 @@ class Change(Selection):
     scale: Amount = None
     value: Amount = None
     """The new annual rate, or for immigration the new annual count, of each chosen cell."""
+    total: Amount = None
+    """The people a year in all the chosen cells together, who keep their pattern."""
     total_fertility: Amount = None
     life_expectancy: Amount = None
     gross_migraproduction: Amount = None
@@ -94,13 +108,9 @@ def _one(given: Any) -> Any:
     return given[0] if isinstance(given, list) and len(given) == 1 else given
 
 
-class Scenario(Section):
-    """Changes to the baseline. Those to one component apply in the order given."""
+class Assumptions(Section):
+    """Changes to the model's rates. Those to one component apply in the order given."""
 
-    based_on: Labels = Field(default_factory=list)
-    """Scenarios whose changes come first."""
-    controls: Annotated[bool, BeforeValidator(_one)] = True
-    """False frees the scenario from the table `controls`."""
     fertility: Changes = Field(default_factory=list)
     mortality: Changes = Field(default_factory=list)
     migration: Changes = Field(default_factory=list)
@@ -110,6 +120,15 @@ class Scenario(Section):
     net_migration: Changes = Field(default_factory=list)
     transitions: Changes = Field(default_factory=list)
     entrants: Changes = Field(default_factory=list)
+
+
+class Scenario(Assumptions):
+    """Changes to the baseline."""
+
+    based_on: Labels = Field(default_factory=list)
+    """Scenarios whose changes come first."""
+    controls: Annotated[bool, BeforeValidator(_one)] = True
+    """False frees the scenario from the table `controls`."""
 
 
 def _word(amount: Any) -> str:
@@ -134,6 +153,10 @@ def expand(name: str, grid: dict[str, Any]) -> dict[str, dict[str, Any]]:
             if amount is None:
                 axes.append([("", key, change)])
                 continue
+            if any(map(is_table, given[amount])):
+                raise ValueError(
+                    f"the grid {name!r} lists tables. Put each in a scenario, and `cross` those."
+                )
             label = key if amount == "scale" else f"{key}.{amount}"
             axes.append([(f"{label}={_word(x)}", key, given | {amount: x}) for x in given[amount]])
     if not all(axes) or not any(axis[0][0] for axis in axes):

@@ -212,7 +212,9 @@ def _widen_selections(draft: Draft, given: Table) -> None:
 
     keys = plain(draft.settings)
     keys |= {
-        name: widened(keys[name]) for name in ("scenarios", "grids", "summaries") if name in keys
+        name: widened(keys[name])
+        for name in ("assumptions", "scenarios", "grids", "summaries")
+        if name in keys
     }
     draft.settings = Settings.parse(keys, "Model")
     if table := draft.tables.get("controls"):

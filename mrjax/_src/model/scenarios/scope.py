@@ -10,38 +10,10 @@ from mrjax._src.core import groups
 from mrjax._src.core.components import COMPONENTS, HIGHEST_RATE, MEASURES
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import LABELS_OF
-from mrjax._src.core.settings.scenarios import AMOUNTS, CURRENT, Change
-from mrjax._src.model.layout import CELLS, Input
+from mrjax._src.core.settings.scenarios import AMOUNTS, Change, is_table
 from mrjax._src.model.model import Model, step_years
+from mrjax._src.model.scenarios.amounts import Amounts, by_year, path, per_step, table_of
 from mrjax_kernels import Product, Series, Sum
-from mrjax_kernels.arrays import namespace
-
-
-def _per_step(values: Any) -> np.ndarray:
-    """One number for each step, ready to broadcast over cells."""
-    return np.asarray(values, float).reshape(-1, 1, 1, 1, 1, 1)
-
-
-@dataclass(frozen=True)
-class Amounts:
-    """The numbers that a change states, and how they make those of the steps.
-
-    Attributes:
-        entry: Their meaning and axes.
-        values: The numbers, along those axes.
-        weights: By (step, number): each one's share in each step.
-        current: By step: the share of the value that a measure has without the change.
-    """
-
-    entry: Input
-    values: np.ndarray
-    weights: np.ndarray
-    current: np.ndarray
-
-    def by_step(self, values: Any = None) -> Any:
-        """Each step's amounts, from the stated numbers or from others in their place."""
-        values = self.values if values is None else values
-        return namespace(values).tensordot(self.weights.astype(values.dtype), values, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +69,7 @@ class Scope:
         """Ones for the steps to which the change applies."""
         since, before = self.change.since, self.change.before
         late = self.years >= (self.years[0] if since is None else since)
-        return _per_step(late & (self.years < (np.inf if before is None else before)))
+        return per_step(late & (self.years < (np.inf if before is None else before)))
 
     @property
     def everywhere(self) -> bool:
@@ -112,22 +84,21 @@ class Scope:
         inside = Product((self.cells, timed))
         return Sum((outside * (1 - self.cells), inside)) if outside else inside
 
-    def _path(self, given: Any) -> Amounts:
-        """A number, or numbers by year: linear between them, and read at mid-step."""
-        points = dict(sorted(given.items())) if isinstance(given, dict) else {0: given}
-        middles, years = self.years + self.model.space.step / 2, np.array(list(points))
-        weights = np.array([np.interp(middles, years, one) for one in np.eye(len(years))]).T
-        stated = np.array([value != CURRENT for value in points.values()])
-        entry = Input(self.action, CELLS, ["year"] * isinstance(given, dict), years[stated])
-        values = _per_step([value for value in points.values() if value != CURRENT])
-        return Amounts(entry, values, weights[:, stated], _per_step(weights[:, ~stated].sum(1)))
-
     @cached_property
     def amounts(self) -> Amounts | None:
         """The change's amounts, checked, unless it takes none."""
         if self.action not in AMOUNTS:
             return None
-        found, kind = self._path(getattr(self.change, self.action)), COMPONENTS[self.component]
+        given, kind, space = (
+            getattr(self.change, self.action),
+            COMPONENTS[self.component],
+            self.model.space,
+        )
+        if is_table(given):
+            table = table_of(given, self.action, self.component, self.source)
+            found = by_year(table, self.action, space, self.years, self.cells, self.active)
+        else:
+            found = path(given, self.action, self.years + space.step / 2)
         if self.action in MEASURES:
             return found
         numbers = found.by_step()
@@ -135,7 +106,14 @@ class Scope:
             self.fail("`current` goes with a measure such as life_expectancy. Give a number.")
         if numbers.min() < 0 and not kind.signed:
             self.fail(f"{numbers.min():g} is negative. Give zero or more.")
-        if abs(numbers).max() > HIGHEST_RATE and not kind.counted:
+        people = (
+            kind.counted
+            or self.action == "total"
+            or (
+                self.action == "value" and kind.signed and self.model.rates.net_migrants is not None
+            )
+        )
+        if abs(numbers).max() > HIGHEST_RATE and not people:
             self.fail(
                 f"{abs(numbers).max():g} is too large for a rate or its multiplier. Lower it."
             )

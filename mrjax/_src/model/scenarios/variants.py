@@ -1,6 +1,6 @@
 """From a model's forecasts, scenarios and grids to one set of rates for each scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from math import prod
@@ -11,12 +11,12 @@ import numpy as np
 
 from mrjax._src.core.components import COMPONENTS, MEASURES
 from mrjax._src.core.errors import InputError, suggest
-from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.core.settings.scenarios import BASELINE, Assumptions
 from mrjax._src.model.assembly import children
 from mrjax._src.model.changes import ONE, Driver, blended, has, scaled, times
 from mrjax._src.model.model import Model, step_years
 from mrjax._src.model.reading.tables import check_children
-from mrjax._src.model.scenarios import borrowing, targets
+from mrjax._src.model.scenarios import borrowing, targets, totals
 from mrjax._src.model.scenarios.scope import Scope
 from mrjax_kernels import Flow, Pool, Rates, Series, StatusMatrix
 from mrjax_kernels.arrays import namespace
@@ -86,7 +86,7 @@ class _Draft:
 
     def blend(self, scope: Scope, other: Rates) -> None:
         name, model = scope.component, scope.model
-        rates = self.settle(name)
+        rates = totals.released(self.settle(name), scope)
         if name == "fertility" and not has(rates, name):
             if model.space.labels.get("age", (0,))[0] > 0:
                 scope.fail("the population starts above age 0, so births cannot join it.")
@@ -100,6 +100,10 @@ class _Draft:
             scope.fail("given birth blocks can be replaced only whole. Remove the selection.")
         weight = None if scope.everywhere else scope.within(1, 0)
         self.rates = blended(rates, name, other, weight, scope.toward)
+        if lent_totals := totals.held_by(other, name):
+            if not scope.everywhere:
+                scope.fail("the other model holds it to a total, so it can be taken only whole.")
+            self.rates = replace(self.rates, controls=(*self.rates.controls, *lent_totals))
         if name == "migration" and scope.everywhere and other.pull is not None:  # from a forecast
             self.rates = replace(self.rates, pull=other.pull)
 
@@ -111,7 +115,13 @@ class _Draft:
         elif not has(self.rates, name):
             needed = "migration" if name == "pull" else name
             scope.fail(f"the model has no {needed} to change. Give it as a table.")
+        elif action == "total" and totals.counts_of(self.rates, name) is None:
+            self.rates = totals.with_total(self.rates, scope, amounts)
+        elif action == "total":
+            counts = totals.counts_of(self.settle(name), name)
+            self.scale(scope, totals.multipliers(counts, scope, amounts))
         elif action in MEASURES and scope.amounts is not None:
+            self.rates = totals.released(self.rates, scope)
             current = np.where(scope.active, scope.amounts.current, 1)
             goals = (amounts * scope.active)[None], current[None]
             how = action, goals, scope.cells, scope.source
@@ -122,7 +132,32 @@ class _Draft:
                 scope.fail(
                     "with no pull anywhere movers have nowhere to go. Switch migration off instead."
                 )
+            self.rates = totals.rescaled(self.rates, scope, amounts)
             self.scale(scope, amounts)
+
+    def make(
+        self, scope: Scope, lent: Callable[[Scope], Rates], amounts: Mapping[Scope, Any]
+    ) -> None:
+        """Make any change, with its stated amounts unless others are given."""
+        stated = np.zeros(()) if scope.amounts is None else scope.amounts.by_step()
+        whole = (
+            scope.cells.all()
+            and scope.toward is None
+            and (scope.action != "scale" or stated[0].size == 1)
+        )
+        if (
+            (held := totals.held_by(self.rates, scope.component))
+            and not whole
+            and scope.action != "total"
+        ):
+            scope.fail(
+                f"{held[0].source} holds it to a total, which would undo a change to some cells. "
+                "Change all cells alike, or give those cells a `total`."
+            )
+        if scope.action in ("table", "model"):
+            self.blend(scope, lent(scope))
+        else:
+            self.apply(scope, amounts.get(scope, stated))
 
 
 class Scenarios:
@@ -144,19 +179,23 @@ class Scenarios:
         self.own, self.lent = cache(self._own), cache(self._lent)
 
     def _own(self, name: str) -> list[Scope]:
+        """A scenario's own changes. The baseline's are the assumptions."""
+        keys = self.model.settings.assumptions if name == BASELINE else self.known[name]
+        source = "assumptions" if name == BASELINE else f"scenarios.{name}"
         return [
-            Scope(self.model, component, change, f"scenarios.{name}.{component}")
+            Scope(self.model, component, change, f"{source}.{component}")
             for component in COMPONENTS
-            for change in getattr(self.known[name], component)
+            for change in getattr(keys, component, ())
         ]
 
     def _lent(self, scope: Scope) -> Rates:
-        """The lender's baseline, along the central path of its own forecast of the component."""
+        """The lender's baseline, with its own forecast and assumptions about the component."""
         other = borrowing.lender(scope)
         kept = {n: f for n, f in other.settings.forecasts.items() if scope.component in f.histories}
-        other.settings = other.settings.model_copy(
-            update={"forecasts": kept, "scenarios": {}, "grids": {}}
-        )
+        assumed = other.settings.assumptions if scope.change.model is not None else None
+        assumed = Assumptions(**{scope.component: getattr(assumed, scope.component, [])})
+        changes = {"forecasts": kept, "assumptions": assumed, "scenarios": {}, "grids": {}}
+        other.settings = other.settings.model_copy(update=changes)
         return Scenarios(other).baseline(other.rates)
 
     def changes(self, name: str, chain: tuple[str, ...] = ()) -> list[Scope]:
@@ -180,12 +219,15 @@ class Scenarios:
             return scenario is None or scenario.controls
         return all(map(self._controlled, scenario.based_on))
 
-    def baseline(self, rates: Rates) -> Rates:
-        """Rates of the model's tables, moved along the central path of its forecasts."""
+    def baseline(self, rates: Rates, amounts: Mapping[Scope, Any] | None = None) -> Rates:
+        """The tables' rates along the central path of the forecasts, and then as assumed."""
         for paths in self.trends:
             for component, path in paths.items():
                 rates = scaled(rates, component, Series(path, step_years(self.model)))
-        return rates
+        draft = _Draft(rates, step_years(self.model))
+        for scope in self.own(BASELINE):
+            draft.make(scope, self.lent, amounts or {})
+        return draft.settle()
 
     def draft(
         self, name: str, baseline: Rates, amounts: Mapping[Scope, Any] | None = None
@@ -193,11 +235,7 @@ class Scenarios:
         """A scenario's changes made to the baseline, with any other amounts by step."""
         draft = _Draft(baseline, step_years(self.model))
         for scope in self.changes(name):
-            if scope.action in ("table", "model"):
-                draft.blend(scope, self.lent(scope))
-            else:
-                stated = np.zeros(()) if scope.amounts is None else scope.amounts.by_step()
-                draft.apply(scope, (amounts or {}).get(scope, stated))
+            draft.make(scope, self.lent, amounts or {})
         if not self._controlled(name):
             kept = tuple(margin for margin in baseline.controls if margin.source != "controls")
             draft.rates = replace(draft.rates, controls=kept)

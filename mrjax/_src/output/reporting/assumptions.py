@@ -29,6 +29,7 @@ _RATES = {
 
 #: The settings of which each entry is put into words, and their headings.
 _SECTIONS = {
+    "assumptions": "Assumptions",
     "scenarios": "Scenarios",
     "grids": "Grids of scenarios",
     "uncertainty": "Uncertainty",

@@ -153,7 +153,9 @@ def check_whole_persons(job: Job) -> None:
         "remove [response] and [reclassification]": (
             model.settings.response or model.settings.reclassification
         ),
-        "remove the tables controls and observed": model.rates.controls,
+        "remove the tables controls and observed, and any `total` of rates": any(
+            rates.controls for rates in job.variants.values()
+        ),
         "use the precision float64": job.runtime.dtype != np.float64,
     }
     for remedy, present in obstacles.items():
