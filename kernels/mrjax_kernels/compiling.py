@@ -17,19 +17,21 @@ _OPTIONS = {
 }
 
 
-@cache
-def options(*without: str) -> dict[str, Any]:
-    """The options, `without` some of XLA's passes; none if this XLA has dropped one of them.
-
-    They only affect speed.
-    """
-    chosen = _OPTIONS | ({"xla_disable_hlo_passes": ",".join(without)} if without else {})
+def _known(chosen: dict[str, Any]) -> bool:
+    """Whether this XLA has all of these options."""
     try:
         trial = jax.jit(jax.lax.optimization_barrier, compiler_options=chosen)
         trial.lower(np.float32(0)).compile()
     except jax.errors.JaxRuntimeError:
-        return {}
-    return chosen
+        return False
+    return True
+
+
+@cache
+def options(*without: str) -> dict[str, Any]:
+    """Those of the options that this XLA has, `without` some of its passes."""
+    chosen = _OPTIONS | ({"xla_disable_hlo_passes": ",".join(without)} if without else {})
+    return chosen if _known(chosen) else {k: x for k, x in chosen.items() if _known({k: x})}
 
 
 def compiled(function: Callable[..., Any], serial: bool = False, **how: Any) -> Callable[..., Any]:

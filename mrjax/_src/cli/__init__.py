@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from cyclopts import App, CycloptsError, Parameter
 
 from mrjax._src.cli import commands
+from mrjax._src.cli.cache import mended
 from mrjax._src.core.errors import InputError, ModelWarning
 from mrjax._src.core.version import __version__
 
@@ -47,7 +48,8 @@ for found in pkgutil.iter_modules(commands.__path__):
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
     kind = "warning" if issubclass(category, ModelWarning) else category.__name__
-    print(f"mrjax: {kind}: {message}", file=sys.stderr)
+    if not mended(str(message)):
+        print(f"mrjax: {kind}: {message}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -61,6 +63,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             app(arguments, exit_on_error=False, print_error=False)
     except (InputError, CycloptsError) as error:
         print(f"mrjax: error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        remedy = "Raise the limit on it, or make the job smaller."
+        print(f"mrjax: error: there is not enough memory for this job. {remedy}", file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
         print("mrjax: interrupted", file=sys.stderr)

@@ -1,30 +1,19 @@
 """How a command starts and ends: its files are checked first, and written last."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_cache_path
-
 import mrjax
+from mrjax._src.cli.cache import use_cache
 from mrjax._src.core.errors import InputError
 
 
 def start(output: Path | None = None) -> None:
     """Check the netCDF file to write, and cache compiled programs so that only one run compiles."""
-    import jax
-
     if output is not None:
         mrjax.files.check_output(output, ".nc")
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        folder = Path(os.environ.get("MRJAX_CACHE") or user_cache_path("mrjax"))
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            return  # without a cache each run compiles, and gives the same result
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    use_cache()
 
 
 def check_csv_files(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:

@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,14 +35,19 @@ def check_output(path: Path, *suffixes: str) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write a file or folder to, which becomes `path` once the block has succeeded."""
     check_output(path)
-    scratch = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
+    # On Windows, what is made in a folder of tempfile's can be read by its owner alone.
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
+        scratch.mkdir()
         yield scratch / path.name
+        if path.is_dir() and (scratch / path.name).is_dir():  # Windows replaces no folder
+            path.rmdir()
         os.replace(scratch / path.name, path)
     except OSError as error:
-        raise InputError(
-            f"{path} could not be written: {error}. Check the disk.", code="cannot-write"
-        ) from None
+        locked = isinstance(error, PermissionError)
+        remedy = "Close any program that has it open, or check" if locked else "Check"
+        problem = f"{path} could not be written: {error}. {remedy} the disk."
+        raise InputError(problem, code="cannot-write") from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

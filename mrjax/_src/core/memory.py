@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import prod
 from pathlib import Path
 
@@ -19,7 +19,7 @@ STEP_ARRAYS = 24
 TABLE_ARRAYS = 25
 
 _UNITS = {"MB": 1e6, "GB": 1e9, "TB": 1e12, "PB": 1e15}
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GROUPS, _GROUP_FILES = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def arrays(count: float, *shape: float, dtype: DTypeLike = np.float64) -> float:
@@ -33,18 +33,31 @@ def in_words(size: float) -> str:
     return f"{size / _UNITS[unit]:,.1f} {unit}"
 
 
+def _group_limits() -> Iterator[int]:
+    """The limits of this process's control groups, as in a container or under Slurm."""
+    for line in _GROUPS.read_text().splitlines() if os.access(_GROUPS, os.R_OK) else ():
+        _, controllers, group = line.split(":", 2)
+        root, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents) if root in controllers.split(",") else ():
+            path = _GROUP_FILES / root / folder / name
+            if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
+                yield int(limit)
+
+
 def available() -> float:
-    """The bytes that a job may take: MRJAX_MEMORY, or what the machine and container have free."""
+    """The bytes that a job may take: MRJAX_MEMORY, or what the machine and its limits leave."""
     if text := os.environ.get("MRJAX_MEMORY"):
         match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([MGT]B)", text.strip().upper())
         if not match:
             raise InputError(f"MRJAX_MEMORY is {text!r}. Write it like 8GB or 500MB.")
         return float(match[1]) * _UNITS[match[2]]
-    free = psutil.virtual_memory().available
-    for path in map(Path, _CGROUP_LIMITS):
-        if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
-            free = min(free, int(limit) - psutil.Process().memory_info().rss)
-    return float(free)
+    process = psutil.Process()
+    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    free += [limit - used.rss for limit in _group_limits()]
+    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(limit - used.vms)  # ulimit -v
+    return float(max(min(free), 0))
 
 
 def require(size: float, job: str, remedies: Sequence[str], free: float | None = None) -> None:

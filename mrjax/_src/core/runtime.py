@@ -26,11 +26,13 @@ class Runtime:
 
     @staticmethod
     def choose(precision: Precision = "float64", device: Device | None = None) -> "Runtime":
-        """The devices of the kind asked for; by default GPUs if JAX finds any."""
+        """The devices of the kind asked for; by default the active kind, or else any GPUs."""
         if precision not in ("float64", "float32"):
             raise InputError(f"The precision {precision!r} is unknown. Choose float64 or float32.")
         if device not in (None, "cpu", "gpu"):
             raise InputError(f"The device {device!r} is unknown. Choose cpu or gpu.")
+        active = jax.config.values["jax_default_device"]
+        device = device or getattr(active, "platform", active)
         try:
             return Runtime(tuple(jax.local_devices(backend=device)), np.dtype(precision))
         except RuntimeError:
@@ -39,6 +41,11 @@ class Runtime:
                 "extra, as in pip install 'mrjax[cuda12]' beside this mrjax; or choose the "
                 "device cpu."
             ) from None
+
+    @property
+    def kind(self) -> str:
+        """What the devices are: ``cpu``, or a GPU's model."""
+        return str(self.devices[0].device_kind)
 
     @property
     def on_cpu(self) -> bool:

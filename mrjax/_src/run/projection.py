@@ -111,17 +111,21 @@ def project(
     if isinstance(scenarios, Mapping):
         changes |= {"scenarios": scenarios, "grids": {}}
     model = model.replace(**{key: value for key, value in changes.items() if value is not None})
-    runtime, fitted = Runtime.choose(precision, device), forecasts(model)
+    runtime = Runtime.choose(precision, device)
     chosen = None if isinstance(scenarios, Mapping) else scenarios
-    job = Job(model, variants(model, fitted, chosen), runtime)
+    with runtime.active():
+        fitted = forecasts(model)
+        job = Job(model, variants(model, fitted, chosen), runtime)
     wanted = _wanted(model, draws is None if components is None else components, by, flows)
     if draws is None:
-        attrs = provenance(model, precision=precision)
+        attrs = provenance(model, precision=precision, device=runtime.kind)
         result = deterministic.run(job, wanted, batch_size, progress)
     else:
         from mrjax._src.run.ensemble import running
 
-        attrs = provenance(model, precision=precision, draws=int(draws), seed=int(seed))
+        attrs = provenance(
+            model, precision=precision, device=runtime.kind, draws=int(draws), seed=int(seed)
+        )
         options = running.Options(
             int(draws),
             int(seed),

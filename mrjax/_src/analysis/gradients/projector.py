@@ -111,8 +111,11 @@ class Projector:
         check_choice("flows", flows, "matrix", "pairs")
         self.model, self.runtime, self.by_year = model, runtime, by_year
         self.starts, self.name = model.years()[:-1], scenario or BASELINE
-        self.scenarios = Scenarios(model, fitted)
-        self.own = self.scenarios.draft(self.name, self.scenarios.baseline(model.rates)).settle()
+        with runtime.active():
+            self.scenarios = Scenarios(model, fitted)
+            self.own = self.scenarios.draft(
+                self.name, self.scenarios.baseline(model.rates)
+            ).settle()
         self.plan = planning.fixed_plan(model, self.own, runtime, headroom)
         self.curves = [TableCurve(model, name) for name in model.settings.schedules]
         self.stated: dict[str, Scope] = {}
