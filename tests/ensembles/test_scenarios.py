@@ -9,7 +9,7 @@ import xarray as xr
 
 import mrjax
 import reference
-from mrjax._src.model.scenarios import variants as assembly
+from mrjax._src.model.scenarios import applying
 from mrjax.scenarios import variants
 from mrjax_kernels import at
 from reference import as_model, cells, random_system
@@ -123,7 +123,7 @@ def test_the_baseline_is_first_and_every_account_closes(result):
 
 
 def test_large_multipliers_kept_in_factors_and_sparse_flows_give_the_same(model, monkeypatch):
-    monkeypatch.setattr(assembly, "_SMALL", 0)
+    monkeypatch.setattr(applying, "SMALL", 0)
     merged = {"all": {"based_on": ["cells", "flow", "off"]}}
     model = model.replace(flow_form="sparse", scenarios=model.settings.scenarios | merged)
     people = mrjax.project(model, scenarios=["all"]).population.sel(scenario="all")

@@ -8,7 +8,7 @@ import pandas as pd
 from mrjax._src.core.components import COMPONENTS, tables_of
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.assembly import assemble, plan_of, readings
-from mrjax._src.model.changes import blended, has
+from mrjax._src.model.changes import CHILDHOOD, blended, has
 from mrjax._src.model.compaction import compact
 from mrjax._src.model.model import Model, lending
 from mrjax._src.model.reading.tables import read
@@ -26,7 +26,8 @@ def _with(model: Model, tables: dict[str, Table], scope: Scope) -> Model:
     tables = {name: model.tables[name] for name in CHILDREN if name in model.tables} | tables
     parameters, layout = read(tables, other.settings, model.space, own.at_risk)
     layout = replace(layout, certain_death=scope.model.layout.certain_death)
-    kept = {name: entry for name, entry in own.inputs.items() if name not in tables_of(component)}
+    gone = [*tables_of(component), *[CHILDHOOD] * (component == "mortality")]
+    kept = {name: entry for name, entry in own.inputs.items() if name not in gone}
     other.layout = replace(layout, inputs=kept | dict(layout.inputs))
     other.rates = blended(
         model.rates, component, compact(assemble(parameters, layout), layout), None
