@@ -32,6 +32,7 @@ ERRORS = {
 WARNINGS = {
     "across-groups": "A new region lies in more than one group.",
     "age-gaps": "A table lists ages further apart than the population's.",
+    "ages-alike": "Totals of net migrants have no table to give their ages.",
     "arrivals-lost": "A net rate cannot bring people to a cell that has nobody.",
     "assumed": "Something was assumed, as the message says.",
     "cohort-assumed": "Probabilities or rates were taken as those of cohorts.",
@@ -71,6 +72,7 @@ WARNINGS = {
     "nothing-random": "All draws are alike.",
     "open-age-assumed": "The years lived in the open age group were assumed.",
     "open-age-dominates": "The stable population is the open age group alone.",
+    "open-age-immortal": "Nobody in the open age group dies.",
     "option-unused": "An option had nothing to apply to.",
     "other-inputs": "Two results were made from different inputs.",
     "outflow-limited": "Net migration took fewer people than its table gives.",
@@ -83,6 +85,7 @@ WARNINGS = {
     "reducible-system": "Not every state can be reached from every other.",
     "rule-unused": "A response's rule has no effect on some or all moves.",
     "run-restarted": "A run starts at its first draw, and not from a checkpoint.",
+    "runaway-growth": "The population, or its open age group, grows as none ever has.",
     "separate-systems": "Parts of the system never mix, and grow at the same rate.",
     "sexes-halved": "Counts without sex were shared equally.",
     "sheet-continued": "A table is too long for one sheet.",

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 #: The components of change that every projection reports, as zeros if the model has none.
@@ -39,6 +40,12 @@ LONG_NAMES = {
     "migrants": "moves from origin to destination",
 }
 
+#: The measures of the assumed rates, with their long names and units. They never add up.
+MEASURED = {
+    "total_fertility": ("total fertility: children per woman", "1"),
+    "life_expectancy": ("life expectancy at the first age", "years"),
+}
+
 
 def describe(array: xr.DataArray, name: str) -> xr.DataArray:
     """Give a variable its long name and units, and say what its year and age refer to."""
@@ -61,3 +68,28 @@ def described(variables: Mapping[str, Any], meanings: Mapping[str, tuple[str, st
     for name in variables:
         dataset[name].attrs = dict(zip(("long_name", "units"), meanings[name], strict=True))
     return dataset
+
+
+def measures_text(whole: xr.Dataset) -> str:
+    """Measures by scenario, year and sex as JSON, for the attribute `measures`."""
+
+    def plain(values: np.ndarray) -> Any:
+        return np.where(np.isnan(values), np.array(None), values.round(4)).tolist()
+
+    coords = {str(name): labels.values.tolist() for name, labels in whole.coords.items()}
+    found = {name: {"dims": x.dims, "data": plain(x.values)} for name, x in whole.items()}
+    return json.dumps({"coords": coords, "variables": found}, separators=(",", ":"))
+
+
+def recorded_measures(result: xr.Dataset, scenario: str | None = None) -> xr.Dataset:
+    """The whole population's measures in one scenario, in the years in which a result has steps.
+
+    It is empty if the result does not record them.
+    """
+    record = json.loads(result.attrs.get("measures", "{}"))
+    scenarios = record.get("coords", {}).get("scenario", [])
+    if not scenarios or (scenario := scenario or scenarios[0]) not in scenarios:
+        return xr.Dataset()
+    found = {n: (x["dims"], np.array(x["data"], float)) for n, x in record["variables"].items()}
+    whole = xr.Dataset(found, record["coords"]).sel(scenario=scenario, drop=True)
+    return whole.reindex(year=result["year"].values[:-1])

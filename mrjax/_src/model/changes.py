@@ -13,7 +13,7 @@ import numpy as np
 
 from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError
-from mrjax_kernels import Flow, Infancy, Product, Rates, Series, Sparse, StatusMatrix, Sum
+from mrjax_kernels import Flow, Infancy, Product, Rates, Series, Sparse, StatusMatrix, Sum, at
 from mrjax_kernels.rates import MixedInfancy
 from mrjax_kernels.timeline import Timeline
 
@@ -52,6 +52,17 @@ def change_years(rates: Any, starts: np.ndarray) -> np.ndarray:
     """Those of the steps' years in which some rate is new."""
     periods = [np.searchsorted(node.years, starts, "right") for node in series_in(rates)]
     return starts[np.unique(sum(periods, 0 * starts), return_index=True)[1]]
+
+
+def in_years(tree: Any, years: np.ndarray) -> Any:
+    """Arrays by cell in several years at once, along a new first axis; length one if constant."""
+
+    def spread(node: Any) -> Any:
+        if isinstance(node, Series):
+            return node.values[np.searchsorted(node.years[1:], years, "right")]
+        return node[None]
+
+    return at(jax.tree.map(spread, tree, is_leaf=lambda node: isinstance(node, Series)), years[0])
 
 
 def same(first: Any, second: Any) -> bool:

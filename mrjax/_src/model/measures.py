@@ -6,6 +6,7 @@ birthplace, status, region), with length one where the rates do not differ.
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from mrjax._src.model.layout import Layout
@@ -41,6 +42,22 @@ def pooled(rate: Any, people: np.ndarray, axes: Any = (2, 3)) -> np.ndarray:
     """A rate's mean over birthplaces and statuses, or other axes; a plain one among nobody."""
     weights = people + (people.sum(axes, keepdims=True) == 0)
     return (rate * weights).sum(axes, keepdims=True) / weights.sum(axes, keepdims=True)
+
+
+def pooled_rates(rates: Rates, people: np.ndarray, axes: tuple[int, ...]) -> Rates:
+    """Mortality and fertility alone, `pooled` over some axes. Others may stand ahead of those."""
+    axes = tuple(axis - people.ndim for axis in axes)
+
+    def mean(tree: Any, weights: np.ndarray) -> Any:
+        return jax.tree.map(
+            lambda x: pooled(x, weights, axes) if any(x.shape[k] > 1 for k in axes) else x, tree
+        )
+
+    return Rates(
+        mean(rates.mortality, people),
+        fertility=mean(rates.fertility, people[:1]),
+        infancy=mean(rates.infancy, people[:, :1]),
+    )
 
 
 def annual(rates: Rates, name: str, plan: Plan) -> np.ndarray:

@@ -33,4 +33,5 @@ def compare(result: xr.Dataset, against: str = BASELINE, *, relative: bool = Fal
         gaps[name].attrs = attrs | {"long_name": f"difference in {attrs.get('long_name', name)}"}
         if f"{name}_quantiles" in derived:
             gaps[f"{name}_quantiles"] = gaps[name].quantile(result["quantile"].values, "draw")
-    return gaps.assign_attrs(result.attrs, compared_with=against)
+    gaps.attrs = {key: value for key, value in result.attrs.items() if key != "measures"}
+    return gaps.assign_attrs(compared_with=against)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mrjax._src.core import memory
 from mrjax._src.run import batching, diagnosis
+from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
 from mrjax._src.run.recording import Record, Wanted
@@ -58,7 +59,8 @@ def _check_memory(job: Job, record: Record, batch: int, slots: int) -> None:
     memory.require(working, "On the device, each step", advice[-3:], runtime.free())
 
 
-def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device: int) -> None:
+def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device: int) -> Any:
+    """Project some variants into the record, and return their last people."""
     model, runtime, names = job.model, job.runtime, list(job.variants)
     rates = [job.variants[names[member]] for member in members]
     stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]), device)
@@ -85,11 +87,15 @@ def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device:
             diagnosis.refuse(int(status[bad]), model, rates[bad], year, where, *ends)
         for name, values in kept.items():
             record.store(name, members, index + (name == "population" or name in measures), values)
+    return people
 
 
-def run(job: Job, wanted: Wanted, batch: int | None, show: bool | None) -> xr.Dataset:
-    """Project every variant; `show` is whether to show progress."""
+def run(
+    job: Job, wanted: Wanted, batch: int | None, show: bool | None, doubts: Doubts | None = None
+) -> xr.Dataset:
+    """Project every variant; `show` is whether to show progress, and `doubts` sees each end."""
     record, variants = Record(job, wanted), list(job.variants.values())
+    names = list(job.variants)
     batch = min(batch or batching.batch_size(job), len(variants))
     groups = list(batching.batches(variants, batch))
     slots = min(batching.slots(job.runtime, job.working(batch)), len(groups))
@@ -99,7 +105,10 @@ def run(job: Job, wanted: Wanted, batch: int | None, show: bool | None) -> xr.Da
 
     def do(members: list[int], slot: int) -> int:
         with job.runtime.active():
-            _run_batch(job, members, plan, record, slot % len(job.runtime.devices))
+            last = _run_batch(job, members, plan, record, slot % len(job.runtime.devices))
+        if doubts is not None:
+            for member, people in zip(members, np.asarray(last), strict=True):
+                doubts.see(names[member], people)
         return len(set(members))
 
     with (

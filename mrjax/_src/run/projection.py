@@ -1,21 +1,25 @@
 """`project`: from a model to a labelled result."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from mrjax._src.core.arguments import check_whole
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError, ModelWarning, suggest
+from mrjax._src.core.results import measures_text
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
 from mrjax._src.model.scenarios.variants import forecasts, variants
-from mrjax._src.run import deterministic
+from mrjax._src.run import deterministic, measuring
 from mrjax._src.run.diagnosis import warn_of_shortfall
+from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Flows, Wanted
 
@@ -38,6 +42,14 @@ def _path(given: str | Path | None) -> Path | None:
     return None if given is None else Path(given)
 
 
+def _judge_central_paths(doubts: Doubts) -> None:
+    """Project without shocks, only for the doubts. The draws have given all other warnings."""
+    totals = Wanted(False, tuple(doubts.job.model.space.labels), None)
+    with warnings.catch_warnings(), suppress(InputError):
+        warnings.simplefilter("ignore", ModelWarning)
+        deterministic.run(doubts.job, totals, None, False, doubts)
+
+
 def project(
     model: Model,
     *,
@@ -47,6 +59,7 @@ def project(
     components: bool | None = None,
     by: Sequence[str] | None = None,
     flows: bool | Flows = False,
+    measures: bool | None = None,
     whole_numbers: bool | str = False,
     draws: int | None = None,
     seed: int = 0,
@@ -71,6 +84,8 @@ def project(
         by: The dimensions to keep, if not all. The others are summed over.
         flows: Also report `migrants` by origin and destination: as a ``"matrix"`` (True), or as
             a list of ``"pairs"``, which is far smaller where flows are sparse.
+        measures: Add the variables `total_fertility` and `life_expectancy`; by default only for
+            a model with `[assumptions]`. The report shows the whole population's without them.
         whole_numbers: Round every cell so that totals are kept. The name of a grouping keeps its
             groups' totals too.
         draws: The number of random draws of the model's uncertainty.
@@ -117,9 +132,14 @@ def project(
         fitted = forecasts(model)
         job = Job(model, variants(model, fitted, chosen), runtime)
     wanted = _wanted(model, draws is None if components is None else components, by, flows)
+    if measures is None:
+        measures = model.settings.assumptions is not None
+    if measures:
+        measuring.check_names(model)
+    doubts = Doubts(job)
     if draws is None:
         attrs = provenance(model, precision=precision, device=runtime.kind)
-        result = deterministic.run(job, wanted, batch_size, progress)
+        result = deterministic.run(job, wanted, batch_size, progress, doubts)
     else:
         from mrjax._src.run.ensemble import running
 
@@ -138,7 +158,15 @@ def project(
             progress,
         )
         result = running.run(job, wanted, fitted, options, attrs)
+        if doubts.counted and wanted.summed:  # the means lack the cells that the counts are in
+            _judge_central_paths(doubts)
+        doubts.see_means(result["population_mean"])
     warn_of_shortfall(result)
+    doubts.tell(whole := measuring.of_the_whole(job))
+    if whole.data_vars:
+        attrs |= {"measures": measures_text(whole)}
+    if measures:
+        result = result.assign(measuring.measures_of(job, wanted.summed).astype(precision))
     if list(job.variants) == [BASELINE]:
         result = result.isel(scenario=0, drop=True)
     result = result.assign_attrs(attrs)

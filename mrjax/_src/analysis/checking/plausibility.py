@@ -10,6 +10,7 @@ from mrjax._src.analysis.checking.findings import Finding
 from mrjax._src.analysis.checking.indicators import SOURCES, overall
 from mrjax._src.core.errors import ModelWarning, listing
 from mrjax._src.data.tables.table import Table
+from mrjax._src.model.lifelike import OLD_AGE, usual_death_rate
 from mrjax._src.model.measures import annual
 from mrjax._src.model.model import Model
 from mrjax_kernels import at
@@ -38,9 +39,6 @@ _REGIONAL = {
     "net_migration_rate": (-0.2, 0.2),
 }
 _ENOUGH = 1000
-
-#: Typical death rates of everyone above an age. Human populations keep within a factor of three.
-_OPEN_AGES, _OPEN_RATES = (60, 70, 85, 100), (0.055, 0.083, 0.17, 0.5)
 
 #: Births in a step, per person of the first age group, that a population can follow on with.
 _FEWEST, _MOST = 0.58, 1.9
@@ -115,14 +113,15 @@ def _births(model: Model, whole: xr.Dataset) -> Finding | None:
 def _deaths(model: Model, whole: xr.Dataset) -> Finding | None:
     """Death rates of the old that no population has had."""
     table, ages = model.tables.get("mortality"), model.space.labels.get("age", (0,))
-    if "death_rate" not in whole or not table or table.value == "probability" or ages[-1] < 60:
+    old_ages = ages[-1] >= OLD_AGE
+    if "death_rate" not in whole or not table or table.value == "probability" or not old_ages:
         return None
     with jax.enable_x64(True):
         rates = annual(at(model.rates, model.settings.start), "mortality", model.plan)
     if not (old := model.base[:, -1]).sum():
         return None
     rate = (rates[:, -1] * old).sum() / old.sum()
-    usual = np.exp(np.interp(ages[-1], _OPEN_AGES, np.log(_OPEN_RATES)))
+    usual = usual_death_rate(ages[-1])
     if 1 / 3 < rate / usual < 3:
         return None
     sign = f" implies a death rate of {rate:,.3g} a year at ages {ages[-1]}+, where about "

@@ -17,8 +17,10 @@ from mrjax._src.model.model import Model
 from mrjax._src.model.scenarios.variants import forecasts, variants
 from mrjax._src.run import summaries
 from mrjax._src.run.deterministic import run
+from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.ensemble import randomness
 from mrjax._src.run.job import Job
+from mrjax._src.run.measuring import of_the_whole
 from mrjax._src.run.recording import Wanted
 from mrjax_kernels import Rates
 
@@ -124,32 +126,21 @@ def _scenarios(
     return found
 
 
-def _can_fail(model: Model) -> bool:
-    """Whether a step could be refused. The exponential method carries any rates of its own."""
-    settings = model.settings
-    return bool(
-        settings.method != "exponential"
-        or settings.open_age == "stationary"
-        or "age" not in model.space
-        or {"net_migration", "controls", "observed", "special_populations"} & set(model.tables)
-    )
-
-
 def _trials(model: Model, rates: dict[str, Rates], inquiry: Inquiry) -> None:
-    """Project each scenario, to meet any rates that the method cannot carry."""
+    """Project each scenario, to meet rates that the method cannot carry, and a run's doubts."""
     runtime, totals = Runtime.choose(), Wanted(False, tuple(model.space.labels), None)
-    if not _can_fail(model):
-        with runtime.active():
-            inquiry.result(Job(model, rates, runtime).plan)
-        return
     if len(rates) > _MOST_TRIALS:
         inquiry.findings.unchecked.append(
-            f"whether the method can carry the last {len(rates) - _MOST_TRIALS:,} scenarios"
+            f"the projections of the last {len(rates) - _MOST_TRIALS:,} scenarios"
         )
-    for name in list(rates)[:_MOST_TRIALS]:
+    tried = dict(list(rates.items())[:_MOST_TRIALS])
+    doubts = Doubts(Job(model, tried, runtime))
+    for name in tried:
         job = Job(model, {name: rates[name]}, runtime)
-        if inquiry.result(partial(run, job, totals, 1, False)) is None and name == BASELINE:
-            return  # the scenarios would only fail as it did
+        if inquiry.result(partial(run, job, totals, 1, False, doubts)) is None and name == BASELINE:
+            break  # the scenarios would only fail as it did
+    if not inquiry.damaged:  # or the doubts would be of values that were filled in
+        inquiry.result(partial(doubts.tell, of_the_whole(doubts.job)))
 
 
 def _uncertainty(model: Model, rates: dict[str, Rates], fitted: Any) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mrjax._src.analysis.checking.building import sound_model
-from mrjax._src.analysis.checking.findings import Findings, Inquiry
+from mrjax._src.analysis.checking.findings import Finding, Findings, Inquiry
 from mrjax._src.analysis.checking.indicators import SOURCES, implied
 from mrjax._src.analysis.checking.keys import Place, sound_keys, with_links
 from mrjax._src.analysis.checking.plausibility import doubts
@@ -93,6 +93,15 @@ def _read(given: str | Path, changes: dict[str, Any], inquiry: Inquiry) -> Model
     return model
 
 
+def _join(signs: list[Finding], inquiry: Inquiry) -> None:
+    """Add the signs of the implausible, so that one fault keeps only its most telling warning."""
+    findings, doubted = inquiry.findings, {sign.table for sign in signs}
+    findings.warnings = [
+        x for x in findings.warnings if not (x.code == "implausible" and x.table in doubted)
+    ]
+    inquiry.warning(*signs)
+
+
 def _implications(model: Model, inquiry: Inquiry) -> None:
     faulty = {name.removesuffix("_profile") for name in inquiry.lost | inquiry.damaged}
     if "population" in faulty:
@@ -107,7 +116,7 @@ def _implications(model: Model, inquiry: Inquiry) -> None:
         return
     found = found.drop_vars([name for name in found if faulty & set(SOURCES[str(name)])])
     inquiry.findings.implied = found
-    inquiry.warning(*doubts(model, found))
+    _join(list(doubts(model, found)), inquiry)
     _doubt_alone({name: t for name, t in model.tables.items() if name in faulty}, inquiry)
     births = {"fertility", "birth_blocks", "entrants", "controls"} & {*model.tables, *inquiry.lost}
     if not births and model.space.labels.get("age", (0,))[0] == 0:

@@ -1,8 +1,8 @@
 """Ordinary life tables, in which nobody moves and death is the only exit."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from copy import copy
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -17,12 +17,12 @@ from mrjax._src.core.errors import InputError, suggest, warn
 from mrjax._src.core.runtime import Device, Precision, Runtime
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Method
-from mrjax._src.model.measures import pooled
+from mrjax._src.model.measures import pooled_rates
 from mrjax._src.model.model import Model
 from mrjax_kernels import Rates, compiled, lifetable
 
 #: The dimensions that can be pooled.
-STATES = ("birthplace", "status", "region")
+STATES = ("sex", "birthplace", "status", "region")
 
 _single_state = compiled(lifetable.single_state, static_argnames="method")
 
@@ -37,12 +37,14 @@ def _pooled(model: Model, rates: Rates, pool: Sequence[str]) -> Rates:
             f"The base population has nobody at {cell}, so the pooled rate is a plain mean there.",
             code="empty-cells",
         )
+    return pooled_rates(Rates(rates.mortality, infancy=rates.infancy), model.base, axes)
 
-    def mean(rate: Any, people: np.ndarray) -> Any:
-        return pooled(rate, people, axes) if any(rate.shape[axis] > 1 for axis in axes) else rate
 
-    first = partial(mean, people=model.base[:, :1])
-    return Rates(mean(rates.mortality, model.base), infancy=jax.tree.map(first, rates.infancy))
+def _without(model: Model, pool: Sequence[str]) -> Model:
+    """The model without the pooled labels, so that no rule tells the sexes' infants apart."""
+    merged, kept = copy(model), {d: x for d, x in model.space.labels.items() if d not in pool}
+    merged.space = replace(model.space, labels=kept)
+    return merged
 
 
 def ordinary_table(
@@ -61,7 +63,7 @@ def ordinary_table(
             advice = suggest(dimension, choices) if choices else "The model has only one state."
             raise InputError(f"pool: {dimension!r} cannot be pooled. {advice}")
     with runtime.active():
-        regime = Regime.of(model, _pooled(model, period.rates, pool), runtime)
+        regime = Regime.of(_without(model, pool), _pooled(model, period.rates, pool), runtime)
         bounds, parts = regime.bounds(start_age, ages), regime.intervals
         starts = [age for age in parts if age >= bounds[0]]
         death = np.concatenate([parts[age].hazards.death for age in starts], 1)
@@ -105,7 +107,8 @@ def single_state_table(
     """The ordinary life table of each region, birthplace and status, from its death rates alone.
 
     `pool` names dimensions to merge, with the base population as weights: ``["region"]`` gives the
-    table of the whole country. The other arguments are those of `life_table`.
+    table of the whole country, and ``["sex"]`` that of both sexes. The other arguments are those
+    of `life_table`.
 
     Returns:
         `death_rate`, `death_probability`, `survivors`, `deaths`, `person_years` and `expectancy`.

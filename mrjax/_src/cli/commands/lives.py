@@ -52,7 +52,7 @@ def lifetable(
         events: Add each cohort's moves, changes of status and emigration.
         emigration: Let emigrants leave the table.
         single_state: Instead, the ordinary life table of each state, in which nobody moves.
-        pool: Instead, the ordinary life table with these dimensions merged, such as region.
+        pool: Instead, the ordinary life table with these dimensions merged: region, sex.
         active: Instead, the years lived in these statuses, beside Sullivan's figure.
     """
     from mrjax._src.cli import life_text

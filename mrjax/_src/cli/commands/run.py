@@ -29,6 +29,7 @@ def run(
     components: bool | None = None,
     by: Words = None,
     flows: Literal["matrix", "pairs"] | None = None,
+    measures: bool | None = None,
     whole_numbers: Switch = False,
     keep_totals: str | None = None,
     draws: int | None = None,
@@ -50,6 +51,7 @@ def run(
         components: Keep births, deaths and moves; by default only without draws.
         by: A dimension to keep; the others are summed over. May be repeated.
         flows: Also keep the moves by origin and destination.
+        measures: Keep total fertility and life expectancy by region and year, as variables.
         whole_numbers: Round every cell so that totals are kept.
         keep_totals: Round so, and keep the totals of this grouping of regions too.
         draws: The number of random draws of the model's uncertainty.
@@ -59,10 +61,11 @@ def run(
         resume: Go on from the checkpoint of a run that was stopped.
         scheduler: The address of a dask scheduler to run the draws on.
         batch_size: How many projections each device advances at once.
-        progress: Show a progress bar; by default only on a
+        progress: Show a progress bar; by default only on a terminal.
     """
     from mrjax._src.cli.result_text import overview
     from mrjax._src.data.tables.units import impossible_rates
+    from mrjax._src.model.lifelike import is_lifelike
 
     if output is not None:
         mrjax.exporting.check_export(output, ".nc")
@@ -81,6 +84,7 @@ def run(
         components=components,
         by=by,
         flows=flows or False,
+        measures=measures,
         whole_numbers=keep_totals or whole_numbers,
         draws=draws,
         seed=seed,
@@ -101,8 +105,8 @@ def run(
             files = mrjax.export(result, output)
         if checkpoint is not None:
             checkpoint.unlink(missing_ok=True)
-    for name, doubt in impossible_rates(loaded.tables).items():
-        warn(doubt, code="implausible", table=name)
+    for name, doubt in () if is_lifelike(loaded) else impossible_rates(loaded.tables).items():
+        warn(doubt, code="implausible", table=name)  # of a lifelike model, `project` has
     print(overview(model, result))
     if output is not None:
         print(f"\nWritten to {', '.join(map(str, files))}")

@@ -49,6 +49,7 @@ def _about(result: xr.Dataset, tables: dict[str, ExportTable], summed: list[str]
         return {str(key): np.asarray(value, object).tolist() for key, value in attrs.items()}
 
     about = {"mrjax_version": __version__} | plain(result.attrs)
+    about.pop("measures", None)  # figures, which a table holds if they were asked for
     for key in {"settings", "input_sha256", "prepared"} & set(about):
         about[key] = json.loads(about[key])
     variables = {
