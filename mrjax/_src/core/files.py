@@ -11,6 +11,7 @@ from typing import Any
 
 import xarray as xr
 
+from mrjax._src.core.conventions import with_conventions, without_conventions
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.version import FORMAT_VERSION
 
@@ -53,9 +54,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def save(result: xr.Dataset, path: str | Path) -> None:
-    """Write a result as netCDF. An earlier file is replaced only by a complete new one."""
+    """Write a result as CF netCDF. An earlier file is replaced only by a complete new one."""
     # Labels read from netCDF keep their old width, and would be cut to it.
-    result = result.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    result = with_conventions(result.drop_encoding().assign_attrs(format_version=FORMAT_VERSION))
     with replacing(Path(path)) as draft:
         try:
             result.to_netcdf(draft, engine="netcdf4")
@@ -83,7 +84,7 @@ def open_result(path: str | Path) -> xr.Dataset:
             "Upgrade mrjax.",
             code="newer-format",
         )
-    return result.drop_encoding()
+    return without_conventions(result.drop_encoding())
 
 
 #: Text that a spreadsheet would evaluate, unless it is simply a negative number.

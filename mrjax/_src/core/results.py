@@ -1,7 +1,7 @@
 """What a result's variables mean, and the record of how it was made."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -93,3 +93,14 @@ def recorded_measures(result: xr.Dataset, scenario: str | None = None) -> xr.Dat
     found = {n: (x["dims"], np.array(x["data"], float)) for n, x in record["variables"].items()}
     whole = xr.Dataset(found, record["coords"]).sel(scenario=scenario, drop=True)
     return whole.reindex(year=result["year"].values[:-1])
+
+
+def labelled_measures(found: xr.Dataset) -> Iterator[tuple[str, np.ndarray, str]]:
+    """The columns of a table of `recorded_measures`: each one's heading, values and format."""
+    if "total_fertility" in found:
+        yield "Total fertility", found["total_fertility"].values, ".2f"
+    if (years := found.get("life_expectancy")) is not None and "sex" in years.dims:
+        for sex in years["sex"].values:
+            yield f"Life expectancy, {sex}", years.sel(sex=sex).values, ".1f"
+    elif years is not None:
+        yield "Life expectancy", years.values, ".1f"

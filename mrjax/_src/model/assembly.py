@@ -13,6 +13,7 @@ from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.data import states
 from mrjax._src.data.grids import Grid, combined, product
 from mrjax._src.model import mortality
+from mrjax._src.model.calendar_years import aligned
 from mrjax._src.model.layout import (
     CELLS,
     CHANGES,
@@ -162,6 +163,7 @@ def _following(rule: Any, base: Any) -> Any:
 
 def assemble(parameters: Parameters, layout: Layout) -> Rates:
     """The rates that the parameters stand for. Components without a parameter are left out."""
+    parameters, layout = aligned(parameters, layout)
     fields: dict[str, Any] = {"mortality": None, "migration": (), **layout.fixed}
     if "survivorship" in parameters:
         fields |= _survivorship(parameters, layout)

@@ -55,6 +55,7 @@ def provenance(model: Model, **run: Any) -> dict[str, Any]:
         "step": model.space.step,
         "method": model.settings.method,
         "open_age": model.settings.open_age,
+        **({"base_date": date} if (date := model.settings.base_date) else {}),
         "tables": " ".join(model.tables),
         "settings": settings_text(model),
         "input_sha256": json.dumps({name: digest for name, digest in digests.items() if digest}),

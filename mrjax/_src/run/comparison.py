@@ -1,5 +1,6 @@
 """Scenarios against the baseline."""
 
+from mrjax._src.core.conventions import without_conventions
 import xarray as xr
 
 from mrjax._src.core.arguments import check_known
@@ -19,6 +20,7 @@ def compare(result: xr.Dataset, against: str = BASELINE, *, relative: bool = Fal
         against: The scenario to compare with.
         relative: Divide each difference by that scenario's value; NaN where that is zero.
     """
+    result = without_conventions(result)
     if "scenario" not in result.dims:
         raise InputError("The result has no scenarios. Add some to the model under [scenarios].")
     check_known([against], map(str, result["scenario"].values), "The result has no scenario")

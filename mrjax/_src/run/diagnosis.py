@@ -8,6 +8,7 @@ import xarray as xr
 
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.space import describe
+from mrjax._src.model.calendar_years import NOT_ANNUAL, covered
 from mrjax._src.model.model import Model
 from mrjax._src.run.unmet_totals import refuse_unmet, warn_of_unused
 from mrjax_kernels import Rates, Status, at, respond
@@ -61,8 +62,12 @@ def warn_of_years(model: Model, years: np.ndarray) -> None:
         ):
             continue
         listed = np.sort(table.labels("year"))
-        period = max(np.diff(listed)[-1] if len(listed) > 1 else 0, model.space.step)
-        if len(listed) and starts[-1] >= listed[-1] + period:
+        annual = model.settings.calendar_years and name not in NOT_ANNUAL
+        reach = covered(model.settings, model.space.step)[0][-1] if annual else 0
+        period = max(
+            np.diff(listed)[-1] if len(listed) > 1 else 0, 1 if annual else model.space.step
+        )
+        if len(listed) and starts[-1] + reach >= listed[-1] + period:
             warn(
                 f"{table.source} ends with the year {listed[-1]}, whose values are held until "
                 f"{years[-1]}. Add later years if they should change.",
@@ -71,11 +76,11 @@ def warn_of_years(model: Model, years: np.ndarray) -> None:
             )
         used = listed[np.searchsorted(listed, starts, "right") - 1] if len(listed) else listed
         unused = np.setdiff1d(listed[(listed > years[0]) & (listed < starts[-1])], used)
-        if len(unused):
+        if len(unused) and not annual:
             warn(
                 f"{table.source}: each {model.space.step}-year step takes the values of the year "
                 f"it starts in, so {len(unused)} year(s) such as {unused[0]} are not used. "
-                "Average them over each step if they should count.",
+                "Average them over each step if they should count, or set calendar_years = true.",
                 code="years-unused",
                 table=table.name,
             )

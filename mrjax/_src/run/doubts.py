@@ -82,7 +82,11 @@ def _open_group(job: Job, name: str) -> Iterator[ModelWarning]:
 def _unshaped_totals(job: Job, name: str) -> Iterator[ModelWarning]:
     """Totals of net migrants that nothing gives an age pattern."""
     rates = job.variants[name]
-    margins = [margin for margin in rates.controls if margin.component == SHIFTED]
+    margins = [
+        margin
+        for margin in rates.controls
+        if (margin.component, margin.source) == (SHIFTED, "controls")
+    ]
     by_age = (x.shape[-4] > 1 for margin in margins for x in jax.tree.leaves(margin.targets)[:1])
     if margins and rates.net_migration is None and rates.net_migrants is None and not any(by_age):
         yield ModelWarning(
@@ -185,7 +189,7 @@ class Doubts:
     def see(self, name: str, people: Any) -> None:
         """Judge a variant, given its last people in the kernels' layout, or sums of them."""
         job, base = self.job, self.job.model.base
-        found = []
+        found: list[ModelWarning] = []
         if self.counted and people.shape == base.shape:
             found += _left_behind(job, name, people)
         if self.lifelike:

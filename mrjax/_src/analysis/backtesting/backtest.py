@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil
 from statistics import NormalDist
 from typing import Any
 
@@ -15,6 +16,7 @@ from mrjax._src.analysis.backtesting.counts import (
     Notes,
     at_rows,
     kept_dimensions,
+    lag_of,
     matched,
     read_counts,
 )
@@ -22,6 +24,7 @@ from mrjax._src.analysis.backtesting.projections import SIMPLE, in_years
 from mrjax._src.analysis.shrinking.rewriting import baseline
 from mrjax._src.core import memory
 from mrjax._src.core.arguments import interval_ends
+from mrjax._src.core.conventions import without_conventions
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.results import recorded_settings
 from mrjax._src.core.runtime import Device
@@ -74,21 +77,28 @@ def _scenarios(array: xr.DataArray) -> xr.DataArray:
     return array.drop_vars("scenario", errors="ignore").expand_dims(scenario=[name])
 
 
-def _later(table: Table, start: int) -> int:
-    """The last observed year."""
-    if (last := max(table.labels("year"))) <= start:
+def _later(table: Table, start: int, lag: float) -> int:
+    """The first of the projection's years that no count is after."""
+    if (last := max(table.labels("year")) + lag) <= start:
         table.fail(f"no count is later than the start, {start}, so there is nothing to score.")
-    return int(last)
+    return ceil(last)
 
 
 def _from_model(
-    model: Model, table: Table, by: Any, keep: bool, draws: dict[str, Any], notes: Notes, **run: Any
+    model: Model,
+    table: Table,
+    lag: float,
+    by: Any,
+    keep: bool,
+    draws: dict[str, Any],
+    notes: Notes,
+    **run: Any,
 ) -> tuple[Counts, _Runs]:
     start, step = model.settings.start, model.space.step
     kept = kept_dimensions(table, by, list(model.space.labels))
     coords = {d: model.space.coordinate(d) for d in model.space.labels}
-    counts = matched(table, kept, coords, model.settings.groups, notes)
-    until = start - (start - _later(table, start)) // step * step
+    counts = matched(table, kept, coords, model.settings.groups, notes, lag)
+    until = start - (start - _later(table, start, lag)) // step * step
     model = projections.as_at_start(model, until, keep, notes)
     run |= {"until": until, "by": kept}
     people = project(model, components=False, **run)["population"]
@@ -101,7 +111,9 @@ def _from_model(
     return counts, _Runs(people, opening, projections.net_migration(model, notes, **run), ensemble)
 
 
-def _from_result(result: xr.Dataset, table: Table, by: Any, notes: Notes) -> tuple[Counts, _Runs]:
+def _from_result(
+    result: xr.Dataset, table: Table, lag: float, by: Any, notes: Notes
+) -> tuple[Counts, _Runs]:
     name = next((name for name in ("population", "population_mean") if name in result), None)
     if name is None or result[name].sizes.get("year", 0) < 2:
         raise InputError("The result has no population over several years. Give a projection.")
@@ -109,14 +121,14 @@ def _from_result(result: xr.Dataset, table: Table, by: Any, notes: Notes) -> tup
     start = int(people["year"][0])
     if settings.get("start", start) != start:
         raise InputError(f"The result lacks its base year, {settings['start']}. Give all of it.")
-    _later(table, start)
+    _later(table, start, lag)
     if name == "population_mean":
         notes.append("The mean of the draws is scored.")
         if "region" in result["total"].dims and not set(people.dims) & set(ORDER[1:]):
             people = result["total"].mean("draw")
     coords = {d: people[d].values for d in ORDER[1:] if d in people.dims}
     kept = kept_dimensions(table, by, list(coords))
-    counts = matched(table, kept, coords, settings.get("groups", {}), notes)
+    counts = matched(table, kept, coords, settings.get("groups", {}), notes, lag)
     projections.note_controls(result, notes)
     notes.append("A result holds no rates, so no net-migration projection is scored.")
     opening = _scenarios(people).isel(scenario=0, drop=True)
@@ -124,8 +136,8 @@ def _from_result(result: xr.Dataset, table: Table, by: Any, notes: Notes) -> tup
 
 
 def _scored_rows(counts: Counts, steps: np.ndarray, notes: Notes) -> pd.DataFrame:
-    rows = counts.rows[counts.rows["year"] > steps[0]].rename(columns={"count": "observed"})
-    if (beyond := rows["year"] > steps[-1]).all():
+    rows = counts.rows[counts.times(counts.rows) > steps[0]].rename(columns={"count": "observed"})
+    if (beyond := counts.times(rows) > steps[-1]).all():
         raise InputError(
             f"No count that the projection has a cell for lies within its years, {steps[0]} to "
             f"{steps[-1]}. Project further, or give other counts."
@@ -134,10 +146,11 @@ def _scored_rows(counts: Counts, steps: np.ndarray, notes: Notes) -> pd.DataFram
         years = listing(np.unique(rows["year"][beyond]))
         notes.warn(f"The projection ends in {steps[-1]}, so the counts of {years} are not scored.")
     rows = rows[~beyond].reset_index(drop=True)
-    if len(between := np.setdiff1d(rows["year"], steps)):
+    if len(between := np.unique(rows["year"][~np.isin(counts.times(rows), steps)])):
         notes.append(
-            f"No step ends in {listing(between)}, so each cell is taken to grow at a constant rate "
-            "between the steps on either side."
+            f"No step ends {'on the date of the counts of' if counts.lag else 'in'} "
+            f"{listing(between)}, so each cell is taken to grow at a constant rate between the "
+            "steps on either side."
         )
     if zeros := int((rows["observed"] == 0).sum()):
         notes.append(f"{zeros} count(s) of zero have no percent error, and count in coverage only.")
@@ -146,12 +159,12 @@ def _scored_rows(counts: Counts, steps: np.ndarray, notes: Notes) -> pd.DataFram
 
 def _note_base(counts: Counts, base: xr.DataArray, start: int, notes: Notes) -> None:
     """Say how far any counts of the base year are from the base population."""
-    rows = counts.rows[(counts.rows["year"] == start) & (counts.rows["count"] > 0)]
+    rows = counts.rows[(counts.times(counts.rows) == start) & (counts.rows["count"] > 0)]
     if len(rows):
         gap = np.mean(abs(at_rows(counts.summed(base), rows) / rows["count"] - 1))
         notes.append(
-            f"The counts of {start} are not scored. The base population is {gap:.2%} from them on "
-            "average."
+            f"The counts of {rows['year'].iloc[0]} are not scored. The base population is "
+            f"{gap:.2%} from them on average."
         )
 
 
@@ -167,7 +180,7 @@ def _intervals(
     draws = ensemble.sizes["draw"]
     if set(counts.sums) <= {"region"}:
         notes.append(f"Intervals are the central quantiles of {draws:,} draws.")
-        totals = in_years(counts.summed(ensemble["total"]), years)
+        totals = in_years(counts.summed(ensemble["total"]), years, counts.lag)
         return {
             name: totals.quantile(tail, "draw").drop_vars("quantile")
             for name, tail in tails.items()
@@ -180,7 +193,7 @@ def _intervals(
         )
         return {}
     notes.append(f"Intervals are normal ones, from the mean and deviation of {draws:,} draws.")
-    mean, sd = (in_years(counts.summed(array), years) for array in (mean, sd))
+    mean, sd = (in_years(counts.summed(array), years, counts.lag) for array in (mean, sd))
     return {name: mean + NormalDist().inv_cdf(tail) * sd for name, tail in tails.items()}
 
 
@@ -195,7 +208,9 @@ def _errors(counts: Counts, runs: _Runs, levels: Any, sizes: Any, notes: Notes) 
     memory.require(size, "The back-test", remedies)
     rows["size"] = scoring.size_classes(at_rows(counts.summed(base, ["region"]), rows), sizes)
     rows["base"] = at_rows(counts.summed(base), rows)
-    columns: Mapping[str, xr.DataArray] = {"projected": in_years(counts.summed(people), years)}
+    columns: Mapping[str, xr.DataArray] = {
+        "projected": in_years(counts.summed(people), years, counts.lag)
+    }
     if runs.ensemble is not None:
         columns = {**columns, **_intervals(runs.ensemble, counts, years, levels, notes)}
     values = {key: at_rows(_scenarios(array), rows) for key, array in columns.items()}
@@ -205,21 +220,22 @@ def _errors(counts: Counts, runs: _Runs, levels: Any, sizes: Any, notes: Notes) 
     }
     growth = projections.starting_growth(runs.opening, counts, rows, notes)
     each[projections.NO_CHANGE] = {"projected": rows["base"]}
-    grown = rows["base"] * np.exp(growth * (rows["year"] - steps[0]))
+    grown = rows["base"] * np.exp(growth * (counts.times(rows) - steps[0]))
     each[projections.EXPONENTIAL] = {"projected": grown}
     if runs.net is not None:
-        net = at_rows(in_years(counts.summed(runs.net), years), rows)
+        net = at_rows(in_years(counts.summed(runs.net), years, counts.lag), rows)
         each[projections.NET_MIGRATION] = {"projected": net}
     parts = [rows.assign(projection=name, **found) for name, found in each.items()]
     errors = pd.concat(parts, ignore_index=True)
     errors.insert(0, "projection", errors.pop("projection"))
-    return scoring.with_errors(errors, int(steps[0]))
+    return scoring.with_errors(errors, steps[0] - counts.lag)
 
 
 def backtest(
     model: Model | xr.Dataset,
     observed: Any,
     *,
+    observed_date: str | None = None,
     by: Sequence[str] | None = None,
     sizes: Sequence[float] | None = None,
     draws: int | None = None,
@@ -238,6 +254,7 @@ def backtest(
         model: A model, which is projected to the last count; or a result.
         observed: Counts by `year` and any dimensions: a path, a data frame or an array. Counts
             from before the start set the exponential projection's growth rates.
+        observed_date: The day of the year of the counts, if it is not the model's `base_date`.
         by: The dimensions to score, if not all that the counts have.
         sizes: The bounds between classes of places; by default the powers of ten.
         draws: The number of draws of the model's uncertainty, for the intervals' coverage.
@@ -250,13 +267,15 @@ def backtest(
     table, notes = read_counts(observed), Notes()
     if isinstance(model, Model):
         random, run = {"draws": draws, "seed": seed}, {"method": method, "device": device}
-        counts, runs = _from_model(model, table, by, keep_controls, random, notes, **run)
+        lag = lag_of(observed_date, model.settings.base_date, notes)
+        counts, runs = _from_model(model, table, lag, by, keep_controls, random, notes, **run)
     elif not isinstance(model, xr.Dataset):
         raise InputError("backtest takes a Model or a result. Read a folder with mrjax.load first.")
     elif draws is not None or method is not None:
         raise InputError("A result is projected already. For `draws` or `method`, give its model.")
     else:
-        counts, runs = _from_result(model, table, by, notes)
+        lag = lag_of(observed_date, model.attrs.get("base_date"), notes)
+        counts, runs = _from_result(without_conventions(model), table, lag, by, notes)
     errors = _errors(counts, runs, levels, sizes, notes)
     by_size, by_year = scoring.scores(errors, "size"), scoring.scores(errors, "year")
     return Backtest(scoring.scores(errors), by_size, by_year, errors, tuple(notes))

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from mrjax._src.core.ages import band
 from mrjax._src.core.arguments import check_known
-from mrjax._src.core.errors import closest, listing, suggest, warn
+from mrjax._src.core.dates import date_name, elapsed, on_date
+from mrjax._src.core.errors import InputError, closest, listing, suggest, warn
 from mrjax._src.core.groups import Groupings, group_sums, matching
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings import TableOptions
@@ -39,10 +40,16 @@ class Counts:
     Attributes:
         rows: `year`, the dimensions and `count`.
         sums: For each dimension, its labels here and which of the projection's each adds up.
+        lag: How much later in its year a count was taken than the projection's populations are.
     """
 
     rows: pd.DataFrame
     sums: Mapping[str, tuple[list[Any], sparse.csr_array]]
+    lag: float = 0
+
+    def times(self, rows: pd.DataFrame) -> np.ndarray:
+        """When rows were counted, in the projection's years."""
+        return rows["year"].to_numpy() + self.lag
 
     @property
     def single(self) -> bool:
@@ -78,6 +85,37 @@ def read_counts(given: Any) -> Table:
     if table.frame.empty:
         table.fail("there are no rows. Add the counts.")
     return table
+
+
+def lag_of(observed_date: str | None, base_date: str | None, notes: Notes) -> float:
+    """The share of a year from the model's date to that of the counts, with a note of it."""
+    if observed_date is None:
+        if base_date is not None:
+            notes.append(
+                f"The counts are taken to be{on_date(base_date)}, as the model's people are. If "
+                "they are not, give `observed_date`."
+            )
+        return 0
+    try:
+        date = date_name(observed_date)
+    except ValueError as error:
+        raise InputError(f"observed_date: {error}") from None
+    if base_date is None:
+        raise InputError(
+            f"The counts are{on_date(date)}, but the model does not say when its people are "
+            "counted. Set `base_date` in model.toml.",
+            key="base_date",
+        )
+    lag = elapsed(date) - elapsed(base_date)
+    side = "after" if lag > 0 else "before"
+    how = (
+        f"so each is set against the projection {12 * abs(lag):.3g} months {side} that of its year"
+    )
+    notes.append(
+        f"The counts are{on_date(date)} and the model's people{on_date(base_date)}, "
+        f"{how if lag else 'which is the same time'}."
+    )
+    return lag
 
 
 def kept_dimensions(
@@ -170,6 +208,7 @@ def matched(
     coords: Mapping[str, np.ndarray],
     groupings: Groupings,
     notes: Notes,
+    lag: float,
 ) -> Counts:
     """The counts by the `kept` dimensions, for a projection that has these labels."""
     _check_summable(table, kept, coords)
@@ -191,4 +230,4 @@ def matched(
                 f"{table.source} has no counts for {len(unseen)} of the projection's {dimension} "
                 f"labels, which are not scored: {listing(unseen)}."
             )
-    return Counts(rows.reset_index(drop=True), sums)
+    return Counts(rows.reset_index(drop=True), sums, lag)

@@ -93,12 +93,12 @@ def net_migration(model: Model, notes: Notes, **run: Any) -> xr.DataArray | None
     return people
 
 
-def in_years(array: xr.DataArray, years: np.ndarray) -> xr.DataArray:
-    """An array in these years; between two steps each cell grows at a constant rate."""
-    steps = array["year"].values
-    later = np.searchsorted(steps, years)
+def in_years(array: xr.DataArray, years: np.ndarray, lag: float) -> xr.DataArray:
+    """An array `lag` after these years; between two steps each cell grows at a constant rate."""
+    steps, times = array["year"].values, years + lag
+    later = np.searchsorted(steps, times)
     before, after = (array.isel(year=i).assign_coords(year=years) for i in (later - 1, later))
-    part = xr.DataArray((years - steps[later - 1]) / np.diff(steps)[later - 1], {"year": years})
+    part = xr.DataArray((times - steps[later - 1]) / np.diff(steps)[later - 1], {"year": years})
     growing = (before > 0) & (after > 0) & (part < 1)
     geometric = before * (after / before.where(growing)).where(growing, 1) ** part
     return geometric.where(growing, before * (1 - part) + after * part)
@@ -116,13 +116,13 @@ def starting_growth(
     first = counts.summed(people.isel(year=[0, 1]), only=["region"])
     base, then = (at_rows(first.isel(year=n, drop=True), rows) for n in (0, 1))
     rates = _growth(base, then, second - start)
-    earlier, known = counts.rows[counts.rows["year"] < start], np.zeros(len(rows), bool)
+    earlier, known = counts.rows[counts.times(counts.rows) < start], np.zeros(len(rows), bool)
     if len(earlier):
         place = [key for key in ("region",) if key in earlier]
         base = at_rows(counts.summed(people.isel(year=0, drop=True)), earlier)
         sums = earlier.assign(base=base).groupby(["year", *place], as_index=False)
         past = sums[["count", "base"]].sum()
-        past["rate"] = _growth(past["count"], past["base"], start - past["year"])
+        past["rate"] = _growth(past["count"], past["base"], start - counts.times(past))
         past = past.dropna().drop_duplicates(place) if place else past.dropna()[:1]
         history = looked_up(rows, past, place, "rate")
         known = np.isfinite(history)

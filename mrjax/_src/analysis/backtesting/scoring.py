@@ -10,7 +10,7 @@ from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 
 
-def with_errors(rows: pd.DataFrame, start: int) -> pd.DataFrame:
+def with_errors(rows: pd.DataFrame, start: float) -> pd.DataFrame:
     """Rows of `projected` and `observed` people, with their errors in percent."""
     share = ratio_or_nan(rows["projected"], rows["observed"])
     growing = (share > 0) & (rows["base"] > 0)

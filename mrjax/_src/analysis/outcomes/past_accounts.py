@@ -137,7 +137,7 @@ def reconstruct(
     people, pieces = model.base, []
     for start, until in pairwise([model.settings.start, *counts]):
         period = _restarted(model, people, start)
-        piece = project(period, until=until, precision=precision, device=device)
+        piece = project(period, until=until, measures=False, precision=precision, device=device)
         end = piece["population"].isel(year=-1, drop=True)
         projected = end.transpose(*(d for d in DIMENSIONS if d in end.dims)).values
         people = _as_counted(model, projected.reshape(people.shape), counts[until], table.source)

@@ -13,6 +13,7 @@ from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.data.grids import Grid
 from mrjax._src.model.assembly import matrix_of
+from mrjax._src.model.calendar_years import aligned
 from mrjax._src.model.changes import ONE
 from mrjax._src.model.compaction import compact_flow
 from mrjax._src.model.layout import PROBABILITY
@@ -36,7 +37,8 @@ def _mortality(merger: Merger) -> pd.DataFrame:
     model = merger.model
     deaths, infancy, people = model.rates.mortality, model.rates.infancy, model.base
     if (entry := model.layout.inputs["mortality"]).cohort and entry.holds == PROBABILITY:
-        chances = Grid(model.parameters["mortality"], entry.years).timeline()
+        parameters, layout = aligned(model.parameters, model.layout)
+        chances = Grid(parameters["mortality"], layout.inputs["mortality"].years).timeline()
         return _averaged("mortality", chances, merger, "probability")
     if infancy is None or infancy.child_mortality is None:
         return _averaged("mortality", deaths, merger)

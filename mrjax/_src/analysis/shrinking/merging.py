@@ -124,7 +124,8 @@ def merged_model(merger: Merger) -> Model:
             code="empty-cells",
         )
     tables = merged_tables(merger)
-    stale = {"track", "birthplace"} | ({"groups"} if "region" in merger.groupings else set())
+    stale = {"track", "birthplace", "calendar_years"}  # the new tables are by step
+    stale |= {"groups"} if "region" in merger.groupings else set()
     if merger.new.step != model.space.step or ("age" in model.space) != ("age" in merger.new):
         stale |= {"a0", "a1", "step"}
     keys = {name: value for name, value in carried_settings(model).items() if name not in stale}

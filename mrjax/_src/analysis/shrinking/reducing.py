@@ -105,6 +105,12 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
     tables: dict[str, Any] = {n: table for n, table in model.tables.items() if n not in replaced}
     marks = {name: entry for name, entry in model.settings.tables.items() if name in tables}
     grid = writer.by_year((flows, given), net)
+    if model.settings.calendar_years and len(grid.years) > 1:
+        raise InputError(
+            f"calendar_years: the net of {field} changes by step, and the other tables are by "
+            "calendar year. Give all tables by step, and remove `calendar_years`.",
+            key="calendar_years",
+        )
     if hold == "rate":
         _warn_of_runaway(model, grid.values)
     tables["net_migration"] = writer.table("net_migration", grid, hold)

@@ -16,6 +16,7 @@ def backtest(
     *,
     output: Output = None,
     errors: Path | None = None,
+    observed_date: str | None = None,
     by: Words = None,
     size: list[float] | None = None,
     draws: int | None = None,
@@ -32,6 +33,7 @@ def backtest(
         observed: A table with the columns year, count and any of the model's dimensions.
         output: The CSV file to write the scores to: overall, by size and by year.
         errors: The CSV file to write each cell's errors to.
+        observed_date: The day of the year of the counts, if it is not the model's base_date.
         by: A dimension to score, or none; by default all that the counts have. May be repeated.
         size: A bound between classes of places; by default the powers of ten. May be repeated.
         draws: The number of draws of the model's uncertainty, for the intervals' coverage.
@@ -46,6 +48,7 @@ def backtest(
     test = mrjax.backtesting.backtest(
         read_source(model),
         observed,
+        observed_date=observed_date,
         by=read_by(by),
         sizes=size,
         draws=draws,

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from mrjax._src.core.dates import date_name, elapsed
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.forecasts import Forecast
 from mrjax._src.core.settings.preparation import Preparation
@@ -36,6 +37,10 @@ class Settings(Section):
     """The year of the base population."""
     until: int | None = None
     """The last year projected."""
+    base_date: Annotated[str, BeforeValidator(date_name)] | None = None
+    """The day of the year on which people are counted: "1 January", "mid-year", "12-31"."""
+    calendar_years: bool = False
+    """Tables of events are by calendar year, and a step takes the mean of those it covers."""
     method: Method = "exponential"
     open_age: Literal["accumulate", "stationary"] = "accumulate"
     migrant_exposure: Share = 0.5
@@ -98,6 +103,18 @@ class Settings(Section):
                 f"{FORMAT_VERSION}. Upgrade mrjax."
             )
         return given
+
+    @field_validator("calendar_years")
+    @classmethod
+    def _dated(cls, asked: bool, info: ValidationInfo) -> bool:
+        if asked and info.data.get("base_date", "") is None:
+            raise ValueError('the steps have no date. Set `base_date`, as to "mid-year".')
+        return asked
+
+    @property
+    def first_year(self) -> int:
+        """The year from which tables of events are needed."""
+        return self.start + (int(elapsed(self.base_date or "01-01")) if self.calendar_years else 0)
 
     def definitions(self) -> dict[str, Scenario]:
         """The named scenarios, then those of the grids."""

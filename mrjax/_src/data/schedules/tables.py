@@ -137,7 +137,7 @@ def table_function(model: HasLabels, name: str) -> TableFunction:
         raise InputError(f"The table {name!r} is not a schedule. The model's schedules: {have}.")
     given, holds = _read(name, model.settings.schedules[name], f"schedules.{name}")
     space, index, axes = model.space, given.index, _AXES.get(name, ("year", *DIMENSIONS))
-    years, period = periods(index, model.settings.start)
+    years, period = periods(index, model.settings.first_year)
     keys = [key for key in axes if key in index.keys]
     coords = {key: years if key == "year" else space.coordinate(key) for key in keys}
     place = tuple(period if key == "year" else positions(index, key, space) for key in keys)

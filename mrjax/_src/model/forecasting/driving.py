@@ -10,6 +10,7 @@ import numpy as np
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.forecasts import Forecast
+from mrjax._src.model.calendar_years import covered
 from mrjax._src.model.changes import Driver, change_years, has
 from mrjax._src.model.forecasting.cells import Cells, Flows, cells
 from mrjax._src.model.forecasting.fitting import Fit, fit_settings
@@ -143,10 +144,11 @@ def _driver(model: Model, forecast: Forecast, where: str) -> ForecastDriver:
     for component, (history, _, reduction, columns) in fit.parts.items():
         mapped, trend = cells(history, model), _trend(model, forecast, component, where)
         links[component] = Link(columns, reduction.curve, np.asarray(reduction.rest), mapped, trend)
-    within = (model.years()[:-1, None] + np.arange(step) - fit.years[0]) // fit.interval
+    years, weights = covered(model.settings, step)
+    within = (model.years()[:-1, None] + years - fit.years[0]) // fit.interval
     base = (_base_year(model, fit, where) - fit.years[0]) // fit.interval
     periods = np.append(base, np.setdiff1d(within, base))
-    shares = (within[..., None] == periods).mean(1)
+    shares = np.average(within[..., None] == periods, 1, weights / weights.max())
     horizon = max(int(periods.max()) + 1 - len(fit.years), 0)
     driver = ForecastDriver(fit.process, links, periods, shares, horizon)
     _check_range(driver, where)

@@ -41,7 +41,7 @@ def _weights(table: Table, profile: Table | None, layout: Layout) -> Grid | None
             "with the columns age and weight.",
             code="no-age-profile",
         )
-    return grid(profile, layout.space, layout.settings.start) if profile else None
+    return grid(profile, layout.space, layout.settings.first_year) if profile else None
 
 
 def _check_counts(table: Table, counts: Grid, profile: Table | None, layout: Layout) -> None:
@@ -117,7 +117,7 @@ def _from_counts(
             exposed = entry.exposure
     if entry.axes != CELLS or exposed.all():
         return values
-    empty = (exposed == 0) & (grid(table, space, layout.settings.start, 1).values > 0)
+    empty = (exposed == 0) & (grid(table, space, layout.settings.first_year, 1).values > 0)
     empty[:, 1:] &= table.name != "fertility"
     if not empty.any():
         return values
@@ -136,7 +136,7 @@ def read_events(
     profile, own = tables.get(f"{name}_profile"), "exposure" in table.frame
     columns = [table.rates(), *([table.frame["exposure"].to_numpy()] if own else [])]
     entry, values, *exposure = arrays(
-        table, space, settings.start, _holds(table, settings), *columns
+        table, space, settings.first_year, _holds(table, settings), *columns
     )
     entry = replace(entry, cohort=settings.options(name).cohort)
     if entry.holds == COUNT:
@@ -156,7 +156,7 @@ def read_events(
         if entry.cohort == "end" and not own:
             table.fail("counts by age at the step's end need an exposure column. Add it.")
         confirmed = "hold" in settings.options(name).model_fields_set
-        if not (own or confirmed) and entry.years[-1] > settings.start:
+        if not (own or confirmed) and entry.years[-1] > settings.first_year:
             warn(
                 f"{table.source}: the counts of {entry.years[-1]} and of every other year become "
                 f"rates on the people of {settings.start}, so the projection will not give those "

@@ -14,6 +14,7 @@ from mrjax._src.data import states
 from mrjax._src.data.grids import Grid, combined, refuse_cell
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.assembly import children, plan_of, readings
+from mrjax._src.model.calendar_years import check_totals
 from mrjax._src.model.layout import CELLS, PROBABILITY, Input, Layout, Parameters
 from mrjax._src.model.reading.deaths import read_mortality
 from mrjax._src.model.reading.events import read_events
@@ -191,12 +192,13 @@ def read(
             found[name] = read_events(table, tables, layout)
         elif name in _AS_GIVEN or name.endswith("_profile"):
             holds = "annual count" if table.value == "count" else table.value
-            found[name] = arrays(table, space, settings.start, holds, table.values)
+            found[name] = arrays(table, space, settings.first_year, holds, table.values)
     layout = replace(layout, inputs={name: entry for name, (entry, _) in found.items()})
     if (deaths := layout.inputs.get("mortality")) and "age" in deaths.keys:
         layout = replace(layout, certain_death=deaths.holds == PROBABILITY and not deaths.cohort)
     parameters = {name: values for name, (_, values) in found.items()}
     _check_sums(tables, parameters, layout)
+    check_totals(tables, layout)
     if "fertility" in tables or "birth_blocks" in tables:
         check_children(tables, parameters, layout)
     if settings.method == "office" and "survivorship" in tables and "fertility" in tables:

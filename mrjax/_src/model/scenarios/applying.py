@@ -1,5 +1,6 @@
 """Make a scenario's changes to rates, one after another."""
 
+from mrjax._src.model.calendar_years import aligned
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import prod
@@ -77,7 +78,7 @@ class ChangedRates:
             if model.space.labels.get("age", (0,))[0] > 0:
                 scope.fail("the population starts above age 0, so births cannot join it.")
             check_children(model.tables, model.parameters, model.layout)
-            rates = replace(rates, **children(model.parameters, model.layout))
+            rates = replace(rates, **children(*aligned(model.parameters, model.layout)))
         if (
             name == "fertility"
             and (rates.birth_blocks or other.birth_blocks)

@@ -8,7 +8,8 @@ import pandas as pd
 from mrjax._src.core.components import COMPONENTS, tables_of
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.assembly import assemble, plan_of, readings
-from mrjax._src.model.changes import CHILDHOOD, blended, has
+from mrjax._src.model.calendar_years import offset
+from mrjax._src.model.changes import CHILDHOOD, blended, has, series_in
 from mrjax._src.model.compaction import compact
 from mrjax._src.model.model import Model, lending
 from mrjax._src.model.reading.tables import read
@@ -36,6 +37,12 @@ def _with(model: Model, tables: dict[str, Table], scope: Scope) -> Model:
     return other
 
 
+def _steps(model: Model) -> tuple[int, float] | None:
+    """Where in the calendar a model's steps start, if its tables are aligned to that."""
+    settings = model.settings
+    return (settings.start, offset(settings)) if settings.calendar_years else None
+
+
 def _aligned(lender: Model, scope: Scope) -> Model:
     """The lender with its labels in the borrower's order, and with the borrower's last year."""
     model, step = scope.model, lender.space.step
@@ -43,6 +50,11 @@ def _aligned(lender: Model, scope: Scope) -> Model:
     counted |= scope.component == "net_migration" and lender.rates.net_migrants is not None
     if counted and model.settings.track and "birthplace" not in lender.space:
         lender = lender.replace(track=model.settings.track, birthplace=model.settings.birthplace)
+    if _steps(lender) != _steps(model) and series_in(lender.rates):
+        scope.fail(
+            "the two models' years are not aligned alike. Give them the same `start`, "
+            "`base_date` and `calendar_years`."
+        )
     ours, theirs = model.space.labels, lender.space.labels
     needed = {"age", *theirs, *(ours if counted else ["sex"] * (scope.component == "fertility"))}
     for dimension in sorted(needed):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core.conventions import without_conventions
 from mrjax._src.core.errors import InputError, extra, listing, warn
 from mrjax._src.core.files import check_output, open_result, replacing, table_paths
 from mrjax._src.core.version import FORMAT_VERSION, __version__
@@ -101,6 +102,7 @@ def export(
         result = result.to_dataset(name=result.name or "value")
     if not isinstance(result, xr.Dataset):
         raise InputError(f"export takes a result, not a {type(result).__name__}. Project it first.")
+    result = without_conventions(result)
     summed = summed_dimensions(result, by)
     tables = tidy_tables(result, variables, summed)
     about, paths = _about(result, tables, summed), table_paths(path, suffix, list(tables))

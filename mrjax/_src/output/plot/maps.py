@@ -30,7 +30,7 @@ def _values(
     paths = series(result, "population" if changing else variable, cells, "region")
     if "region" not in paths.dims:
         raise InputError(f"The result's {variable} is not by region, so it cannot be mapped.")
-    final = -2 if "period" in result.get(variable, paths).attrs else -1
+    final = -2 if {"period", "basis"} & {*result.get(variable, paths).attrs} else -1
     last = int(one(result, "year", year, final)["year"])
     if not changing:
         name, unit = name_of(result, variable)

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.core.arguments import check_known
+from mrjax._src.core.conventions import units_of
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.groups import Labels, chosen_in
-from mrjax._src.core.results import LONG_NAMES, recorded_settings
+from mrjax._src.core.results import LONG_NAMES, MEASURED, recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.section import listed
 from mrjax._src.core.text_tables import summed
@@ -70,7 +71,7 @@ def added(array: xr.DataArray, *kept: str) -> xr.DataArray:
     """The sum over all dimensions but those of `kept` that it has, which come in that order."""
     for dimension in (d for d in array.dims if d not in kept):
         # Ratios do not add up, and the groups of a grouping may overlap.
-        adds = array.attrs.get("units", "people") == "people" and dimension in DIMENSIONS
+        adds = units_of(array) in ("people", None) and dimension in DIMENSIONS
         if not adds and array.sizes[dimension] > 1:
             raise InputError(
                 f"The result's {array.name} cannot be added up over {dimension}. Choose one with "
@@ -94,6 +95,7 @@ def series(
                 )
     else:
         known = [name for name in LONG_NAMES if name in result and name != "migrants"]
+        known += [name for name in MEASURED if name in result]
         known = list(dict.fromkeys(["population", *known, *summary_names(result)]))
         check_known([variable], known, "The result has no")
         array = result[variable]
@@ -141,5 +143,7 @@ def name_of(result: xr.Dataset, variable: str) -> tuple[str, str]:
     unit = "People" if array is None or array.attrs.get("units") != "1" else "Ratio"
     if name in LONG_NAMES and name != "population" and unit == "People":
         unit = f"People in the {step_of(result)}-year step from each year"
+    if name in MEASURED and array is not None and "basis" in array.attrs:
+        unit = "Years" if array.attrs["units"] == "years" else "Children per woman"
     words = name.replace("_", " ") if name[0] != "_" else name
     return words[0].upper() + words[1:], unit

@@ -125,6 +125,7 @@ def facts(result: xr.Dataset) -> dict[str, str]:
     if "draw" in result.dims:
         found["Draws"] = f"{result.sizes['draw']:,}, from seed {attrs.get('seed')}"
     recorded = {
+        "base_date": "Date of each population",
         "method": "Method",
         "open_age": "Open age group",
         "precision": "Precision",

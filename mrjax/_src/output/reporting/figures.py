@@ -18,7 +18,7 @@ from mrjax._src.output.plot import ages, derivatives, events, maps, moves, paths
 from mrjax._src.output.plot.events import changes, has_components
 from mrjax._src.output.plot.values import cells_of, summary_names
 
-_HALF, _TALL, _WIDE = (5.0, 3.5), (5.0, 4.4), (9.0, 6.0)
+HALF, _TALL, _WIDE = (5.0, 3.5), (5.0, 4.4), (9.0, 6.0)
 
 _LOOK = {
     "svg.fonttype": "none",  # the browser sets the text, and has fonts for every script
@@ -53,9 +53,10 @@ def _inline(svg: str, label: str) -> Markup:
     return Markup(ElementTree.tostring(root, encoding="unicode"))
 
 
-def _picture(
+def picture(
     caption: str, size: tuple[float, float], draw: Callable[..., Axes], *given: Any, **keys: Any
 ) -> Picture:
+    """What `draw` puts on axes of this size, given the other arguments."""
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(size, layout="constrained")
@@ -86,23 +87,23 @@ def overview(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]:
     start, end = result["year"].values[[0, -1]]
     random = "draw" in result.dims
     path = "The line is the median, and each band holds that share of the draws. " * random
-    found = [_picture(f"{path}The scale need not start at zero.", _HALF, paths.fan, result)]
+    found = [picture(f"{path}The scale need not start at zero.", HALF, paths.fan, result)]
     if "age" in cells_of(result).dims:
         caption = f"The bars are {end} and the outline is {start}. The top group is open-ended."
-        found.append(_picture(caption, _HALF, ages.pyramid, result))
+        found.append(picture(caption, HALF, ages.pyramid, result))
     if has_components(result):
         caption = "Bars above zero add people and those below take them away."
         if "Adjustment" in changes(result, {}):
             caption += " Adjustment is change that is no birth, death or move."
-        found.append(_picture(caption, _HALF, events.components, result))
+        found.append(picture(caption, HALF, events.components, result))
     if "migrants" in result and result.sizes["year"] > 1:
         caption = "People move from the region of the row to that of the column."
-        size = _HALF if result.sizes.get("region", 9) <= 6 else _TALL
-        found.append(_picture(caption, size, moves.flows, _renamed(result, names), top=8))
+        size = HALF if result.sizes.get("region", 9) <= 6 else _TALL
+        found.append(picture(caption, size, moves.flows, _renamed(result, names), top=8))
     for name in summary_names(result):
         if set(result[name].dims) <= {"draw", "year"}:
             caption = f"The model's summary {name}: {result[name].attrs.get('long_name')}."
-            found.append(_picture(caption, _HALF, paths.fan, result, name))
+            found.append(picture(caption, HALF, paths.fan, result, name))
     return found
 
 
@@ -112,8 +113,8 @@ def scenarios(whole: xr.Dataset, chosen: str) -> list[Picture]:
     caption = "The scenarios share their random numbers, so their differences are sharp."
     caption = caption if random else f"Each scenario's population less that of {chosen}."
     return [
-        _picture("The scale need not start at zero.", _HALF, paths.scenarios, whole),
-        _picture(caption, _HALF, paths.scenarios, whole, against=chosen),
+        picture("The scale need not start at zero.", HALF, paths.scenarios, whole),
+        picture(caption, HALF, paths.scenarios, whole, against=chosen),
     ]
 
 
@@ -121,7 +122,7 @@ def mapped(result: xr.Dataset, shapes: Any, **keys: Any) -> Picture:
     """The map of each region's change."""
     caption = "Green regions grow and brown ones shrink. The table below has each one's figures."
     caption += " Regions outside the map's frame are not shown." * (keys["extent"] is not None)
-    return _picture(caption, _WIDE, maps.map, result, shapes, **keys)
+    return picture(caption, _WIDE, maps.map, result, shapes, **keys)
 
 
 def sensitivities(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]:
@@ -131,12 +132,12 @@ def sensitivities(result: xr.Dataset, names: Mapping[str, str]) -> list[Picture]
         "Each input's part of the difference" if split else "The effect of raising an input by 1%"
     )
     found = [
-        _picture(f"{what}, in all regions and ages.", _HALF, derivatives.sensitivity, result, by=[])
+        picture(f"{what}, in all regions and ages.", HALF, derivatives.sensitivity, result, by=[])
     ]
     if "region" in result.dims:
-        largest = _picture(
+        largest = picture(
             f"{what} in one region or flow: the largest.",
-            _HALF,
+            HALF,
             derivatives.sensitivity,
             _renamed(result, names),
         )

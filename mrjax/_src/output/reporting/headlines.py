@@ -8,6 +8,8 @@ import xarray as xr
 
 from mrjax._src.analysis.outcomes.summaries import summarise
 from mrjax._src.core.arguments import interval_ends
+from mrjax._src.core.conventions import units_of
+from mrjax._src.core.dates import on_date
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.groups import chosen_in, groupings_of
@@ -101,12 +103,13 @@ def by_year(result: xr.Dataset) -> PageTable:
     columns["Population"] = list(map(people, median(total)[shown]))
     if "draw" in total.dims:
         columns[RANGE] = intervals(total.isel(year=shown))
+    title = f"Population{on_date(result.attrs.get('base_date'))} by year"
     if not has_components(result):
-        return PageTable("Population by year", columns)
+        return PageTable(title, columns)
     for part, values in changes(result, {}).items():
         columns[part] = [*(people(x, "+") for x in over_periods(values.values, shown)), ""]
     note = "Changes are people a year, from the row's year to the next row's."
-    return PageTable("Population by year", columns, note)
+    return PageTable(title, columns, note)
 
 
 def over_periods(by_step: np.ndarray, years: list[int]) -> np.ndarray:
@@ -155,7 +158,7 @@ def summaries(result: xr.Dataset) -> Iterator[PageTable]:
     for name in summary_names(result):
         paths = result[name].isel(year=[0, -1])
         by = next((str(d) for d in paths.dims if d not in ("draw", "year")), None)
-        form = people if paths.attrs.get("units") == "people" else lambda x: number(x, ".3f")
+        form = people if units_of(paths) == "people" else lambda x: number(x, ".3f")
         first, last = median(paths.transpose(..., "year")).reshape(-1, 2).T
         columns = {"Summary": [name]} if by is None else {by.capitalize(): [*paths[by].values]}
         columns |= {str(start): [*map(form, first)], str(end): [*map(form, last)]}

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
+from mrjax._src.core.dates import on_date
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.files import check_output, open_result, replacing
 from mrjax._src.core.schema import DIMENSIONS
@@ -21,6 +22,7 @@ from mrjax._src.output.reporting import figures, headlines
 from mrjax._src.output.reporting.assumptions import assumptions, levels
 from mrjax._src.output.reporting.names import distinct, region_names
 from mrjax._src.output.reporting.regions import finder
+from mrjax._src.output.reporting.vitals import vitals
 
 Source = xr.Dataset | str | Path
 
@@ -144,6 +146,8 @@ def report(
         "pictures": figures.overview(chosen, unique),
         "by_year": headlines.by_year(chosen),
         "tables": [*headlines.breakdowns(chosen), *headlines.summaries(chosen)],
+        "vitals": vitals(whole, name),
+        "date": on_date(whole.attrs.get("base_date")),
         "levels": levels(chosen),
         **assumptions(whole),
     }
