@@ -1,5 +1,7 @@
 """What `mrjax run`, `sources`, `summarise` and `shrink` print."""
 
+from mrjax._src.core.dates import on_date
+from mrjax._src.core.results import labelled_measures, recorded_measures
 from collections.abc import Sequence
 from typing import Any
 
@@ -101,6 +103,17 @@ def _scenarios(people: xr.DataArray) -> str:
     return table(columns) + (f"\nand {hidden:,} more" if hidden else "")
 
 
+def _measures(result: xr.Dataset) -> list[str]:
+    """The baseline's total fertility and life expectancy; once, if they do not change."""
+    found = recorded_measures(result)
+    if not found.data_vars or not found.sizes["year"]:
+        return []
+    steady = all(len(np.unique(values)) == 1 for _, values, _ in labelled_measures(found))
+    shown = found.isel(year=[0]) if steady else shown_years(found)
+    columns = {"Rates from": list(shown["year"].values)}
+    return [table(columns | {h: numbers(x, form) for h, x, form in labelled_measures(shown)})]
+
+
 def overview(name: str, result: xr.Dataset) -> str:
     """The baseline's totals by year and by region, and how the scenarios end."""
     random = "draw" in result.dims
@@ -109,12 +122,15 @@ def overview(name: str, result: xr.Dataset) -> str:
     sizes = [f"{size:,} by {d}" for d, size in cells.sizes.items() if d != "year"]
     sizes += [f"{result.sizes['draw']:,} draws"] if random else []
     how = f"{result.attrs['method']} method, {result.attrs['step']}-year steps"
+    if date := on_date(result.attrs.get("base_date")):
+        how += f", populations{date}"
     parts = [f"{name}: {', '.join([*sizes, how])}"]
     if random:
         parts += _draws(base)
     else:
         states = [d for d in ("region", "birthplace", "status") if d in cells.dims]
         parts += [_by_year(base), *(_by(cells, dimension) for dimension in states)]
+    parts += _measures(result)
     if "scenario" in result.dims:
         parts.append(_scenarios(result["total" if random else "population"]))
     return "\n\n".join(parts)

@@ -33,6 +33,7 @@ WARNINGS = {
     "across-groups": "A new region lies in more than one group.",
     "age-gaps": "A table lists ages further apart than the population's.",
     "ages-alike": "Totals of net migrants have no table to give their ages.",
+    "ages-assumed": "A table's age groups are not the model's, and something was assumed.",
     "arrivals-lost": "A net rate cannot bring people to a cell that has nobody.",
     "assumed": "Something was assumed, as the message says.",
     "cohort-assumed": "Probabilities or rates were taken as those of cohorts.",

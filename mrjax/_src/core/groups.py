@@ -8,7 +8,7 @@ import xarray as xr
 
 from mrjax._src.core.ages import band
 from mrjax._src.core.errors import InputError, listing, suggest
-from mrjax._src.core.labels import parse_age, parse_sex
+from mrjax._src.core.labels import AgeGroup, parse_age, parse_sex
 from mrjax._src.core.results import recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings import Settings
@@ -169,7 +169,11 @@ def membership(
 def chosen_labels(model: HasLabels, dimension: str, names: Any, source: str) -> np.ndarray:
     """Which of a dimension's labels the user means by `names`."""
     labels = _labels(model, dimension, source)
-    return matching(labels, dimension, names, source, model.settings.groups)
+    chosen = matching(labels, dimension, names, source, model.settings.groups)
+    if dimension == "age" and (hidden := model.space.hidden):
+        oldest = max(map(parse_age, _words(names)), key=lambda group: group.low)
+        chosen[-hidden:] |= oldest == AgeGroup(labels[-hidden - 1])  # the open group, by name
+    return chosen
 
 
 def mask(model: HasLabels, selection: Selection, source: str) -> np.ndarray:

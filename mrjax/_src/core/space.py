@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
+from mrjax_kernels.arrays import namespace
 
 #: The order of dimensions in a result.
 ORDER = ("year", "sex", "age", "region", "birthplace", "status")
@@ -19,12 +21,42 @@ def describe(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} {label}" for name, label in labels.items()) or "the whole population"
 
 
+def folded(cells: Any, hidden: int) -> Any:
+    """Counts in the kernels' layout, with the last `hidden` ages added to the one before them."""
+    if not hidden or cells.shape[-4] == 1:
+        return cells
+    closed, top = cells[..., : -hidden - 1, :, :, :], cells[..., -hidden - 1 :, :, :, :]
+    return namespace(cells).concatenate([closed, top.sum(-4, keepdims=True)], -4)
+
+
+def unfolded(cells: np.ndarray, like: np.ndarray, hidden: int) -> np.ndarray:
+    """Undo `folded`, by sharing the open group among the hidden ages as it is shared in `like`."""
+    if not hidden or cells.shape[-4] == 1:
+        return cells
+    top = like[:, -hidden - 1 :]
+    top = top.sum(tuple(k for k in (0, 2, 3, 4) if cells.shape[k - 5] == 1), keepdims=True)
+    shares = ratio(top, top.sum(1, keepdims=True))
+    shares[:, :1] += shares.sum(1, keepdims=True) == 0
+    return np.concatenate([cells[..., :-1, :, :, :], cells[..., -1:, :, :, :] * shares], -4)
+
+
 @dataclass(frozen=True)
 class Space:
-    """The labels of the dimensions that a model has, and its step in years."""
+    """The labels of the dimensions that a model has, and its step in years.
+
+    The last `hidden` ages are beyond the population's open group, and results count them in it.
+    """
 
     labels: Mapping[str, tuple[Any, ...]]
     step: int
+    hidden: int = 0
+
+    @property
+    def shown(self) -> "Space":
+        """The space of results."""
+        if not self.hidden:
+            return self
+        return Space({**self.labels, "age": self.labels["age"][: -self.hidden]}, self.step)
 
     def __contains__(self, dimension: object) -> bool:
         return dimension in self.labels
@@ -80,6 +112,10 @@ class Space:
     def peak(self, values: np.ndarray) -> str:
         """Name the first cell that has an array's largest value, or the first that it marks."""
         return self.cell(np.unravel_index(np.argmax(values), values.shape), values.shape)
+
+    def counted(self, people: Any, before: Mapping[str, Any] | None = None) -> xr.DataArray:
+        """Label counts as a result has them, without the hidden ages."""
+        return self.shown.label(folded(people, self.hidden), before)
 
     def label(
         self,

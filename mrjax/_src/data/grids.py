@@ -71,13 +71,15 @@ def _check_ages(table: Table, space: Space) -> None:
                 table=table.name,
             )
     listed = sorted(table.labels("age"))
+    listed = listed[2:] if listed[:3] == [0, 1, 5] else listed
     gaps = {later - earlier for earlier, later in pairwise(listed)}
     spaced = len(listed) > 2 and len(gaps) == 1 and gaps != {step}
     if spaced and not table.schema.complete:
         gap = "left free" if table.name == "observed" else "taken as zero"
         warn(
             f"{table.source} lists ages {gaps.pop()} years apart, but the population has "
-            f"{groups}. The ages between are {gap}; if these are wider groups, split them.",
+            f"{groups}. The ages between are {gap}; if these are wider groups, label them "
+            "like 15-19.",
             code="age-gaps",
             table=table.name,
         )

@@ -30,7 +30,7 @@ def _step(table: Table, settings: Settings) -> int:
         odd = int(np.argmax(widths != step))
         table.fail(
             f"the age groups are {step} years wide, but {ages[odd + 1]} follows {ages[odd]}. "
-            "Give every group, all of one width; only mortality may split 0 from 1-4.",
+            "Give every group, and label any of another width in full, like 105-109.",
             table.frame["age"] == ages[odd + 1],
         )
     if settings.step not in (None, step):

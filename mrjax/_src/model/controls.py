@@ -12,6 +12,7 @@ from mrjax._src.core.groups import HasLabels
 from mrjax._src.core.labels import is_total
 from mrjax._src.core.results import ENTERING
 from mrjax._src.core.schema import ALL, DIMENSIONS
+from mrjax._src.data.ages.totals import age_bands
 from mrjax._src.data.control_labels import components_of, respellings
 from mrjax._src.data.grids import Grid, positions
 from mrjax._src.data.tables.table import Table
@@ -64,6 +65,9 @@ def _axis(model: HasLabels, table: Table, dimension: str) -> _Axis:
     size, first = model.space.size(dimension), np.zeros(len(table.frame), int)
     if dimension not in table.keys:
         return _Axis([np.zeros(size, int)], first, first)
+    if not table.schema.totals and dimension == "age":
+        bands, band = age_bands(table, model.space)
+        return _Axis([bands], first, band)
     if not table.schema.totals:
         return _Axis([np.arange(size)], first, positions(table, dimension, model.space))
     own = {label: k for k, label in enumerate(model.space.labels.get(dimension, ()))}

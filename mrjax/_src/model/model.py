@@ -18,7 +18,10 @@ from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain, replaced_table
 from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.core.settings.tables import without_layout
+from mrjax._src.data.ages.fitting import Ages
+from mrjax._src.data.ages.totals import as_typed, has_bands
 from mrjax._src.data.folder import changed, check_table_names, read_folder
+from mrjax._src.data.keyed import added
 from mrjax._src.data.population import arrival_birthplaces, base_population
 from mrjax._src.data.preparing.draft import Prepared
 from mrjax._src.data.special import held_out
@@ -80,7 +83,8 @@ class Model:
 
     Attributes:
         settings: The settings.
-        tables: The checked tables, by name.
+        tables: The checked tables, by name, in the model's ages.
+        ages: How those ages were found; None without age.
         prepared: What `[prepare]` made of the tables, and what it found.
         space: The labels of the model's dimensions, and its step.
         base: The base population, in the kernels' layout.
@@ -115,7 +119,10 @@ class Model:
 
             given, self.settings, self.prepared, stages = prepare(given, self.settings)
             self.stages = dict.fromkeys(COMPONENTS if stages else (), stages)
-        self.tables = _with_schedules(given, self.settings)
+        self.ages = ages = Ages.of(given, self.settings)
+        fitted = {name: ages.fitted(x, given) for name, x in given.items()} if ages else given
+        self.tables = _with_schedules(fitted, self.settings)
+        self._regrouped = {name: x for name, x in given.items() if x is not fitted[name]}
         if "mortality" not in self.tables and "survivorship" not in self.tables:
             problem = "The model has no table named mortality. Add it, with zeros if need be."
             raise InputError(problem, code="missing-table", table="mortality")
@@ -125,6 +132,9 @@ class Model:
         """Make the arrays from the tables: ``read``, ``assemble`` and ``compact``."""
         tables, settings = self.tables, self.settings
         self.space, self.base = base_population(tables, settings, self._birthplaces())
+        if self.ages:
+            ladder = self.ages.ladder
+            self.space = replace(self.space, hidden=(ladder.last - ladder.shown) // ladder.step)
         at_risk, special = held_out(tables, settings, self.space, self.base)
         parameters, layout = read(tables, settings, self.space, at_risk)
         rates = compact(assemble(parameters, layout), layout)
@@ -159,21 +169,35 @@ class Model:
     @property
     def population(self) -> xr.DataArray:
         """The base population."""
-        return self.space.label(self.base.copy()).rename("count")
+        return self.space.counted(self.base.copy()).rename("count")
+
+    @property
+    def given(self) -> dict[str, Table]:
+        """The checked tables in their own ages, from which the model can be made again."""
+        return {name: self._regrouped.get(name, table) for name, table in self.tables.items()}
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of an input table, to inspect or to edit and pass to `replace`."""
+        """A copy of an input table, to inspect or to edit and pass to `replace`.
+
+        It is in the model's ages, and the population in those of results.
+        """
         if name not in self.tables:
             raise InputError(f"The model has no table {name!r}. {suggest(name, self.tables)}")
-        return self.tables[name].plain()
+        table, rows = self.tables[name], self.tables[name].plain()
+        if name == "population" and self.ages and self.space.hidden:
+            shown = rows.assign(age=rows["age"].clip(upper=self.ages.ladder.shown))
+            return added(shown, table.keys, ["count"])
+        if name == "observed" and self.ages and has_bands(table, self.ages.ladder):
+            return rows.assign(age=as_typed(table)["age"].to_numpy(str))
+        return rows
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some tables or settings replaced. None removes a table."""
         keys = plain(self.settings)
-        if not set(changes) <= _ONLY_PLAN:
+        if not set(changes) <= _ONLY_PLAN or self._spread_anew(keys, changes):
             for name in set(changes) & set(keys.get("tables", ())):  # new data, read anew
                 keys["tables"][name] = without_layout(keys["tables"][name])
-            given = {n: t for n, t in self.tables.items() if n not in self.settings.schedules}
+            given = {n: t for n, t in self.given.items() if n not in self.settings.schedules}
             model = Model(**given | changed(keys, changes))
             model.prepared = self.prepared.then(model.prepared)
             kept = {n: x for n, x in self.stages.items() if not {*changes} & {*tables_of(n)}}
@@ -195,6 +219,13 @@ class Model:
         check_method(model.tables, model.layout)
         model.plan = plan_of(model.layout)
         return model
+
+    def _spread_anew(self, keys: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
+        """Whether people who were spread over ages are now to be whole persons, or no longer."""
+        if "uncertainty" not in changes or "population" not in self._regrouped:
+            return False
+        new = Settings.parse({**keys, **changes}, "Model").uncertainty
+        return new.whole_persons != self.settings.uncertainty.whole_persons
 
     def years(self) -> np.ndarray:
         """The years of a projection, from `start` to `until`."""
@@ -219,10 +250,12 @@ class Model:
                 return found[name].frame
             return lending(self).replace(assumptions=None, **dict.fromkeys(tables_of(name)) | found)
 
-        save_model(self.tables, self.settings, Path(folder), saved)
+        frames = {name: table.frame for name, table in self.tables.items()}
+        frames |= {name: as_typed(x) for name, x in self._regrouped.items() if name in frames}
+        save_model(frames, self.settings, Path(folder), saved)
 
     def __repr__(self) -> str:
-        sizes: Mapping[str, int] = {key: len(value) for key, value in self.space.labels.items()}
+        sizes: Mapping[str, int] = {k: len(x) for k, x in self.space.shown.labels.items()}
         shape = ", ".join(f"{key}: {size}" for key, size in sizes.items())
         return f"<mrjax.Model ({shape}) from {self.settings.start}; {', '.join(self.tables)}>"
 

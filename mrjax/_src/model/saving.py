@@ -14,7 +14,7 @@ from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import Visit, plain
 from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.core.version import FORMAT_VERSION
-from mrjax._src.data.tables.table import Table, as_rows
+from mrjax._src.data.tables.table import as_rows
 
 
 def linked_frame(link: Any, place: tuple[str, ...]) -> pd.DataFrame:
@@ -36,7 +36,7 @@ def toml_ready(node: Any) -> Any:
 
 
 def save_model(
-    tables: Mapping[str, Table],
+    tables: Mapping[str, pd.DataFrame],
     settings: Settings,
     folder: Path,
     saved: Visit,
@@ -76,4 +76,4 @@ def save_model(
             raise InputError(f"The model cannot be saved: {error}. Remove that setting.") from None
         for name, table in tables.items():
             if name not in settings.schedules:
-                table.frame.to_csv(draft / f"{name}.csv", index=False)
+                table.to_csv(draft / f"{name}.csv", index=False)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from mrjax._src.core.components import tables_of
 from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.schedules import Scheduled, ScheduleKeys
+from mrjax._src.data.ages.fitting import Ages
 from mrjax._src.data.folder import like_own
 from mrjax._src.data.tables.table import Table, check
 
@@ -17,12 +18,13 @@ class Source(Protocol):
     tables: dict[str, Table]
     settings: Settings
     stages: dict[str, Any]
+    ages: Ages | None
 
 
 def stand_in(model: Source, name: str, given: Any, source: str = "") -> dict[str, Table]:
     """The tables of a component, with a scenario's in place of the model's own.
 
-    It is read with the same options, and prepared by the same steps.
+    It is read with the same options, prepared by the same steps, and put in the model's ages.
     """
     own = {key: model.tables[key] for key in tables_of(name) if key in model.tables}
     if name not in own:  # it takes the place of a pool or of blocks
@@ -43,4 +45,8 @@ def stand_in(model: Source, name: str, given: Any, source: str = "") -> dict[str
     profile, main = found.get(f"{name}_profile"), found.get(name)
     if profile and main and (main.value != "count" or set(profile.keys) <= set(main.keys)):
         del found[profile.name]
+    for key, table in list(found.items()):
+        if model.ages and table is not own.get(key):
+            same = table is model.ages.tables.get(key)
+            found[key] = model.tables[key] if same else model.ages.fitted(table, found)
     return found

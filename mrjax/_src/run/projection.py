@@ -35,7 +35,9 @@ def _wanted(
     if flows not in (True, False, "matrix", "pairs"):
         raise InputError(f"flows = {flows!r} is unknown. Choose matrix or pairs.")
     summed = tuple(dimension for dimension in labels if dimension not in kept)
-    return Wanted(components, summed, "matrix" if flows is True else flows or None)
+    return Wanted(
+        components, summed, "matrix" if flows is True else flows or None, model.space.hidden
+    )
 
 
 def _path(given: str | Path | None) -> Path | None:

@@ -12,7 +12,7 @@ import xarray as xr
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.results import ALWAYS, ENTERING, describe
 from mrjax._src.core.schema import DIMENSIONS
-from mrjax._src.core.space import Space
+from mrjax._src.core.space import Space, folded
 from mrjax._src.model.changes import has
 from mrjax._src.run import summaries
 from mrjax._src.run.job import Job
@@ -24,25 +24,29 @@ Flows = Literal["matrix", "pairs"]
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Wanted:
-    """What to keep: `summed` names the dimensions that are added up first."""
+    """What to keep: `summed` names the dimensions that are added up first.
+
+    The model's last `hidden` ages are added to the population's open group.
+    """
 
     components: bool
     summed: tuple[str, ...]
     flows: Flows | None
+    hidden: int = 0
 
     def shape(self, space: Space) -> tuple[int, ...]:
         """The shape of the cells that are kept."""
-        return tuple(1 if d in self.summed else space.size(d) for d in DIMENSIONS)
+        return tuple(1 if d in self.summed else space.shown.size(d) for d in DIMENSIONS)
 
     def kept(self, cells: Any) -> Any:
         """An array in the kernels' layout, summed over what is not kept."""
         axes = tuple(DIMENSIONS.index(dimension) - len(DIMENSIONS) for dimension in self.summed)
-        return cells.sum(axes, keepdims=True) if axes else cells
+        return folded(cells.sum(axes, keepdims=True) if axes else cells, self.hidden)
 
     def label(self, space: Space, name: str, values: Any, before: dict[str, Any]) -> xr.DataArray:
         """A kept variable with its labels and its description."""
         without = [*self.summed, *["age"] * (name in ENTERING)]
-        return describe(space.label(values, before, without), name)
+        return describe(space.shown.label(values, before, without), name)
 
     def of(self, outcome: Outcome) -> dict[str, jax.Array]:
         """The arrays to keep from a step, by the names that they have in a result."""

@@ -13,6 +13,7 @@ from mrjax._src.core.results import LONG_NAMES
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.scenarios import Selection
 from mrjax._src.core.settings.uncertainty import Summary
+from mrjax._src.core.space import folded
 from mrjax._src.model.model import Model
 from mrjax_kernels.arrays import REGION, pytree
 from mrjax_kernels.shapes import Absent, Array
@@ -25,7 +26,7 @@ _TAKEN = {TOTAL, "year", "draw", "scenario", "quantile", "pair", *DIMENSIONS, *L
 
 @pytree
 class Count:
-    """The people in the cells that `weights` marks, by one axis or by groups of regions."""
+    """The people in the cells that `weights` marks, by one axis or by groups of its labels."""
 
     weights: Array
     groups: Array | Absent = None
@@ -80,7 +81,9 @@ def _build(model: Model, summary: Summary, source: str) -> LabelledMeasure:
     space, by = model.space, summary.by
     coords, matrix, axis = {}, None, None
     if by is not None and by in space.labels:
-        coords, axis = {by: space.coordinate(by)}, DIMENSIONS.index(by) - 5
+        coords, axis = {by: space.shown.coordinate(by)}, DIMENSIONS.index(by) - 5
+        if by == "age" and space.hidden:
+            matrix = folded(np.eye(space.size(by))[..., None, None, None], space.hidden).squeeze().T
     elif by is not None and by in model.settings.groups:
         if by in _TAKEN or by in model.settings.summaries:
             raise InputError(f"groups.{by}: a result uses that name already. Rename the grouping.")

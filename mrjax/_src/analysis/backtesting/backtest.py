@@ -96,7 +96,7 @@ def _from_model(
 ) -> tuple[Counts, _Runs]:
     start, step = model.settings.start, model.space.step
     kept = kept_dimensions(table, by, list(model.space.labels))
-    coords = {d: model.space.coordinate(d) for d in model.space.labels}
+    coords = {d: model.space.shown.coordinate(d) for d in model.space.labels}
     counts = matched(table, kept, coords, model.settings.groups, notes, lag)
     until = start - (start - _later(table, start, lag)) // step * step
     model = projections.as_at_start(model, until, keep, notes)

@@ -17,6 +17,7 @@ from mrjax._src.core.groups import Groupings, group_sums, matching
 from mrjax._src.core.schema import Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import ORDER
+from mrjax._src.data.ages.totals import gathered, ladder_of
 from mrjax._src.data.keyed import added
 from mrjax._src.data.preparing.frames import age_bounds
 from mrjax._src.data.tables.table import Table, check
@@ -211,6 +212,7 @@ def matched(
     lag: float,
 ) -> Counts:
     """The counts by the `kept` dimensions, for a projection that has these labels."""
+    table = gathered(table, ladder_of(coords["age"])) if "age" in kept else table
     _check_summable(table, kept, coords)
     rows, sums = added(table.plain(), ["year", *kept], ["count"]), {}
     for dimension in kept:

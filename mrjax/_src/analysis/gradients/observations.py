@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.results import ENTERING
 from mrjax._src.core.schema import DIMENSIONS, Schema
 from mrjax._src.core.settings import TableOptions
+from mrjax._src.data.ages.totals import age_bands, gathered
 from mrjax._src.data.grids import positions
 from mrjax._src.data.tables.table import Table, check
 from mrjax._src.model.model import Model
@@ -28,17 +30,22 @@ class Observed:
         error: Their relative error. A count `n` has the variance ``n + (error n)^2``.
         index: Each row's place in an array by year and the kernels' five axes.
         last: The year that the projection must reach.
+        bands: The band that each of the model's ages is counted in, if the counts are by age.
     """
 
     table: Table
     error: float
     index: tuple[Any, ...]
     last: int
+    bands: np.ndarray | None = None
 
     def summed(self, cells: Any) -> Any:
         """An array by cell, summed as the counts are."""
         lacking = [axis - 5 for axis, name in enumerate(DIMENSIONS) if name not in self.table.keys]
-        return cells.sum(tuple(lacking), keepdims=True)
+        cells = cells.sum(tuple(lacking), keepdims=True)
+        if self.bands is None:
+            return cells
+        return jnp.zeros_like(cells).at[..., self.bands, :, :, :].add(cells)
 
     def _steadied(self, count: Any) -> Any:
         """The transform that gives such a count a variance of one; Anscombe's, without `error`."""
@@ -57,6 +64,7 @@ def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
     keys = [key for key in DIMENSIONS if key != "age" or name not in ENTERING]
     schema = Schema(("count",), ("year", *keys), ("year",), complete=True)
     table = check(f"observed {name}", given, TableOptions(), schema)
+    table = gathered(table, model.ages.ladder) if model.ages else table
     start, step = model.settings.start, model.space.step
     years = table.frame["year"].astype(int).to_numpy()
     if (off := (years < start) | ((years - start) % step != 0)).any():
@@ -65,9 +73,13 @@ def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
             "interpolate to one of those years.",
             off,
         )
-    cells = [positions(table, key, model.space) if key in table.keys else 0 for key in DIMENSIONS]
+    bands, band = age_bands(table, model.space) if "age" in table.keys else (None, 0)
+    cells = [
+        band if key == "age" else positions(table, key, model.space) if key in table.keys else 0
+        for key in DIMENSIONS
+    ]
     last = int(years.max()) + step * (name != "population")
-    return Observed(table, error, ((years - start) // step, *cells), last)
+    return Observed(table, error, ((years - start) // step, *cells), last, bands)
 
 
 def read_observed(

@@ -14,6 +14,7 @@ from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.results import ENTERING
 from mrjax._src.core.settings import uncertainty
 from mrjax._src.core.settings.scenarios import Selection
+from mrjax._src.core.space import folded
 from mrjax._src.model.layout import CELLS, Input
 from mrjax._src.model.model import Model
 from mrjax._src.run import summaries
@@ -59,6 +60,7 @@ def everything(model: Model, components: bool) -> Objective:
 
     def finish(base: Any, _: Any, kept: dict[str, Any]) -> dict[str, Any]:
         kept = kept | {"population": jnp.concatenate([base[None], kept["population"]])}
+        kept = {name: folded(x, model.space.hidden) for name, x in kept.items()}
         return {name: (ageless if name in ENTERING else cells).shown(x) for name, x in kept.items()}
 
     return Objective("projection", keep, finish)
@@ -99,7 +101,8 @@ def _measure(model: Model, name: str, keys: Mapping[str, Any]) -> summaries.Meas
         if "age" not in model.space:
             raise InputError("The model has no age, and so no mean age. Choose another summary.")
         cells = groups.mask(model, Selection.parse(keys, "The summary"), "The summary")
-        middles = model.space.coordinate("age").reshape(-1, 1, 1, 1) + model.space.step / 2
+        ages = np.minimum(model.space.coordinate("age"), model.space.shown.labels["age"][-1])
+        middles = ages.reshape(-1, 1, 1, 1) + model.space.step / 2
         return summaries.Measure(summaries.Count(cells * middles), summaries.Count(cells))
     entry = model.settings.summaries.get(name)
     if entry is not None and (keys or entry.by is not None):

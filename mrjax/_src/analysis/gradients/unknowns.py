@@ -1,5 +1,6 @@
 """What a calibration may change, as one vector, and the model at any value of it."""
 
+from mrjax._src.core.labels import UNBORN
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -236,7 +237,9 @@ def _at_rows(model: Model, variable: Input, array: np.ndarray, rows: pd.DataFram
     def found(key: str) -> np.ndarray:
         if key in ("year", "age"):  # the ages 1 to 4 of a split group belong to the group
             labels = variable.years if key == "year" else model.space.coordinate(key)
-            return np.searchsorted(labels, rows[key].astype(int), "right") - 1
+            values = rows[key].astype(int)
+            older = model.space.step * (key == "age" and UNBORN in values.to_numpy())
+            return np.searchsorted(labels, values + older, "right") - 1
         return pd.Index(model.space.coordinate(key)).get_indexer(rows[key].astype(str))
 
     def pair(origin: np.ndarray, destination: np.ndarray) -> np.ndarray:

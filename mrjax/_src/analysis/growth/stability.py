@@ -1,5 +1,6 @@
 """The growth matrix, and the growth and the composition that it leads to."""
 
+from mrjax._src.core.space import unfolded
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,16 @@ def _labelled(system: System, matrix: np.ndarray) -> xr.DataArray:
     return xr.DataArray(matrix[np.ix_(cells, cells)].reshape(order.shape * 2), coords, list(coords))
 
 
+def _in_shown_ages(matrix: xr.DataArray, model: Model) -> xr.DataArray:
+    """The matrix for a population whose open group is spread over the model's ages as the base."""
+    space = model.space
+    shares = space.label(unfolded(np.ones(space.shown.shape), model.base, space.hidden))
+    weighted, last = matrix * shares, space.shown.labels["age"][-1]
+    for key in "age", "to_age":
+        weighted = weighted.groupby(weighted[key].clip(max=last)).sum()
+    return weighted.transpose(*matrix.dims)
+
+
 def growth_matrix(
     model: Model,
     *,
@@ -58,6 +69,8 @@ def growth_matrix(
     with system_at(model, year, scenario, method, device) as system:
         matrix = _labelled(system, system.matrix)
         system.warn_of_arrivals()
+    if model.space.hidden:
+        matrix = _in_shown_ages(matrix, model)
     attrs = {"step": model.space.step, "rates_year": system.year}
     return matrix.rename("growth_matrix").assign_attrs(attrs)
 

@@ -24,7 +24,7 @@ HISTORIES = ("stayer", "returner", "old alien", "new alien")
 def _result(parts: Parts, people: np.ndarray, tags: Mapping[str, Any]) -> xr.Dataset:
     """Label people held as (year, *tags, the kernels' axes)."""
     before = {"year": parts.years} | {name: np.array(x, object) for name, x in tags.items()}
-    population = parts.model.space.label(people, before).transpose(..., *tags)
+    population = parts.model.space.counted(people, before).transpose(..., *tags)
     return xr.Dataset({"population": describe(population, "population")}, attrs=parts.attrs)
 
 

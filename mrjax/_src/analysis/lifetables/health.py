@@ -106,7 +106,7 @@ def active_life(
     by_status = by_state["state_expectancy"]
     by_status = by_status.sum("region", skipna=False) if "region" in space else by_status
     states = [dimension for dimension in STATES if dimension in space]
-    pooled, people = ordinary_table(period, runtime, states, start), model.population
+    pooled, people = ordinary_table(period, runtime, states, start), space.label(model.base)
     prevalence = ratio_or_nan(people.isel(status=chosen).sum(states), people.sum(states))
     prevalence = prevalence.sel(age=pooled["age"])
     columns |= {

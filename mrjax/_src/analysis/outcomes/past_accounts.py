@@ -18,7 +18,8 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Device, Precision
 from mrjax._src.core.schema import DIMENSIONS, SCHEMAS, Schema
 from mrjax._src.core.settings import Method, TableOptions
-from mrjax._src.core.space import describe
+from mrjax._src.core.space import describe, folded, unfolded
+from mrjax._src.data.ages.totals import gathered
 from mrjax._src.data.grids import grid
 from mrjax._src.data.tables.reading import Rows
 from mrjax._src.data.tables.table import Table, as_rows, check
@@ -81,7 +82,8 @@ def _censuses(model: Model, given: Any) -> tuple[Table, dict[int, np.ndarray]]:
     years = table.frame["year"].astype(int)
     if (off := (years <= start) | ((years - start) % step != 0)).any():
         table.fail(f"a census must be whole {step}-year steps after {start}. Remove the row.", off)
-    counts = grid(table, model.space, int(years.min()))
+    table = gathered(table, model.ages.ladder) if model.ages else table
+    counts = grid(table, model.space.shown, int(years.min()))
     return table, dict(zip(counts.years.tolist(), counts.values, strict=True))
 
 
@@ -92,7 +94,7 @@ def _as_counted(model: Model, people: np.ndarray, census: np.ndarray, source: st
         return census
     projected = people.sum(lacking, keepdims=True)
     if (stranded := (projected == 0) & (census > 0)).any():
-        cell = model.space.peak(stranded)
+        cell = model.space.shown.peak(stranded)
         raise InputError(
             f"{source}, {cell}: the projection has nobody here to spread the census over. "
             "Give the census by all of the model's dimensions."
@@ -134,14 +136,15 @@ def reconstruct(
     model = screened(model, RECONSTRUCTION, method=method)
     table, counts = _censuses(model, censuses)
     model = baseline(model).replace(until=max(counts))
-    people, pieces = model.base, []
+    hidden, pieces = model.space.hidden, []
+    people = folded(model.base, hidden)
     for start, until in pairwise([model.settings.start, *counts]):
-        period = _restarted(model, people, start)
+        period = _restarted(model, unfolded(people, model.base, hidden), start)
         piece = project(period, until=until, measures=False, precision=precision, device=device)
         end = piece["population"].isel(year=-1, drop=True)
         projected = end.transpose(*(d for d in DIMENSIONS if d in end.dims)).values
         people = _as_counted(model, projected.reshape(people.shape), counts[until], table.source)
-        counted, last = model.space.label(people).astype(end.dtype), until - model.space.step
+        counted, last = model.space.shown.label(people).astype(end.dtype), until - model.space.step
         closed = piece["adjustment"] + counted - end
         piece["adjustment"] = piece["adjustment"].where(piece["year"] != last, closed)
         piece["population"] = piece["population"].where(piece["year"] != until, counted)

@@ -1,5 +1,8 @@
 """Project a smaller model beside the full one, and measure what shrinking it costs."""
 
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import xarray as xr
@@ -28,6 +31,14 @@ _MEANINGS = {
     "decomposition_bias": ("the reduced model less the one that it was reduced from", "people"),
     "relative_bias": ("the bias as a share of the full model's population", "1"),
 }
+
+
+def _population(model: Model, by: list[str], last: int | None, **run: Any) -> xr.DataArray:
+    """The people at all of the model's ages, or with those from `last` on added up."""
+    model = copy(model)
+    model.space = replace(model.space, hidden=0)
+    people = project(model, components=False, by=by, **run)["population"].astype(float)
+    return people if last is None else people.groupby(people["age"].clip(max=last)).sum()
 
 
 def _summed_up(people: xr.DataArray, merger: Merger) -> xr.DataArray:
@@ -90,11 +101,9 @@ def measure_bias(
     smaller.years()
     across = reducing.check_across(smaller, across) if reduce else None
     by = [d for d in smaller.space.labels if not (d == "birthplace" and reduce == "rest")]
-
-    def run(model: Model) -> xr.DataArray:
-        result = project(model, components=False, by=by, precision=precision, device=device)
-        return result["population"].astype(float)
-
+    folding = model.space.hidden and "age" not in merger.groupings
+    last = model.space.shown.labels["age"][-1] if folding else None
+    run = partial(_population, by=by, last=last, precision=precision, device=device)
     full = _summed_up(run(model), merger)
     shrunk = merged = run(smaller) if merger.groupings else full
     if reduce == "net":

@@ -102,7 +102,7 @@ def to_net_migration(model: Model, *, across: Across | None = None, hold: Hold =
         return own + (ratio(annual, people) if hold == "rate" else annual)
 
     replaced = {*tables_of(field), *tables_of("net_migration")}
-    tables: dict[str, Any] = {n: table for n, table in model.tables.items() if n not in replaced}
+    tables: dict[str, Any] = {n: table for n, table in model.given.items() if n not in replaced}
     marks = {name: entry for name, entry in model.settings.tables.items() if name in tables}
     grid = writer.by_year((flows, given), net)
     if model.settings.calendar_years and len(grid.years) > 1:

@@ -154,7 +154,11 @@ def read_events(
     weights = _weights(table, profile, layout)
     if table.value == "count":
         if entry.cohort == "end" and not own:
-            table.fail("counts by age at the step's end need an exposure column. Add it.")
+            keep = ', or set hold = "count"' * (name == "net_migration")
+            table.fail(
+                "counts by age at the step's end, or with a row for Birth, need an exposure "
+                f"column, as the newborn are not in the base population. Add it{keep}."
+            )
         confirmed = "hold" in settings.options(name).model_fields_set
         if not (own or confirmed) and entry.years[-1] > settings.first_year:
             warn(

@@ -16,6 +16,7 @@ from mrjax._src.data.tables.table import Table
 from mrjax._src.model.assembly import children, plan_of, readings
 from mrjax._src.model.calendar_years import check_totals
 from mrjax._src.model.layout import CELLS, PROBABILITY, Input, Layout, Parameters
+from mrjax._src.model.reading.births import by_end_age
 from mrjax._src.model.reading.deaths import read_mortality
 from mrjax._src.model.reading.events import read_events
 from mrjax._src.model.reading.rows import arrays
@@ -181,6 +182,7 @@ def read(
         at_risk: The base population that counts are divided by, in the kernels' layout.
     """
     _check_company(tables, space)
+    given, (tables, settings) = settings, by_end_age(tables, settings, space)
     layout, found = Layout(space, settings, {}, at_risk), dict[str, tuple[Input, np.ndarray]]()
     for name, table in tables.items():
         if name in _BLOCKS:
@@ -209,4 +211,4 @@ def read(
             table="survivorship",
         )
     check_method(tables, layout)
-    return parameters, layout
+    return parameters, replace(layout, settings=given)

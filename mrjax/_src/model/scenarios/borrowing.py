@@ -64,7 +64,7 @@ def _aligned(lender: Model, scope: Scope) -> Model:
                 "Give them the same labels."
             )
     if any(theirs[dimension] != ours[dimension] for dimension in theirs):
-        people = lender.population.sel({dimension: list(ours[dimension]) for dimension in theirs})
+        people = lender.population.sel({key: list(ours[key]) for key in theirs if key != "age"})
         lender = lender.replace(population=pd.DataFrame(people.to_series()))
     steps = max(-((lender.settings.start - scope.years[-1] - 1) // step), 1)
     lender = lender.replace(until=int(lender.settings.start + steps * step))

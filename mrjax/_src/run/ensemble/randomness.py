@@ -115,9 +115,11 @@ def _trajectories(model: Model, rates: Rates, name: str, shock: Shock, draws: in
         table.fail(f"it has {len(labels)} draws, not {draws}. Add some, or ask for fewer.")
     if table.value != "multiplier" and "age" in table.keys:
         table.fail(f"{table.value} is over all ages. Remove the age column.")
-    space = replace(model.space, labels={**model.space.labels, "draw": tuple(labels)})
+    space = replace(model.space.shown, labels={**model.space.shown.labels, "draw": tuple(labels)})
     years = step_years(model)
     values = grid(table, space, model.settings.start, axes=("draw", *DIMENSIONS)).on(years)
+    if "age" in table.keys:  # the open group's multiplier holds at all its ages
+        values = values.take(np.arange(model.space.size("age")), -4, mode="clip")
     values = np.broadcast_to(values, (len(years), *values.shape[1:])).swapaxes(0, 1)[:draws]
     if table.value != "multiplier":
         goals, cells = (values, np.zeros(())), np.ones((1,) * 5)

@@ -37,7 +37,7 @@ class Store:
         if self.tally.tasks and not (self.draft.exists() or (finished and self.path.exists())):
             raise InputError(f"{self.draft} is gone, and its draws with it. Start again.")
         if not self.tally.tasks:
-            space, summed = self.tally.job.model.space, self.tally.wanted.summed
+            space, summed = self.tally.job.model.space.shown, self.tally.wanted.summed
             labels = {d: space.coordinate(d) for d in space.labels if d not in summed}
             shell = xr.Dataset(coords=self.coords | labels, attrs=self.attrs)
             shell.to_zarr(self.draft, mode="w", zarr_format=2, consolidated=False)
