@@ -119,8 +119,8 @@ class Model:
 
             given, self.settings, self.prepared, stages = prepare(given, self.settings)
             self.stages = dict.fromkeys(COMPONENTS if stages else (), stages)
-        self.ages = ages = Ages.of(given, self.settings)
-        fitted = {name: ages.fitted(x, given) for name, x in given.items()} if ages else given
+        self.ages = Ages.of(given, self.settings)
+        fitted = self.ages.all_fitted() if self.ages else given
         self.tables = _with_schedules(fitted, self.settings)
         self._regrouped = {name: x for name, x in given.items() if x is not fitted[name]}
         if "mortality" not in self.tables and "survivorship" not in self.tables:

@@ -9,7 +9,7 @@ import numpy as np
 from mrjax._src.core.ages import adjoining
 from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.division import ratio
-from mrjax._src.core.errors import listing, warn
+from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.labels import UNBORN
 from mrjax._src.core.settings import Settings
 from mrjax._src.data.ages.labels import groups_of, label_at, misfit
@@ -170,6 +170,18 @@ class Ages:
                 code="counts-as-rates",
                 table=table.name,
             )
+        return found
+
+    def all_fitted(self) -> dict[str, Table]:
+        """All the tables in the model's ages. Of two faults, the earlier table's is raised."""
+        found: dict[str, Table] = {}
+        try:
+            for name, table in self.tables.items():
+                found[name] = self.fitted(table, self.tables)
+        except InputError:
+            for table in (x for x in found.values() if x.schema.complete and "age" in x.keys):
+                Series.of(table, self.ladder, self.settings).require_all(self.ladder.first)
+            raise
         return found
 
     def fitted(self, table: Table, beside: Mapping[str, Table]) -> Table:

@@ -76,6 +76,7 @@ def groups_of(table: Table, ladder: Ladder) -> Bounds:
             misfit(table, odd, ladder, f"Other rows have {usual!r}. Give all in the same groups.")
     highs = np.array([found[low][0] for low in lows], float)
     for at in np.flatnonzero(highs[:-1] > lows[1:]):
-        remedy = f"It overlaps {found[lows[at + 1]][1]!r}. Keep one set of groups."
-        misfit(table, found[lows[at]][1], ladder, remedy)
+        pair = found[lows[at]][1], found[lows[at + 1]][1]
+        odd, other = pair[::-1] if lows[at] == ladder.shown else pair
+        misfit(table, odd, ladder, f"It overlaps {other!r}. Keep one set of groups.")
     return lows, highs
