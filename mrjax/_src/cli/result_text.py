@@ -1,7 +1,5 @@
 """What `mrjax run`, `sources`, `summarise` and `shrink` print."""
 
-from mrjax._src.core.dates import on_date
-from mrjax._src.core.results import labelled_measures, recorded_measures
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.core import text_tables
+from mrjax._src.core.dates import on_date
 from mrjax._src.core.division import ratio_or_nan
+from mrjax._src.core.results import labelled_measures, recorded_measures
 from mrjax._src.core.space import describe
 from mrjax._src.core.text_tables import columns_of, largest, numbers, shown_years, summed, table
 

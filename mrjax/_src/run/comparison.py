@@ -1,9 +1,9 @@
 """Scenarios against the baseline."""
 
-from mrjax._src.core.conventions import without_conventions
 import xarray as xr
 
 from mrjax._src.core.arguments import check_known
+from mrjax._src.core.conventions import without_conventions
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.scenarios import BASELINE
 

@@ -1,6 +1,5 @@
 """What a calibration may change, as one vector, and the model at any value of it."""
 
-from mrjax._src.core.labels import UNBORN
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +18,7 @@ from mrjax._src.core import groups
 from mrjax._src.core.arguments import check_known
 from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.labels import UNBORN
 from mrjax._src.core.schema import LABELS_OF
 from mrjax._src.core.settings.section import Labels, Section
 from mrjax._src.model.layout import PROBABILITY, Input

@@ -1,6 +1,5 @@
 """The growth matrix, and the growth and the composition that it leads to."""
 
-from mrjax._src.core.space import unfolded
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from mrjax._src.analysis.growth.system import System, system_at
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.runtime import Device
 from mrjax._src.core.settings import Method
+from mrjax._src.core.space import unfolded
 from mrjax._src.model.model import Model
 
 _MEANINGS = {

@@ -1,6 +1,5 @@
 """Make a scenario's changes to rates, one after another."""
 
-from mrjax._src.model.calendar_years import aligned
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import prod
@@ -10,6 +9,7 @@ import numpy as np
 
 from mrjax._src.core.components import COMPONENTS, MEASURES
 from mrjax._src.model.assembly import children
+from mrjax._src.model.calendar_years import aligned
 from mrjax._src.model.changes import ONE, blended, has, scaled, times
 from mrjax._src.model.reading.tables import check_children
 from mrjax._src.model.scenarios import targets, totals
