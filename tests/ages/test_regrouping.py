@@ -1,5 +1,6 @@
 """Tables whose ages are not the population's, against figures worked by hand."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -166,7 +167,7 @@ def test_totals_are_kept_whatever_the_groups(seed):
     rng = np.random.default_rng(seed)
 
     def table(edges, **columns):
-        ages = [f"{a}-{b - 1}" for a, b in zip(edges, edges[1:], strict=False)] + [f"{edges[-1]}+"]
+        ages = [f"{a}-{b - 1}" for a, b in itertools.pairwise(edges)] + [f"{edges[-1]}+"]
         frame = pd.merge(pd.DataFrame({"sex": ["female", "male"]}), rows(ages), how="cross")
         return frame.assign(**{k: rng.uniform(*x, len(frame)) for k, x in columns.items()})
 

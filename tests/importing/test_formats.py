@@ -9,7 +9,7 @@ import xlsxwriter
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax._src.data.importing import ages
+from mrjax._src.data.tables.downloads import ages
 from mrjax.importing import import_files
 
 PLACE = "SUMLEV,STATE,COUNTY,STNAME,CTYNAME"
@@ -436,3 +436,83 @@ def test_the_finest_groups_are_the_best_of_all_choices(seed):
 
     choices = (c for n in range(len(years) + 1) for c in itertools.combinations(years, n))
     assert score(ages.finest(known)) == max(map(score, choices))
+
+
+def coded_years(name, codes):
+    rows = [f"050,07,001,Aa,Ash,{code},0,{3 * code},{code},{2 * code}" for code in codes]
+    return file(name, "\n".join([f"{PLACE},YEAR,AGE,TOT_POP,TOT_MALE,TOT_FEMALE", *rows]))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "codes", "first", "last"),
+    [
+        ("cc-est2020int-syasex-07.csv", {}, 12, (2010, 2), (2019, 11)),
+        ("renamed.csv", {"vintage": 2020}, 12, (2010, 2), (2019, 11)),
+        ("cc-est2020-syasex-07.csv", {}, 13, (2010, 3), (2020, 13)),
+        ("cc-est2020-syasex-07.csv", {}, 14, (2010, 3), (2020, 14)),
+        ("cc-est2019-syasex-07.csv", {}, 12, (2010, 3), (2019, 12)),
+    ],
+)
+def test_each_census_layout_has_its_own_codes_for_july(name, options, codes, first, last):
+    people = import_files(coded_years(name, range(1, codes + 1)), **options).tables["population"]
+    men = people.query("sex == 'male'")[["year", "count"]].to_numpy()
+    assert (tuple(men[0]), tuple(men[-1])) == (first, last)
+
+
+@pytest.mark.parametrize(
+    ("name", "codes"),
+    [("cc-est2020int", 13), ("cc-est2030int", 12), ("co-est00int", 12), ("cc-est2023", 6)],
+)
+def test_a_census_layout_that_is_not_known_is_refused(name, codes):
+    with pytest.raises(InputError, match=f"YEAR runs from 1 to {codes}, which is no known layout"):
+        import_files(coded_years(f"{name}-syasex.csv", range(1, codes + 1)))
+
+
+def test_figures_by_age_reached_are_marked_by_cohort(cli, tmp_path):
+    (tmp_path / "model").mkdir()
+    file("model/population.csv", "age,count\n0,900\n1,900\n2+,900\n")
+    path = sdmx("DEMO_MAGER", {("T", age, "AA"): 2 for age in ("Y0", "Y1", "Y_OPEN")})
+    with pytest.warns(ModelWarning, match='cohort = "end"'):
+        assert import_files(path).settings == {"tables": {"mortality": {"cohort": "end"}}}
+    import_files(path, "model", sum_over="geo")
+    cli("init", "model")
+    pd.read_csv("model/mortality.csv").assign(exposure=900).to_csv(
+        "model/mortality.csv", index=False
+    )
+    assert mrjax.load("model").settings.options("mortality").cohort == "end"
+    with pytest.raises(InputError, match=r'cohort = "end" under \[tables.mortality\]'):
+        mrjax.Model("model/population.csv", path, start=2022)
+
+
+def test_one_definition_of_age_is_chosen_and_never_both():
+    lines = ["freq,agedef,age,unit,sex,geo\\TIME_PERIOD\t2022 "]
+    lines += [
+        f"A,{kind},Y{age},NR,T,AA\t{n + age}"
+        for kind, n in (("COMPLET", 5), ("REACH", 7))
+        for age in (0, 1)
+    ]
+    path = file("migr_imm8.tsv", "\n".join(lines))
+    for options in {}, {"sum_over": "agedef"}:
+        assert list(import_files(path, **options).tables["immigration"]["count"]) == [5, 6]
+    with pytest.warns(ModelWarning, match="reached by the end of the year"):
+        reached = import_files(path, select={"agedef": "REACH"}).tables["immigration"]
+    assert list(reached["count"]) == [7, 8]
+    with pytest.raises(InputError, match="Choose one") as caught:
+        import_files(file("a.csv", "Deaths\n\nunit,2020\na,1\nb,2"), sum_over="unit")
+    assert "--sum-over" not in str(caught.value)
+
+
+def test_irs_movers_can_be_set_against_the_people_on_returns():
+    path = file("countyoutflow1718.csv", OUTFLOW + "7,3,7,3,AA,Elm County Non-migrants,1,960,1\n")
+    assert "--exposure returns" in " ".join(import_files(path).notes)
+    tables = import_files(path, exposure="returns", year=2017).tables
+    assert list(tables["migration"]["exposure"]) == [5187, 5187, 1000]
+    assert list(tables["pool_departures"]["exposure"]) == [5187, 1000]
+    with pytest.raises(InputError, match="non-migrants of 07003"):
+        import_files(file("countyoutflow1718.csv", OUTFLOW), exposure="returns")
+
+
+@pytest.mark.parametrize(("years", "words"), [("1415", "2014-15.*low"), ("1617", "2016-17.*high")])
+def test_the_irs_years_that_are_out_of_line_are_pointed_out(years, words):
+    with pytest.warns(ModelWarning, match=words):
+        import_files(file(f"countyoutflow{years}.csv", OUTFLOW))

@@ -42,7 +42,8 @@ def test_the_census_components(raw):
 
 def test_irs_flows_and_their_remainder_make_the_irs_totals(raw):
     path = raw / "irs_countyoutflow1415_AZ_NM.csv"
-    tables = import_files(path).tables
+    with pytest.warns(ModelWarning, match="2014-15 are far too low"):
+        tables = import_files(path).tables
     given = pd.read_csv(path).query(
         "y1_countyfips == 0 and y2_statefips == 97 and y2_countyfips == 0"
     )
@@ -83,7 +84,10 @@ def test_three_files_are_fitted_to_new_mexico(raw, tmp_path):
         *(raw / f"census_{name}.csv" for name in names),
         raw / "irs_countyoutflow1415_AZ_NM.csv",
     ]
-    with pytest.warns(ModelWarning, match="Set aside .* moves to the rest of the US"):
+    with (
+        pytest.warns(ModelWarning, match="2014-15"),
+        pytest.warns(ModelWarning, match="Set aside .* moves to the rest of the US"),
+    ):
         tables = import_files(files, tmp_path).tables
     regions = set(tables["population"]["region"])
     assert (len(regions), "emigration" in tables) == (33, False)

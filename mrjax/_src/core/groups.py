@@ -41,7 +41,7 @@ def _words(given: Any) -> list[str]:
 def _regions(name: str, groupings: Groupings, source: str) -> list[str]:
     """The members of the group of this name; if there is none, the name itself."""
     found = [groups[name] for groups in groupings.values() if name in groups]
-    if len(found) > 1:
+    if len({tuple(_words(members)) for members in found}) > 1:
         raise InputError(f"{source}: two groupings have a group {name!r}. Rename one of them.")
     return _words(found[0]) if found else [name]
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 #: No age, year or sex is spelt at this length.
@@ -18,19 +19,25 @@ _SEXES = {
     spelling: sex
     for sex, spellings in {
         "female": "female females f women woman girls femmes mujeres frauen weiblich kvinnor "
-        "kvinner kvinder naiset flickor",
+        "kvinner kvinder naiset flickor women+ vrouwen femmine féminin feminino mulheres konur "
+        "kobiety mujer frau femme",
         "male": "male males m men man boys hommes hombres männer männlich män menn mænd miehet "
-        "pojkar",
+        "pojkar men+ mannen maschi masculin masculino homens karlar mężczyźni varones hombre mann "
+        "homme",
     }.items()
     for spelling in spellings.split()
 }
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _AGE_WORDS = re.compile(
-    r"^(age group|age[ds]?|y)[ _]?| ?(years?|yrs?|y|år|vuotta)\b( old| of age)?"
+    r"^(age group|age[ds]?|y|de(?= \d))[ _]?| ?(years?|yrs?|y)\b(?! m[aá]s)( old| of age)?"
+    r"|[ -]?(?<![a-z])(år|vuotta|ára?|jahren?|jahr|jährige|jaar|años?|anos?|ans?|ann[io]|lat)\b"
 )
+_UNSEEN = dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF])
 _N = r"([0-9]{1,3})"
 _OPEN = (
-    rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up)|eller eldre|og derover)"
+    rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up)"
+    r"|eller eldre|og derover|og eldri|und (?:mehr|älter)|of ouder|[yo] m[aá]s|e mais|e più"
+    r"|(?:ou|et) plus)"
     rf"|(?:>=|≥|ge)[ _]?{_N}"
 )
 _UNBORN = r"births?|new-? ?borns?|born (?:in|during)(?: the)?(?: period| step)?|-1(?:[.,]00?)?"
@@ -41,14 +48,16 @@ _MIDNIGHT = r"(?:[ t]00:00(?::00)?)?"
 _TOTAL = (
     r"(grand |sub-? ?)?totals?|all|sum|insgesamt|totalt|total,? all \w+|all \w+ combined"
     r"|.*, total|total,.*|(.* )?i alt|yhteensä|samtliga|alle aldre|begge kjønn|båda könen"
+    r"|total - .*|.* - total|total nacional|column total|totaal|totale|ensemble|zusammen|alls|ambos sexos|todas las edades"
 )
 _UNKNOWN = (
     r"(age |sex )?(unk|unknown|not stated|not known)|unknown .*|okänd.*|uppgift saknas|uoppgitt"
     r"|uoplyst|tuntematon"
 )
 _TOTALS = {
-    "age": r"(all|total) (ages?|age groups)|y_total|_t|t",
-    "sex": r"both|(both|all|total) (sexes|genders|persons|people)|persons|people|_t|t|b|mf",
+    "age": r"(all|total) (ages?|age groups)|y_total|_t|t|totaa?le? [^\d]*",
+    "sex": r"both|(both|all|total) (sexes|genders|persons|people)|persons|people|_t|t|b|mf"
+    r"|totaa?le? [^\d]*",
     "year": r"all years",
     "status": r"all statuses",
     "to_status": r"all statuses",
@@ -74,6 +83,7 @@ def age_label(low: int, stop: int) -> str:
     return f"{low}+" if stop == OLDEST else str(low) if stop == low + 1 else f"{low}-{stop - 1}"
 
 
+@lru_cache(1 << 14)
 def _plain(label: str) -> str:
     """A label without what spreadsheets and typists add: case, spacing, quotes, a full stop."""
     words = " ".join(label.split())
@@ -81,6 +91,11 @@ def _plain(label: str) -> str:
         return ""
     text = unicodedata.normalize("NFKC", words).casefold().translate(_DASHES)
     return text.removeprefix('="').removesuffix(".").strip("'\"")
+
+
+def spaced(label: str) -> str:
+    """A label with plain spaces, and without the characters that cannot be seen."""
+    return " ".join(label.translate(_UNSEEN).split())
 
 
 def _date_parts(text: str) -> list[int] | None:
@@ -96,6 +111,11 @@ def _date_parts(text: str) -> list[int] | None:
     else:
         return None
     return [10, 14] if (year % 100, {month, day}) == (14, {1, 10}) else [month, day]
+
+
+def month_number(name: str) -> int | None:
+    """The number of a month that is named in English."""
+    return _MONTHS.index(found[1]) + 1 if (found := re.fullmatch(_MONTH, name)) else None
 
 
 def is_date(label: str) -> bool:
@@ -131,13 +151,15 @@ def parse_age(label: str) -> AgeGroup:
         return AgeGroup(int(match[1]))
     if match := re.fullmatch(_OPEN, text):
         return AgeGroup(int(match[1] or match[2]), open=True)
-    match = re.fullmatch(rf"(?:under|less than|below|<|lt)[ _]?{_N}", text)
+    match = re.fullmatch(
+        rf"(?:under|less than|below|<|lt|unter|moins de|menos de|jonger dan)[ _]?{_N}", text
+    )
     if match and int(match[1]):
         return AgeGroup(0, int(match[1]))
-    match = re.fullmatch(rf"(?:from )?{_N}[ _]?(?:--?|to|through|t|_)[ _]?{_N}", text)
+    match = re.fullmatch(rf"(?:from )?{_N}[ _]?(?:--?|to|through|t|_|a|à|bis)[ _]?{_N}", text)
     if match and int(match[2]) >= int(match[1]):
         return AgeGroup(int(match[1]), int(match[2]) - int(match[1]) + 1)
-    match = re.fullmatch(rf"\[{_N}, ?{_N}\)", text)
+    match = re.fullmatch(rf"\[?{_N}(?:, ?(?=\d+\))| (?:bis unter|to under|tot) ){_N}\)?", text)
     if match and int(match[2]) > int(match[1]):
         return AgeGroup(int(match[1]), int(match[2]) - int(match[1]))
     raise _no_age(label)
@@ -177,6 +199,7 @@ def parse_sex(label: str) -> str:
 PARSERS: dict[str, Callable[[str], Any]] = {"age": parse_age, "year": parse_year, "sex": parse_sex}
 
 
+@lru_cache(1 << 14)
 def is_total(label: str, key: str) -> bool:
     """Whether a label in the column `key` stands for all the others together."""
     return bool(re.fullmatch(f"{_TOTAL}|{_TOTALS.get(key, _ALL_PLACES)}", _plain(label).strip(":")))

@@ -11,6 +11,7 @@ import numpy as np
 
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError, closest, warn
+from mrjax._src.core.labels import spaced
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.core.space import Space, describe
 from mrjax._src.data.tables.table import Table
@@ -73,8 +74,8 @@ def _check_ages(table: Table, space: Space) -> None:
     listed = sorted(table.labels("age"))
     listed = listed[2:] if listed[:3] == [0, 1, 5] else listed
     gaps = {later - earlier for earlier, later in pairwise(listed)}
-    spaced = len(listed) > 2 and len(gaps) == 1 and gaps != {step}
-    if spaced and not table.schema.complete:
+    apart = len(listed) > 2 and len(gaps) == 1 and gaps != {step}
+    if apart and not table.schema.complete:
         gap = "left free" if table.name == "observed" else "taken as zero"
         warn(
             f"{table.source} lists ages {gaps.pop()} years apart, but the population has "
@@ -86,11 +87,11 @@ def _check_ages(table: Table, space: Space) -> None:
 
 
 def in_other_case(labels: Sequence[Any], index: Mapping[Any, int]) -> dict[Any, int]:
-    """The positions of labels that differ from one of the model's by letter case alone."""
-    ours, theirs = (Counter(str(x).casefold() for x in side) for side in (index, labels))
-    folded = {str(label).casefold(): position for label, position in index.items()}
-    words = {label: str(label).casefold() for label in labels}
-    return {x: folded[word] for x, word in words.items() if ours[word] == theirs[word] == 1}
+    """The positions of labels that differ from one of the model's by case or spaces alone."""
+    words = {label: spaced(str(label)).casefold() for label in (*index, *labels)}
+    ours, theirs = (Counter(words[x] for x in side) for side in (index, labels))
+    folded = {words[label]: position for label, position in index.items()}
+    return {x: folded[words[x]] for x in labels if ours[words[x]] == theirs[words[x]] == 1}
 
 
 def positions(table: Table, key: str, space: Space) -> np.ndarray:

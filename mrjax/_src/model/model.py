@@ -20,7 +20,7 @@ from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.data.ages.fitting import Ages
 from mrjax._src.data.ages.totals import as_typed, has_bands
-from mrjax._src.data.folder import changed, check_table_names, read_folder
+from mrjax._src.data.folder import changed, check_table_names, read_folder, with_groups
 from mrjax._src.data.keyed import added
 from mrjax._src.data.population import arrival_birthplaces, base_population
 from mrjax._src.data.preparing.draft import Prepared
@@ -113,6 +113,7 @@ class Model:
                 key=min(idle),
             )
         given = _given(inputs, self.settings)
+        self.settings = with_groups(self.settings, given)
         self.prepared, self.stages = Prepared(), dict[str, Any]()
         if self.settings.prepare is not None:
             from mrjax._src.data.preparing.pipeline import prepare
@@ -244,7 +245,11 @@ class Model:
         def saved(key: str, link: Any, place: tuple[str, ...]) -> Any:
             """What is written for a link: a scenario's table as it is read, or a model."""
             if key == "model" or not (name := replaced_table(place)):
-                return lending(link) if key == "model" else linked_frame(link, place)
+                return (
+                    lending(link)
+                    if key == "model"
+                    else linked_frame(link, place, self.settings, True)
+                )
             found = stand_in(self, name, link)
             if all(table is self.tables.get(key) for key, table in found.items() if key != name):
                 return found[name].frame

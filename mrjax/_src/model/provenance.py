@@ -30,7 +30,7 @@ def settings_text(model: Model) -> str:
                 partial(as_rows, link, SCHEMAS[name], name), model.settings.tables[name]
             )
         if key == "table":
-            return _digest(linked_frame(link, place))
+            return _digest(linked_frame(link, place, model.settings))
         return fingerprint(lending(link))
 
     def named(rule: Any) -> str:

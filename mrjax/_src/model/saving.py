@@ -11,14 +11,24 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.files import replacing
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings import Settings
+from mrjax._src.core.settings.forecasts import FORECASTABLE
 from mrjax._src.core.settings.linked import Visit, plain
-from mrjax._src.core.settings.tables import without_layout
+from mrjax._src.core.settings.tables import LAYOUT, without_layout
 from mrjax._src.core.version import FORMAT_VERSION
+from mrjax._src.data.folder import history_at, read_history
+from mrjax._src.data.tables.names import Names
+from mrjax._src.data.tables.shaping import by_recipe
 from mrjax._src.data.tables.table import as_rows
 
 
-def linked_frame(link: Any, place: tuple[str, ...]) -> pd.DataFrame:
-    return as_rows(link, Schema(VALUES), ".".join(place)).frame
+def linked_frame(
+    link: Any, place: tuple[str, ...], settings: Settings, shaped: bool = False
+) -> pd.DataFrame:
+    """The table that a key points to. If `shaped`, a history has all of its recipe applied."""
+    if (past := history_at(place, settings)) and isinstance(link, str | Path):
+        link = read_history(Path(link).expanduser(), past, place[-1])
+    rows = as_rows(link, Schema(VALUES), ".".join(place))
+    return (by_recipe(rows, Names(options=past)) if past and shaped else rows).frame
 
 
 class _Folder(str):
@@ -65,6 +75,10 @@ def save_model(
         keys = toml_ready(plain(settings, write)) | {"format_version": FORMAT_VERSION}
         if "cohort" in settings.options("mortality").model_fields_set:  # false is a choice too
             keys["tables"]["mortality"].setdefault("cohort", False)
+        for forecast in keys.get("forecasts", {}).values():
+            for name in set(forecast) & set(FORECASTABLE):
+                kept = forecast[name].keys() - (LAYOUT - {"groups"})
+                forecast[name] = {key: x for key, x in forecast[name].items() if key in kept}
         keys["tables"] = {
             name: kept
             for name, options in keys.get("tables", {}).items()

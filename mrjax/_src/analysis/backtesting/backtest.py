@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
@@ -244,6 +245,7 @@ def backtest(
     keep_controls: bool = False,
     method: Method | None = None,
     device: Device | None = None,
+    recipe: str | Path | Mapping[str, Any] | None = None,
 ) -> Backtest:
     """Score a model's scenarios against later counts, beside three simple projections.
 
@@ -261,10 +263,11 @@ def backtest(
         seed: As for `project`, and so are `method` and `device`.
         levels: The shares of the draws that the intervals hold.
         keep_controls: Keep the model's `controls` and `observed`, if they were known at the start.
+        recipe: How to read `observed`: the keys of an entry of `[tables]`, or a .toml file of them.
     """
     interval_ends(levels)
     scoring.size_classes(np.zeros(0), sizes)
-    table, notes = read_counts(observed), Notes()
+    table, notes = read_counts(observed, recipe), Notes()
     if isinstance(model, Model):
         random, run = {"draws": draws, "seed": seed}, {"method": method, "device": device}
         lag = lag_of(observed_date, model.settings.base_date, notes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from mrjax._src.core.dates import date_name, elapsed, on_date
 from mrjax._src.core.errors import InputError, closest, listing, suggest, warn
 from mrjax._src.core.groups import Groupings, group_sums, matching
 from mrjax._src.core.schema import Schema
-from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import ORDER
 from mrjax._src.data.ages.totals import gathered, ladder_of
+from mrjax._src.data.importing.recipes import recipe_of
 from mrjax._src.data.keyed import added
 from mrjax._src.data.preparing.frames import age_bounds
 from mrjax._src.data.tables.table import Table, check
@@ -80,9 +81,9 @@ def at_rows(array: xr.DataArray, rows: pd.DataFrame) -> np.ndarray:
     return (picked if places else picked.expand_dims(row=len(rows))).transpose("row", ...).values
 
 
-def read_counts(given: Any) -> Table:
+def read_counts(given: Any, recipe: str | Path | Mapping[str, Any] | None = None) -> Table:
     """Check a table of counts by year: a path, a data frame or an array."""
-    table = check("observed", given, TableOptions(), _COUNTS)
+    table = check("observed", given, recipe_of(recipe, {}, [])[0], _COUNTS)
     if table.frame.empty:
         table.fail("there are no rows. Add the counts.")
     return table

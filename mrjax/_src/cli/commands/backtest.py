@@ -25,6 +25,7 @@ def backtest(
     keep_controls: Switch = False,
     method: Method = None,
     device: Device = None,
+    recipe: Path | None = None,
 ) -> None:
     """Score a projection against later counts, beside simple ones.
 
@@ -40,6 +41,7 @@ def backtest(
         seed: With its index, this alone decides a draw.
         levels: The share of the draws in an interval; by default 0.8 and 0.95. May be repeated.
         keep_controls: Keep the model's controls and observed years, as known at the start.
+        recipe: A .toml file that says how to read the counts, as for `mrjax import`.
     """
     import pandas as pd
 
@@ -55,6 +57,7 @@ def backtest(
         seed=seed,
         levels=levels or (0.8, 0.95),
         keep_controls=keep_controls,
+        recipe=recipe,
         method=method,
         device=device,
     )

@@ -130,5 +130,6 @@ class Settings(Section):
         return found
 
     def options(self, table: str) -> TableOptions:
-        """A table's entry in `[tables]`, or the defaults."""
-        return self.tables.get(table, TableOptions())
+        """A table's entry in `[tables]`, or the defaults. A population is read at `start`."""
+        options = self.tables.get(table, TableOptions())
+        return options.at(self.start) if table == "population" else options

@@ -8,6 +8,7 @@ from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import listing
 from mrjax._src.core.settings.schedules import Standard
 from mrjax._src.core.settings.section import Labels, Section, TableSource
+from mrjax._src.core.settings.tables import Recipe
 
 #: The components that can have a history: their series are logarithms.
 FORECASTABLE = tuple(name for name, kind in COMPONENTS.items() if kind.tables and not kind.signed)
@@ -15,15 +16,11 @@ FORECASTABLE = tuple(name for name, kind in COMPONENTS.items() if kind.tables an
 _Lags = Annotated[int, Field(ge=0, le=5)]
 
 
-class Past(Section):
-    """A component's history, and how to merge it into the series that are forecast."""
+class Past(Recipe):
+    """A component's history, its file's recipe, and how to merge it into series."""
 
     table: TableSource
     """Rates, or counts with exposures, by year; for immigration and entrants, counts."""
-    columns: dict[str, str] = {}
-    """The file's name for each of mrjax's columns."""
-    ignore: list[str] = []
-    """Columns to leave unread."""
     by: Labels | None = None
     """The columns to keep apart, if not all. The others are merged."""
     ages: list[int] | None = Field(None, min_length=1)

@@ -3,17 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.labels import parse_age
-from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import describe
 from mrjax._src.data.importing import ages
-from mrjax._src.data.importing.extract import VALUE, Extract, Request, keys_of
-from mrjax._src.data.importing.totals import finest_rows, selected
+from mrjax._src.data.tables.downloads.extract import EXPOSURE, VALUE, Extract, keys_of
+from mrjax._src.data.tables.downloads.settling import finest_rows, without_missing
+from mrjax._src.data.tables.levels import Groupings
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.reading import Rows
 from mrjax._src.data.tables.table import check
@@ -75,7 +76,7 @@ def _years(table: str, frames: list[pd.DataFrame], target: Target, log: Log) -> 
         {int(y) for frame in frames for y in frame.dropna(subset=VALUE)["year"].unique()}
     )
     if not known:
-        log.fail("there are no figures. Download the file again.")
+        log.fail("all its figures are missing. Choose other rows, or another download.")
     if target.years is None or (len(known) == 1 and table != "population"):
         start = target.start or known[-1]
         years = [min(known, key=lambda year: abs(year - start))]
@@ -113,7 +114,9 @@ def _mean(frame: pd.DataFrame, years: list[int], log: Log) -> pd.DataFrame:
     values = frame[VALUE].groupby(keys, sort=False)
     if "origin" not in frame and (gaps := values.count().between(1, len(years) - 1).sum()):
         log.note(f"{gaps:,} mean(s) are over fewer years, as some figures are missing.")
-    means = values.sum() / len(years) if "origin" in frame else values.mean()
+    means = (values.sum() / len(years) if "origin" in frame else values.mean()).to_frame()
+    if EXPOSURE in frame:
+        means[EXPOSURE] = frame[EXPOSURE].mask(frame[VALUE].isna()).groupby(keys, sort=False).mean()
     return means.reset_index().drop(columns="_", errors="ignore")
 
 
@@ -134,46 +137,61 @@ def _joined(table: str, frames: list[pd.DataFrame], target: Target, log: Log) ->
 def _finished(frame: pd.DataFrame, table: str, holds: str, log: Log) -> pd.DataFrame:
     """In order, without missing figures, and checked as a model would check it."""
     keys = sorted(keys_of(frame), key=lambda key: (*_ORDER, key).index(key))
-    if (missing := frame[VALUE].isna()).any():
-        first = describe(frame.loc[missing, keys].iloc[0].to_dict())
-        meaning = "a model will need them" if SCHEMAS[table].complete else "they count as zero"
-        log.warn(f"{missing.sum():,} figure(s) of {table} are missing, as for {first}; {meaning}.")
     ranks = {age: k for k, age in enumerate(ages.in_order(list(set(frame.get("age", ())))))}
-    frame = frame.loc[~missing, [*keys, VALUE]]
+    frame = without_missing(frame.filter([*keys, VALUE, EXPOSURE]), table, log)
     frame = frame.sort_values(keys, key=lambda x: x.map(ranks) if x.name == "age" else x)
-    if (frame[VALUE] % 1 == 0).all():
-        frame = frame.astype({VALUE: "int64"})
+    numbers = frame.drop(columns=keys)
+    whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
+    frame = frame.astype(dict.fromkeys(whole.index[whole], "int64"))
     frame = frame.rename(columns={VALUE: holds}).reset_index(drop=True)
     check(table, Rows(frame, log.source, numbered=False), TableOptions())
     return frame
 
 
-def _part(frame: pd.DataFrame, extract: Extract, request: Request, target: Target) -> pd.DataFrame:
-    """What one file's rows of the chosen years add to a table."""
-    table, holds = extract.table, extract.holds
-    if extract.level is None and set(target.regions or "?") <= set(extract.parents):
-        depths = {len(extract.parents[region]) for region in target.regions or ()}
-        level = [r for r, around in extract.parents.items() if len(around) in depths]
-        extract = replace(extract, level=level)  # the population's, though it is not the finest
-    if table == "fertility" and holds == "rate" and "age" in frame and target.ages:
+def _part(frame: pd.DataFrame, extract: Extract, target: Target) -> tuple[pd.DataFrame, Groupings]:
+    """What one file's rows of the chosen years add to a table, and to its groups."""
+    if (extract.table, extract.holds) == ("fertility", "rate") and "age" in frame and target.ages:
         frame = ages.mothers(frame, target.ages, extract.log)
-    frame = finest_rows(frame, extract, request)
-    return _in_regions(frame, table, target, extract.log)
+    frame, groups = finest_rows(frame, extract, target.regions or ())
+    return _in_regions(frame, extract.table, target, extract.log), groups
 
 
-def fitted(extracts: Sequence[Extract], request: Request, target: Target) -> pd.DataFrame:
-    """The table that some files' extracts of it make."""
-    table, holds = extracts[0].table, extracts[0].holds
-    log = Log(listing(dict.fromkeys(x.log.source for x in extracts), 3), extracts[0].log.notes)
+def _cohort(extracts: Sequence[Extract], frame: pd.DataFrame, log: Log) -> dict[str, str]:
+    """The option that a table by age reached needs. It suits only steps of one year."""
+    if len({extract.cohort for extract in extracts}) > 1:
+        log.fail("some files are by age reached, and some by age at the event. Import one kind.")
+    if not extracts[0].cohort or "age" not in frame:
+        return {}
+    if all(parse_age(label).width in (None, 1) for label in frame["age"].unique()):
+        if extracts[0].holds == "count" and log.table != "immigration":
+            log.note("Counts by age reached need each cohort's `exposure` as a column. Add it.")
+        return {"cohort": extracts[0].cohort}
+    log.warn(
+        "Its ages are those reached by the end of the year, half a year above those at the event. "
+        "In groups they are read as the latter. Download figures by age in completed years.",
+        code="by-cohort",
+    )
+    return {}
+
+
+def fitted(extracts: Sequence[Extract], target: Target) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table that some files' extracts of it make, and the keys of model.toml that it needs."""
+    table, holds, first = extracts[0].table, extracts[0].holds, extracts[0].log
+    log = replace(first, source=listing(dict.fromkeys(x.log.source for x in extracts), 3))
     if any(extract.holds != holds for extract in extracts):
         log.fail(f"these files give {table} as both counts and rates. Import one kind.")
-    frames = [selected(extract, request) for extract in extracts]
-    years, parts = _years(table, frames, target, log), []
-    for frame, extract in zip(frames, extracts, strict=True):
-        if (frame := frame if years is None else frame[frame["year"].isin(years)]).empty:
+    years = _years(table, [extract.frame for extract in extracts], target, log)
+    parts, groups = [], Groupings()
+    for extract in extracts:
+        frame = extract.frame if years is None else extract.frame[extract.frame["year"].isin(years)]
+        if frame.empty:
             extract.log.warn(f"Nothing is used of its {table}, which is of other years.")
             continue
-        parts.append(_part(frame, extract, request, target))
+        frame, found = _part(frame, extract, target)
+        parts.append(frame)
+        for level, members in found.items():
+            kept = {name: target.chosen(regions) for name, regions in members.items()}
+            groups.setdefault(level, {}).update({name: x for name, x in kept.items() if x})
     frame = _joined(table, parts, target, log)
     if years is not None and table != "population":
         frame = _mean(frame, years, log)
@@ -181,4 +199,6 @@ def fitted(extracts: Sequence[Extract], request: Request, target: Target) -> pd.
         frame = ages.opened(frame, target.open_age, log)
     elif "age" in frame and holds == "count" and target.ages:
         frame = ages.regrouped(frame, target.ages, table, log)
-    return _finished(frame, table, holds, log)
+    options = _cohort(extracts, frame, log)
+    keys = {"tables": {table: options} if options else {}, "groups": groups}
+    return _finished(frame, table, holds, log), {key: x for key, x in keys.items() if x}

@@ -1,18 +1,23 @@
 """The model folder that tables are imported into, and the writing of them."""
 
+import tomllib
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import tomli_w
 
-from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.files import check_output, inert, replacing, table_paths
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import Settings, TableOptions
 from mrjax._src.data import folder as loading
 from mrjax._src.data.importing.fitting import Target
+from mrjax._src.data.tables.decoding import decode
+from mrjax._src.data.tables.opening import Files
 from mrjax._src.data.tables.reading import SUFFIXES, read_file
 from mrjax._src.data.tables.table import check
 
@@ -28,13 +33,17 @@ def is_folder(output: Path) -> bool:
     return False
 
 
+def _holds(known: Any, wanted: Mapping[str, Any]) -> bool:
+    return isinstance(known, dict) and all(known.get(key) == x for key, x in wanted.items())
+
+
 class Folder:
     """A model folder's settings and the files of its tables, as far as it has any."""
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.settings: Settings | None = None
-        self.files: dict[str, Path] = {}
+        self.files: dict[str, Files] = {}
         if path is not None and (file := path / "model.toml").is_file():
             self.settings = Settings.parse(loading.read_settings(file), str(file))
         if path is not None and path.is_dir():
@@ -64,6 +73,41 @@ class Folder:
                 f"The tables in {self.path} came before this population, and may not fit its "
                 "regions and ages. If `mrjax check` says so, import them again with --overwrite.",
                 code="stale-files",
+            )
+
+    def record(self, keys: Mapping[str, Any], notes: list[str]) -> None:
+        """Put the keys that imported tables need in model.toml, or in a file for `init` to take."""
+        if not keys:
+            return
+        file = self.path and self.path / ("model.toml" if self.settings else loading.PENDING)
+        earlier = decode(file.read_bytes(), str(file))[0] if file and file.exists() else ""
+        known = tomllib.loads(earlier)
+        new = {
+            key: {n: x for n, x in keys[key].items() if not _holds(known.get(key, {}).get(n), x)}
+            for key in keys
+        }
+        if not (text := tomli_w.dumps({key: entries for key, entries in new.items() if entries})):
+            return
+        try:
+            tomllib.loads(whole := f"{earlier.rstrip()}\n\n{text}".lstrip())
+        except tomllib.TOMLDecodeError:  # it has those headings already
+            file = None
+        if file:
+            with replacing(file) as draft:
+                draft.write_text(whole, encoding="utf-8")
+            notes.append(
+                f"{file}: Added {listing(f'[{k}.{name}]' for k in new for name in new[k])}."
+            )
+        elif cohorts := new.get("tables"):
+            lines = tomli_w.dumps({"tables": cohorts})
+            warn(
+                f"Its ages are reached by the end of the year. Add to model.toml:\n{lines}",
+                code="by-cohort",
+            )
+        if not file and self.path and new.get("groups"):
+            warn(
+                f"No groups were written, as model.toml has {listing(new['groups'])}.",
+                code="left-out",
             )
 
     def paths(self, names: list[str]) -> list[Path]:

@@ -1,109 +1,24 @@
-"""The Internal Revenue Service's flows between counties or states, as CSV files or workbooks.
+"""The tables that the IRS's files make together: pairs, a pool of the rest, and moves beyond."""
 
-People are the exemptions, or individuals, on returns. Each place has rows for the places that it
-exchanges enough returns with, rows that pool the rest, and totals, all told apart by their codes.
-"""
-
-import re
 from collections.abc import Collection
-from pathlib import Path
+from dataclasses import replace
 
 import pandas as pd
 
 from mrjax._src.core.errors import listing
-from mrjax._src.core.settings import TableOptions
-from mrjax._src.data.importing.extract import VALUE, Extract, Request, numbers, with_header
+from mrjax._src.data.tables.downloads.extract import EXPOSURE, VALUE, Extract
+from mrjax._src.data.tables.downloads.irs import FAR, NEAR, is_pair
 from mrjax._src.data.tables.log import Log
-from mrjax._src.data.tables.reading import read_cells
-
-#: Codes from this one on are not states.
-_ABROAD = "57"
-
-#: The codes of the remainder and of the total, within a county's state and beyond it.
-_NEAR, _FAR = ("58000", "97001"), ("59000", "97003")
 
 _WAYS, _NAMES = {True: "out", False: "in"}, ["year", "moves", "region"]
 _STATES = 51
-_SUPPRESSED = ("d", "")
-
-
-def recognises(cells: pd.DataFrame) -> bool:
-    if {"y1_statefips", "y2_statefips"} <= {name.strip().lower() for name in cells.iloc[0]}:
-        return True
-    return bool(cells.iloc[:3, 0].str.contains(r"-to-\w+ Migration (?:In|Out)flow").any())
-
-
-def sheets(request: Request) -> list[str]:
-    """The sheets to read of a state's workbook."""
-    level = "State" if request.level == "state" else "County"
-    return [f"{level} Outflow", f"{level} Inflow"]
-
-
-def _codes(columns: pd.DataFrame, log: Log) -> pd.Series:
-    parts = [numbers(column, log).astype(int) for _, column in columns.items()]
-    state = parts[0].map("{:02}".format)
-    return state if len(parts) == 1 else state + parts[1].map("{:03}".format)
-
-
-def _records(rows: pd.DataFrame, width: int, out: bool, year: int, log: Log) -> pd.DataFrame:
-    """Rows with the columns: `width` codes for each of two places, the other's name, people."""
-    own, other = _codes(rows.iloc[:, :width], log), _codes(rows.iloc[:, width : 2 * width], log)
-    people = numbers(rows.iloc[:, -1], log, _SUPPRESSED)
-    if width == 1:  # the two totals share a code, and that for the US has only moves beyond
-        near = rows.iloc[:, -2].str.contains("same state", case=False)
-        other = other.mask(other == "97", near.map({True: _NEAR[1], False: _FAR[1]}))
-    found = {"year": year, "out": out, "region": own, "other": other}
-    frame = pd.DataFrame(found | {VALUE: people.mask(people < 0)})
-    return frame[(own.str[2:] != "000") & (own.str[:2] < _ABROAD)]
-
-
-def _from_csv(path: Path, cells: pd.DataFrame, log: Log) -> pd.DataFrame:
-    rows = with_header(cells, log).rename(columns=str.lower)
-    out = "y2_state" in rows
-    own, other = ("y1", "y2") if out else ("y2", "y1")
-    parts = ["statefips", "countyfips"] if "y1_countyfips" in rows else ["statefips"]
-    names = [f"{place}_{part}" for place in (own, other) for part in parts]
-    names += [f"{other}_countyname" if len(parts) == 2 else f"{other}_state_name", "n2"]
-    if missing := [name for name in names if name not in rows]:
-        log.fail(f"there is no column {missing[0]}. Import a file of 2011-2012 or later.")
-    years = re.search(r"flow_?(\d\d)(\d\d)", path.name.lower())
-    return _records(rows[names], len(parts), out, 2000 + int(years[1]) if years else 0, log)
-
-
-def _from_sheet(cells: pd.DataFrame, log: Log) -> pd.DataFrame:
-    title = " ".join(cells.iloc[:3, 0])
-    width, years = 2 if "County-to" in title else 1, re.search(r"(\d{4})-\d{4}", title)
-    rows = cells[cells.iloc[:, 0].str.fullmatch(r"\s*\d+(\.0)?\s*")]
-    if not recognises(cells) or rows.shape[1] < 2 * width + 4:
-        log.fail("this is not a table of the IRS's flows. Import one of 2011-2012 or later.")
-    rows = rows.iloc[:, [*range(2 * width), 2 * width + 1, 2 * width + 3]]
-    return _records(rows, width, "Outflow" in title, int(years[1]) if years else 0, log)
-
-
-def records(path: Path, cells: pd.DataFrame, request: Request, log: Log) -> pd.DataFrame:
-    """A file's rows: `year`, whether it is `out` of `region`, the `other` code, and people."""
-    if request.level not in (None, "county", "state"):
-        log.fail(f"there is no level {request.level!r}. Choose county or state.")
-    if "y1_statefips" in {name.strip().lower() for name in cells.iloc[0]}:
-        found = _from_csv(path, cells, log)
-    elif path.suffix.lower() in (".xls", ".xlsx"):
-        inflow = read_cells(path, TableOptions(sheet=sheets(request)[1]))
-        found = pd.concat([_from_sheet(cells, log), _from_sheet(inflow, log)])
-        log.note(f"Read the sheets {' and '.join(sheets(request))}; --level chooses.")
-    else:
-        found = _from_sheet(cells, log)
-    if found.empty:
-        log.fail("there are no flows. Download the file again.")
-    if request.level and (len(found["region"].iloc[0]) == 2) != (request.level == "state"):
-        log.fail(f"these flows are not by {request.level}. Download the file that is.")
-    return found
 
 
 def _remainders(rows: pd.DataFrame, listed: pd.DataFrame, log: Log) -> pd.DataFrame:
     """The movers not listed by pair, by whether they stayed `near`, within the state."""
     keys, found = ["year", "out", "region"], {}
     same = listed["region"].str[:2] == listed["other"].str[:2]
-    for near, codes in (True, _NEAR), (False, _FAR):
+    for near, codes in (True, NEAR), (False, FAR):
         rest, total = (rows[rows["other"] == code].set_index(keys)[VALUE] for code in codes)
         if near and len(rows["region"].iloc[0]) == 2:
             continue  # moves within a state are none between states
@@ -158,10 +73,15 @@ def _together(rows: pd.DataFrame, log: Log) -> pd.DataFrame:
     return rows
 
 
-def tables(rows: pd.DataFrame, regions: Collection[str] | None, log: Log) -> list[Extract]:
-    """The tables that all the files make, for a model of `regions` or else of the whole country."""
+def tables(
+    rows: pd.DataFrame, regions: Collection[str] | None, returns: bool, log: Log
+) -> list[Extract]:
+    """The tables that all the files make, for a model of `regions` or else of the whole country.
+
+    With `returns`, those who leave have the people on returns as their exposure.
+    """
     rows = _together(rows, log)
-    listed = rows[(rows["other"].str[:2] < _ABROAD) & (rows["other"] != rows["region"])]
+    listed = rows[is_pair(rows)]
     rest, listed = _remainders(rows, listed, log), listed.dropna(subset=VALUE)
     abroad = rows.loc[rows["other"].str.startswith("98"), VALUE].sum()
     log.note(
@@ -194,9 +114,41 @@ def tables(rows: pd.DataFrame, regions: Collection[str] | None, log: Log) -> lis
         leaving = listed[listed["region"].isin(regions) & ~listed["other"].isin(regions)]
         pooled, beyond = rest[inside], pd.concat([leaving, rest[~inside]])
     found |= _pool(pooled, log) | _outside(beyond, rest["out"].nunique() == 2, log)
+    if not returns:
+        log.note(
+            "Movers on returns will be set against all residents, of whom some are on none, so the "
+            "rates will be too low. --exposure returns sets them against the people on returns."
+        )
     for name, frame in found.items():
+        if returns and name in ("migration", "pool_departures", "emigration"):
+            frame = _with_exposure(frame, rows, log)
         found[name] = frame if frame["year"].all() else frame.drop(columns="year")
-    return [Extract(name, frame, log) for name, frame in found.items() if frame[VALUE].any()]
+    return [
+        Extract(name, frame, replace(log, table=name), "count", coded=True)
+        for name, frame in found.items()
+        if frame[VALUE].any()
+    ]
+
+
+def _with_exposure(moves: pd.DataFrame, rows: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Moves with the people on returns at their origin: those who stayed, and all who left."""
+    rows, keys = rows[rows["out"]], ["year", "region"]
+
+    def counted(marked: pd.Series) -> pd.Series:
+        return rows[marked].groupby(keys)[VALUE].sum(min_count=1)
+
+    within = counted((rows["other"] == NEAR[1]) & (rows["region"].str.len() == 2))
+    left = counted(rows["other"].str.startswith("96")).combine_first(counted(is_pair(rows)))
+    stayed = counted(rows["other"] == rows["region"])
+    people = stayed + left.add(within, fill_value=0).reindex(stayed.index).fillna(0)
+    places = moves["origin" if "origin" in moves else "region"]
+    exposure = people.reindex(pd.MultiIndex.from_arrays([moves["year"], places])).to_numpy()
+    if len(lacking := places[pd.isna(exposure)].unique()):
+        log.fail(
+            f"the outflows do not give the non-migrants of {listing(lacking, 4)}, so their "
+            "exposure is not known. Add their outflow files, or keep other regions with --region."
+        )
+    return moves.assign(**{EXPOSURE: exposure})
 
 
 def _pool(rest: pd.DataFrame, log: Log) -> dict[str, pd.DataFrame]:

@@ -1,29 +1,32 @@
 """`import_files`: recognise offices' files, and make tables of them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
-from mrjax._src.core.errors import InputError, ModelWarning, listing, suggest, warn
+from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.released import renamed
 from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.section import listed
-from mrjax._src.data.importing import census, eurostat, irs, pxweb
-from mrjax._src.data.importing.extract import Extract, Request
+from mrjax._src.core.settings.tables import Format
+from mrjax._src.data.importing import irs
 from mrjax._src.data.importing.fitting import Target, fitted, parse_years
 from mrjax._src.data.importing.folder import Folder, is_folder, write
+from mrjax._src.data.importing.recipes import recipe_of, sources_of
+from mrjax._src.data.tables.cells import Sheet
+from mrjax._src.data.tables.choosing import column_called
+from mrjax._src.data.tables.downloads.extract import Extract, Request
+from mrjax._src.data.tables.downloads.irs import records
+from mrjax._src.data.tables.downloads.reading import LabelledSheet, extracts_of, format_of, showing
+from mrjax._src.data.tables.downloads.vocabulary import meaning_of
 from mrjax._src.data.tables.log import Log
-from mrjax._src.data.tables.reading import read_cells
-
-Format = Literal["census", "irs", "eurostat", "pxweb"]
-
-_FORMATS = {"census": census, "irs": irs, "eurostat": eurostat, "pxweb": pxweb}
+from mrjax._src.data.tables.names import Names
+from mrjax._src.data.tables.opening import Files, each_file, reading
+from mrjax._src.data.tables.reading import open_parts
 
 
 @dataclass(frozen=True)
@@ -34,42 +37,25 @@ class Imported:
         tables: The tables by name, which `Model` takes as keywords.
         notes: What was checked, assumed and set aside.
         files: Where each table was written, if it was.
+        settings: The keys of model.toml that the tables need: `groups`, and `cohort` in `tables`.
     """
 
     tables: Mapping[str, pd.DataFrame]
     notes: Sequence[str]
     files: Mapping[str, Path] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
-def _cells(path: Path, format: str | None, request: Request) -> pd.DataFrame:
-    """A file's cells; of a workbook, those of the IRS's first sheet if it has that."""
-    if path.suffix.lower() in (".xls", ".xlsx") and format in (None, "irs"):
-        with suppress(InputError):
-            return read_cells(path, TableOptions(sheet=irs.sheets(request)[0]))
-    return read_cells(path, TableOptions.parse({"encoding": request.encoding}, str(path)))
-
-
-def _opened(path: Path, format: str | None, request: Request) -> tuple[str, pd.DataFrame]:
-    """A file's format and its cells."""
-    if not path.is_file():
-        raise InputError(f"{path} is not a file. Check the path.")
-    with warnings.catch_warnings(record=True) as guesses:
-        warnings.simplefilter("always", ModelWarning)
-        cells = _cells(path, format, request)
-    if len(cells) < 2:
-        raise InputError(f"{path} has no rows below its header. Download it again.")
-    found = format or next((name for name, x in _FORMATS.items() if x.recognises(cells)), None)
-    if found is None:
-        raise InputError(
-            f"{path} is in no format that mrjax knows. Name one with --format: "
-            f"{listing(_FORMATS)}. A table of your own needs no import: a model reads it."
-        )
-    for guess in guesses if found in ("eurostat", "pxweb") else ():  # the others' names are unused
-        warn(
-            str(guess.message).replace("`encoding` under [tables.NAME]", "--encoding"),
-            code="encoding-guessed",
-        )
-    return found, cells
+def _opened(files: Files, recipe: TableOptions) -> list[LabelledSheet]:
+    """The cells of a file, or of the files or sheets that make one table."""
+    for path in (path for path in each_file(files) if not path.is_file()):
+        raise InputError(f"{path} is not a file. Check the path.", code="missing-file")
+    sheets = []
+    for cells, labels in open_parts(files, Names(options=recipe))[0]:
+        if not isinstance(cells, Sheet):
+            raise InputError(f"{listing(each_file(files))} needs no import: a model reads it.")
+        sheets.append((cells, labels))
+    return sheets
 
 
 def _populations(extracts: list[Extract], folder: Folder) -> list[Extract]:
@@ -84,74 +70,65 @@ def _populations(extracts: list[Extract], folder: Folder) -> list[Extract]:
     return own
 
 
-def _flows(records: dict[str, pd.DataFrame], target: Target, notes: list[str]) -> list[Extract]:
-    if not records:
+def _flows(
+    found: dict[str, pd.DataFrame], target: Target, returns: bool, notes: list[str]
+) -> list[Extract]:
+    if not found:
+        if returns:
+            raise InputError("Only the IRS's flows have returns. Leave out --exposure.")
         return []
-    rows = pd.concat(records.values(), ignore_index=True)
+    rows = pd.concat(found.values(), ignore_index=True)
     regions = target.regions
     if target.patterns:
         regions = target.chosen(regions or list(rows["region"].unique())) or target.patterns
-    return irs.tables(rows, regions, Log(listing(records, 3), notes))
+    return irs.tables(rows, regions, returns, Log(listing(found, 3), notes, flags=True))
 
 
-def _check_request(request: Request, format: str | None) -> None:
-    if format not in (None, *_FORMATS):
-        raise InputError(f"There is no format {format!r}. {suggest(str(format), _FORMATS)}")
-    for name in (name for name in request.tables if name not in SCHEMAS):
-        raise InputError(f"There is no table {name!r}. {suggest(name, SCHEMAS)}")
-
-
-def _check_used(request: Request, extracts: list[Extract]) -> None:
+def _check_used(request: Request, recipe: TableOptions, extracts: list[Extract]) -> None:
     """Refuse a choice that would have no effect."""
-    columns = sorted({str(name) for extract in extracts for name in extract.frame})
-    for name in (*request.select, *request.sum_over, *request.columns):
-        if name not in columns:
+    columns = sorted({str(name) for extract in extracts for name in extract.columns})
+    for name in (*recipe.select, *recipe.drop, *recipe.sum_over):
+        if meaning_of(name) not in columns and not column_called(name, columns, meaning_of):
             raise InputError(f"No file has a column {name!r}. {suggest(name, columns)}")
+    idle = sorted(
+        {"scale", "labels", "marks", "columns", "ignore", "groups"} & recipe.model_fields_set
+    )
+    if idle and all(extract.coded and not extract.columns for extract in extracts):
+        raise InputError(f"The IRS's files have one layout, and take no `{idle[0]}`. Leave it out.")
     tables = dict.fromkeys(extract.table for extract in extracts)
     for name in (name for name in request.tables if name not in tables):
         raise InputError(f"No file gives the table {name}. Choose from {listing(tables)}.")
-    if request.holds and all(extract.holds != request.holds for extract in extracts):
-        raise InputError(f"These files hold counts, not a {request.holds}. Leave out --holds.")
+    if recipe.values and all(extract.holds != recipe.values for extract in extracts):
+        raise InputError(f"These files hold counts, not a {recipe.values}. Leave out --holds.")
 
 
 def _read(
-    paths: list[Path], format: str | None, request: Request, folder: Folder, notes: list[str]
+    sources: list[Files], recipe: TableOptions, request: Request, notes: list[str]
 ) -> tuple[list[Extract], dict[str, pd.DataFrame]]:
     """The files' extracts, and the IRS's records, which make tables only all together."""
-    opened = {path: _opened(path, format, request) for path in paths}
-    flows = "migration" in folder.files or any(kind == "irs" for kind, _ in opened.values())
-    extracts, records = [], {}
-    for path, (kind, cells) in opened.items():
-        if kind == "irs":
-            records[str(path)] = irs.records(path, cells, request, Log(str(path), notes))
-        else:
-            extracts += _FORMATS[kind].read(path, cells, request, Log(str(path), notes), flows)
-    return extracts, records
+    opened = {listing(each_file(files), 3): _opened(files, recipe) for files in sources}
+    taxed = [name for name, sheets in opened.items() if format_of(sheets[0][0], recipe) == "irs"]
+    request = replace(request, flows=request.flows or bool(taxed))
+    extracts, found = [], {}
+    for name, sheets in opened.items():
+        log = Log(name, notes, flags=True)
+        if len(sheets) > 1:
+            log.note(
+                f"Read {listing(cells.source.removeprefix(f'{name}, ') for cells, _ in sheets)}."
+            )
+        with showing(sheets[0][0], recipe, request), reading(name):
+            if name in taxed:
+                found[name] = pd.concat([records(x.frame(), recipe, log) for x, _ in sheets])
+            else:
+                extracts += extracts_of(sheets, recipe, request, log)
+    return extracts, found
 
 
-def _tables(
-    extracts: list[Extract],
-    records: dict[str, pd.DataFrame],
-    request: Request,
-    target: Target,
-    folder: Folder,
-    notes: list[str],
-) -> dict[str, pd.DataFrame]:
-    """The population, and then the other tables fitted to it."""
-    tables = {}
-    asked = "population" in request.tables
-    people = _populations(extracts, Folder(None) if asked else folder)
-    if people and (asked or not request.tables):
-        tables["population"] = fitted(people, request, target)
-        target = target.with_population(tables["population"])
-    else:
-        target = folder.fit(target)
-    extracts = extracts + _flows(records, target, notes)
-    _check_used(request, extracts)
-    for name in (name for name in request.tables or SCHEMAS if name != "population"):
-        if parts := [extract for extract in extracts if extract.table == name]:
-            tables[name] = fitted(parts, request, target)
-    return tables
+def _fit(extracts: list[Extract], target: Target, settings: dict[str, Any]) -> pd.DataFrame:
+    frame, keys = fitted(extracts, target)
+    for key, entries in keys.items():
+        settings[key] = entries | settings.get(key, {})
+    return frame
 
 
 @renamed(open_age="last_age")
@@ -167,13 +144,16 @@ def import_files(
     last_age: int | None = None,
     vintage: int | None = None,
     holds: Literal["count", "rate"] | None = None,
-    select: Mapping[str, str] | None = None,
+    select: Mapping[str, Any] | None = None,
     sum_over: str | Sequence[str] = (),
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | int] | None = None,
     encoding: str | None = None,
     overwrite: bool = False,
+    recipe: str | Path | Mapping[str, Any] | None = None,
+    exposure: Literal["residents", "returns"] = "residents",
+    **keys: Any,
 ) -> Imported:
-    """Make mrjax's tables from the files of the Census Bureau, the IRS, Eurostat or PxWeb.
+    """Make mrjax's tables from statistical offices' files, as they were downloaded.
 
     Totals are checked against their parts and set aside. Tables are fitted to the regions and
     ages of the population, if it is among the files or in the output folder.
@@ -186,34 +166,56 @@ def import_files(
         year: A year, a span like ``"2021-2023"`` to average events over, or ``"all"``. A folder
             gets the latest population and the nearest events by default, and a file all years.
         region: The regions to keep, where ``35*`` stands for all that start so.
-        level: county or state; a NUTS level; or the digits in PxWeb's codes. By default the finest.
+        level: The level of regions, by its number or the publisher's name. By default the finest.
         last_age: Join the population's ages from this one on.
         vintage: The vintage of a Census file that has lost its name.
-        holds: What the figures of Eurostat or PxWeb are, if not plainly counts.
-        select: The one label to take of a column, as in ``{"marital status": "single"}``.
+        holds: What the figures are, if not plainly counts.
+        select: The label or labels to take of a column, as in ``{"marital status": "single"}``.
         sum_over: Columns to add up over.
-        columns: The file's name for each of mrjax's columns, as in ``{"status": "marsta"}``.
+        columns: The file's name or position for mrjax's columns, as in ``{"region": 2}``.
         encoding: The encoding of text that is neither Unicode nor Windows-1252.
         overwrite: Replace tables that are there already.
+        recipe: The keys of an entry of `[tables]`, or a .toml file that has them.
+        exposure: Whom the IRS's movers are set against: all residents, or the people on returns.
+        keys: Any other key of a recipe, such as `sheet`, `drop`, `header`, `scale` or `groups`.
     """
-    paths, place = [Path(file) for file in listed(files)], None if output is None else Path(output)
-    level = None if level is None else str(level)
-    choices = dict(select or {}), listed(sum_over), dict(columns or {})
-    request = Request(
-        listed(table), level, vintage, holds, encoding, *choices, alone=len(paths) == 1
-    )
-    _check_request(request, format)
-    if not paths:
-        raise InputError("There is nothing to import. Name a file.")
+    flags = {
+        "format": format,
+        "level": level,
+        "vintage": vintage,
+        "values": holds,
+        "select": select,
+        "sum_over": sum_over,
+        "columns": columns,
+        "encoding": encoding,
+    }
+    options, names = recipe_of(recipe, flags | keys, listed(table))
+    sources = sources_of(listed(files), options, recipe)
+    if exposure not in ("residents", "returns"):
+        raise InputError(f"exposure = {exposure!r} will not do. Choose residents or returns.")
+    place = None if output is None else Path(output)
     folder = Folder(place if place is not None and is_folder(place) else None)
     every = year == "all" or (year is None and folder.path is None)
     years = None if year is None or every else parse_years(year)
     target = Target(years, every, [str(x) for x in listed(region)], last_age)
+    request = Request(names, years or (), len(sources) == 1, "migration" in folder.files)
 
-    notes: list[str] = []
-    extracts, records = _read(paths, format, request, folder, notes)
-    tables = _tables(extracts, records, request, target, folder, notes)
+    notes, tables, settings = list[str](), dict[str, pd.DataFrame](), dict[str, Any]()
+    extracts, found = _read(sources, options, request, notes)
+    people = _populations(extracts, Folder(None) if "population" in names else folder)
+    if people and ("population" in names or not names):
+        tables["population"] = _fit(people, target, settings)
+        target = target.with_population(tables["population"])
+    else:
+        target = folder.fit(target)
+    extracts += _flows(found, target, exposure == "returns", notes)
+    _check_used(request, options, extracts)
+    for name in (name for name in names or SCHEMAS if name != "population"):
+        if parts := [extract for extract in extracts if extract.table == name]:
+            tables[name] = _fit(parts, target, settings)
+    paths = [path for files in sources for path in each_file(files)]
     if not tables:
         raise InputError(f"{listing(paths)}: there are no figures to import. Check the file.")
     written = {} if place is None else write(tables, place, folder, paths, overwrite)
-    return Imported(tables, tuple(dict.fromkeys(notes)), written)
+    folder.record(settings, notes)
+    return Imported(tables, tuple(dict.fromkeys(notes)), written, settings)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections.abc import Mapping
 from contextlib import ExitStack
 from datetime import date
 from math import ceil
@@ -16,6 +17,7 @@ from mrjax._src.core.schema import SCHEMAS
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.data import folder as loading
 from mrjax._src.data.starting.schedules import has_schedule, schedule_text
+from mrjax._src.data.tables.opening import Files
 from mrjax._src.data.tables.reading import SUFFIXES, read_file
 from mrjax._src.data.tables.table import Table, check
 
@@ -26,7 +28,7 @@ _TEMPLATE = _HERE / "template"
 _MADE_UP_START, _HORIZON = 2025, 30
 
 
-def _readable(files: dict[str, Path]) -> dict[str, Table]:
+def _readable(files: Mapping[str, Files]) -> dict[str, Table]:
     tables = {}
     for name, file in files.items():
         try:
@@ -57,7 +59,7 @@ def _start(tables: dict[str, Table]) -> int:
     return start
 
 
-def _lacking_age(files: dict[str, Path], tables: dict[str, Table]) -> list[str]:
+def _lacking_age(files: Mapping[str, Files], tables: dict[str, Table]) -> list[str]:
     """The tables of counts that need a profile, and for which there is a usual one."""
     if "population" not in tables or "age" not in tables["population"].keys:
         return []
@@ -68,7 +70,7 @@ def _lacking_age(files: dict[str, Path], tables: dict[str, Table]) -> list[str]:
 
 
 def _settings_text(
-    files: dict[str, Path], start: int | None, until: int | None, totals: bool
+    files: Mapping[str, Files], start: int | None, until: int | None, totals: bool
 ) -> str:
     from jinja2 import Template
 
@@ -151,9 +153,12 @@ def init(folder: str | Path, *, start: int | None = None, until: int | None = No
             code="made-up-tables",
         )
     text = _settings_text(files, start, until, totals)
+    if (pending := folder / loading.PENDING).is_file():
+        text += f"\n# What the imported tables need.\n{pending.read_text(encoding='utf-8')}"
     folder.mkdir(exist_ok=True)
     with ExitStack() as drafts:
         drafts.enter_context(replacing(paths[0])).write_text(text, encoding="utf-8")
         for file, path in zip(made_up, paths[1:], strict=True):
             shutil.copyfile(file, drafts.enter_context(replacing(path)))
+    pending.unlink(missing_ok=True)
     return paths

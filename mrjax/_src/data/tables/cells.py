@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 
 from mrjax._src.core.errors import InputError
 
@@ -28,6 +29,9 @@ class Sheet:
         delimiter: What was between the cells of a text file.
         lengths: The cells that each row of a text file had, if some had fewer than others.
         merged: A sheet's merged ranges, each as its first and its last (row, column).
+        head: How a text file starts, or the name of a sheet.
+        doubt: What is to be said of a text's encoding, if it had to be guessed.
+        format: The format that the kind of file implies.
     """
 
     text: np.ndarray
@@ -35,10 +39,19 @@ class Sheet:
     delimiter: str | None = None
     lengths: np.ndarray | None = None
     merged: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
+    head: str = ""
+    doubt: str = ""
+    format: str = ""
 
     def row(self, position: int) -> list[str]:
         """A row's cells, trimmed."""
         return [cell.strip() for cell in self.text[position]]
+
+    def frame(self) -> pd.DataFrame:
+        """The cells as a frame whose index holds the row numbers."""
+        if not any(map(any, self.text)):
+            raise InputError(f"{self.source} is empty. It needs a header and rows.")
+        return pd.DataFrame(self.text, pd.RangeIndex(1, len(self.text) + 1), dtype=object)
 
     def fail(self, position: int, problem: str) -> NoReturn:
         """Refuse the file for a row."""

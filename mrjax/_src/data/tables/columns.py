@@ -4,17 +4,17 @@ import pandas as pd
 
 from mrjax._src.core.errors import InputError, closest, listing, suggest, warn
 from mrjax._src.core.schema import VALUES, Schema
-from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.settings.tables import Recipe
 from mrjax._src.data.tables.cells import quoted
-from mrjax._src.data.tables.names import is_remark, plain, synonym
-from mrjax._src.data.tables.reading import Rows
+from mrjax._src.data.tables.names import Names, is_remark, plain, synonym
+from mrjax._src.data.tables.rows import Rows
 
 
-def _renames(given: list[str], options: TableOptions, source: str) -> dict[str, str]:
+def _renames(given: list[str], options: Recipe, source: str) -> dict[str, str]:
     """mrjax's name for each column that the options rename, whatever its letter case."""
     spelt = {plain(name): name for name in given} | {name: name for name in given}
     names = {}
-    for ours, theirs in options.columns.items():
+    for ours, theirs in ((ours, str(theirs)) for ours, theirs in options.columns.items()):
         if theirs not in given and ours in given:  # either way round is unambiguous
             ours, theirs = theirs, ours
         found = spelt.get(theirs, spelt.get(plain(theirs)))
@@ -30,30 +30,39 @@ def _refuse_unknown(name: str, allowed: list[str], schema: Schema, source: str) 
     if name in VALUES:
         remedy = f"Its values must be {' or '.join(map(repr, schema.values))}."
         raise InputError(f"{source}: this table cannot hold a {name!r}. {remedy}")
-    across = "" if closest(name[:100], allowed) else ", `across` says what labels head the columns,"
+    across = "" if closest(name[:100], allowed) else ", `across` says what labels head the columns"
     remedy = (
         f"Name it for what it holds, {' or '.join(schema.values)}, in the file or with `columns` "
         "under [tables.NAME]."
         if plain(name) in ("value", "obs_value")
         else f"{suggest(name[:100], allowed)} Under [tables.NAME], `columns` renames a column"
-        f"{across} and `ignore` leaves one out."
+        f"{across}, `select` keeps one of its labels and `ignore` leaves it out."
     )
     message = f"{source}: unknown column {quoted(name)}. {remedy}"
     raise InputError(message, code="unknown-column", column=name)
 
 
-def named_columns(rows: Rows, table: str, schema: Schema, options: TableOptions) -> pd.DataFrame:
-    """The frame under mrjax's column names, without the columns that are not to be read."""
-    given = [str(name).strip() for name in rows.frame.columns]
-    allowed = [*schema.keys, *schema.values, *(["exposure"] if "rate" in schema.values else [])]
-    renames = _renames(given, options, rows.source)
-    ignored = {plain(name) for name in options.ignore}
-    names = {
-        k: renames.get(name, plain(name) if plain(name) in allowed else name.lower())
+def _allowed(schema: Schema) -> list[str]:
+    return [*schema.keys, *schema.values, *(["exposure"] if "rate" in schema.values else [])]
+
+
+def renamed_columns(frame: pd.DataFrame, names: Names, source: str) -> pd.DataFrame:
+    """The frame with the recipe's `columns` and `ignore` applied."""
+    given, options = [str(name).strip() for name in frame.columns], names.options
+    renames, ignored = _renames(given, options, source), {plain(str(x)) for x in options.ignore}
+    kept = [
+        k
         for k, name in enumerate(given)
         if name not in options.ignore
-        and (plain(name) not in ignored or name in renames or name in allowed)
-    }
+        and (plain(name) not in ignored or name in renames or name in _allowed(names.schema))
+    ]
+    return frame.iloc[:, kept].set_axis([renames.get(given[k], given[k]) for k in kept], axis=1)
+
+
+def named_columns(rows: Rows, table: str, schema: Schema) -> pd.DataFrame:
+    """The frame under mrjax's column names, without any column of remarks."""
+    given, allowed = [str(name).strip() for name in rows.frame.columns], _allowed(schema)
+    names = {k: plain(x) if plain(x) in allowed else x.lower() for k, x in enumerate(given)}
     for k, name in list(names.items()):
         if name in allowed:
             continue

@@ -106,7 +106,7 @@ def decimal_marks(columns: list[Readings], rows: np.ndarray, cells: Sheet) -> li
                 cells.fail(
                     rows[row],
                     f"{quoted(text)} is ambiguous: it is {low:g} or {high:g}, as its separator "
-                    f"marks decimals or thousands. {_REMEDY}",
+                    f"may mark thousands or a fraction. {_REMEDY}",
                 )
         marks.append(mark or ".")
     return marks

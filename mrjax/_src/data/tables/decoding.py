@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 
-from mrjax._src.core.errors import InputError, warn
+from mrjax._src.core.errors import InputError
 from mrjax._src.data.tables.cells import quoted
 
 _MARKS = (
@@ -40,7 +40,7 @@ def _strictly(data: bytes, encoding: str, source: str) -> str:
         ) from None
 
 
-def _western(data: bytes, first: int, source: str) -> str:
+def _western(data: bytes, first: int, source: str) -> tuple[str, str]:
     """Text that is not UTF-8 from the byte `first`, as Windows-1252 if it reads like that."""
     row = data.count(b"\n", 0, first) + 1
     valid = data.decode("utf-8", "ignore")
@@ -54,12 +54,10 @@ def _western(data: bytes, first: int, source: str) -> str:
     text = data.decode("cp1252")
     before = re.split(r'[,;\t\r\n"]', text[max(first - 30, 0) : first])[-1]
     cell = before + re.split(r'[,;\t\r\n"]', text[first : first + 30])[0]
-    warn(
+    return text, (
         f"{source} is not UTF-8, and was read as Windows-1252: row {row} has {quoted(cell)}. "
-        "If that is wrong, name its `encoding` under [tables.NAME].",
-        code="encoding-guessed",
+        "If that is wrong, name its `encoding` under [tables.NAME]."
     )
-    return text
 
 
 def _without_padding(text: str, source: str) -> str:
@@ -75,15 +73,16 @@ def _without_padding(text: str, source: str) -> str:
     return text.removesuffix("\x1a")
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
-    """A file's text, with one spelling of each accented letter."""
+def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, str]:
+    """A file's text, with one spelling of each accented letter, and any doubt of its encoding."""
+    doubt = ""
     if encoding := encoding or _marked(data):
         text = _strictly(data, encoding, source)
     else:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError as error:
-            text = _western(data, error.start, source)
+            text, doubt = _western(data, error.start, source)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.replace("\ufeff", ""))
-    return _without_padding(text, source)
+    return _without_padding(text, source), doubt

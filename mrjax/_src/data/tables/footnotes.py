@@ -15,7 +15,7 @@ _MOST = 500
 _KEYWORD = re.compile(
     r"(data )?(sources?|(foot)?notes?|quelle|fuente|units?|contact|citation)( \d+)? ?:"
     r"|(last|latest) update|(data )?(extracted|exported|downloaded|generated) (on|at|from)\b"
-    r"|# |©|```",
+    r"|# |©|```|[-_]{3,}$|(footnote|fn)seqid|symbol legend|how to cite|table information",
     re.IGNORECASE,
 )
 #: How a row starts that is a note unless it has a value.

@@ -34,7 +34,7 @@ def _filled(row: list[str]) -> int:
     return len(row) - row.count("")
 
 
-def _top_rows(cells: Sheet) -> dict[int, list[str]]:
+def top_rows(cells: Sheet) -> dict[int, list[str]]:
     """The first rows that have anything in them, by position."""
     start = 0
     if (cells.text[:TOP] == "").all():
@@ -45,11 +45,7 @@ def _top_rows(cells: Sheet) -> dict[int, list[str]]:
 
 def _main_row(cells: Sheet, names: Names) -> int:
     """The row that names most columns, or else the first about as full as most."""
-    if (given := names.options.header) is not None:
-        if given > len(cells.text) or not _filled(cells.row(given - 1)):
-            cells.fail(given - 1, "the row is empty. Correct `header` under [tables.NAME].")
-        return given - 1
-    rows = _top_rows(cells)
+    rows = top_rows(cells)
     if not rows:
         raise InputError(f"{cells.source} is empty. It needs a header and rows.")
     named = {k: names.count(row) for k, row in rows.items()}
@@ -85,9 +81,28 @@ def _continues(above: list[str], row: list[str], lead: int, names: Names) -> boo
     return labels > 1 and spans < _filled(row)
 
 
+def given_rows(cells: Sheet, names: Names) -> range:
+    """The header's rows as the options give them, if they do."""
+    rows = names.options.header_rows
+    for position in (*rows[:1], *rows[-1:]):
+        if position >= len(cells.text) or not _filled(cells.row(position)):
+            cells.fail(position, "the row is empty. Correct `header` under [tables.NAME].")
+    return rows
+
+
+def header_of(cells: Sheet, rows: range, names: Names) -> Header:
+    """The header that stands in some rows."""
+    tiers = [cells.row(position) for position in rows]
+    columns = [[cell for cell in column[::-1] if cell] for column in zip(*tiers, strict=True)]
+    chosen = [next(filter(names.is_key, column), "".join(column[:1])) for column in columns]
+    return Header(rows.start, tiers, chosen)
+
+
 def find_header(cells: Sheet, names: Names) -> Header:
     """The header, with any rows of labels just above and below it."""
-    first = _main_row(cells, names)
+    if len(given := given_rows(cells, names)) > 1:
+        return header_of(cells, given, names)
+    first = given[0] if given else _main_row(cells, names)
     tiers = [cells.row(first)]
     lead = int((cells.text[first : first + 5] != "").any(axis=0).argmax())
     while len(tiers) < 4 and first + len(tiers) < len(cells.text):
@@ -98,6 +113,4 @@ def find_header(cells: Sheet, names: Names) -> Header:
         if _labels_in(row := cells.row(first - 1), names) < 2:
             break
         first, tiers = first - 1, [row, *tiers]
-    columns = [[cell for cell in column[::-1] if cell] for column in zip(*tiers, strict=True)]
-    chosen = [next(filter(names.is_key, column), "".join(column[:1])) for column in columns]
-    return Header(first, tiers, chosen)
+    return header_of(cells, range(first, first + len(tiers)), names)

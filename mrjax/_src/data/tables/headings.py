@@ -2,9 +2,10 @@
 
 import re
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 
 from mrjax._src.core.labels import PARSERS, is_date, is_total, is_unborn, is_unknown
+from mrjax._src.data.tables.dates import parse_date
 from mrjax._src.data.tables.names import Names, plain
 
 #: What a heading says besides labels: that its column is a total, and a word about the values.
@@ -13,6 +14,7 @@ TOTAL, WORD = "total", "word"
 _WORDS = re.compile(r"number|value|pop|population|people|persons|deaths|births|migrants|years?")
 
 
+@lru_cache(4096)
 def dimension_of(label: str) -> str | None:
     """Whether a label is a `year`, an `age` or a `sex`."""
     for dimension, parse in PARSERS.items():
@@ -20,7 +22,7 @@ def dimension_of(label: str) -> str | None:
             meaning = parse(label)
             if dimension != "year" or 1500 <= meaning < 3000:
                 return dimension
-    return "age" if is_date(label) else None
+    return "age" if is_date(label) else "year" if parse_date(label) else None
 
 
 def _simple(text: str, names: Names) -> dict[str, str] | None:

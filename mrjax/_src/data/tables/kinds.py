@@ -20,9 +20,10 @@ _WORDS = {
     "count": r"counts?|numbers? of",
 }
 _EVENTS = r"deaths|births|(im|e)?migrants|moves|movers|persons|people|number"
-_UNITS = re.compile(
+UNITS = re.compile(
     r"\bper (1[ ,.]?000|10{1,2}[ ,.]?000|100|thousand|mille?|cent)\b|\bpercent(age)?\b|‰|\(%\)|^%$"
-    r"|\b(in )?(thousands|millions)\b|['\u2019(]000s?\b",
+    r"|\b(in )?(thousands|millions)\b|['\u2019(]000s?\b|\bx ?1[ ,.]?000\b|\bin 1[ .]?000\b"
+    r"|\b(tusen(tal)?|tausend|miles de)\b",
     re.IGNORECASE,
 )
 
@@ -52,7 +53,7 @@ def infer_kind(values: np.ndarray, notes: list[str], names: Names, source: str) 
     if (said := _said(notes, kinds)) and possible.get(said, True):
         return said
     kind = None
-    if not said and not any(map(_UNITS.search, notes)):
+    if not said and not any(map(UNITS.search, notes)):
         if "count" in kinds and most > 1000 and not (numbers % 1).any():
             kind, reason = "count", "they are whole numbers, some above 1,000"
         elif set(kinds) == {"rate", "count"} and most < 1:
@@ -74,7 +75,7 @@ def infer_kind(values: np.ndarray, notes: list[str], names: Names, source: str) 
 def warn_of_units(notes: list[str], names: Names, source: str) -> None:
     """Warn where the text around a table speaks of thousands, or of rates per thousand."""
     for note in notes:
-        if unit := _UNITS.search(note):
+        if unit := UNITS.search(note):
             warn(
                 f"{source} says {quoted(unit[0])}, but its values were read as they stand. Give "
                 f"their factor under {section(names.schema)}: scale = 1000 for thousands, 0.001 "

@@ -1,5 +1,6 @@
 """Where to say what was done with a file, and what is wrong with it."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -13,14 +14,40 @@ from mrjax._src.core.space import describe
 _SLIGHT, _FEW = 0.01, 10
 
 
+def recipe_line(name: str, key: str, label: object = None) -> str:
+    """An option as a line of TOML."""
+    word = json.dumps(key, ensure_ascii=False)
+    if label is None:
+        return f"{name} = {key if key.isdecimal() else word}"
+    bare = key.isascii() and key.replace("_", "").isalnum()
+    return f"{name} = {{ {key if bare else word} = {json.dumps(label, ensure_ascii=False)} }}"
+
+
 @dataclass(frozen=True)
 class Log:
-    """A file's name, the notes on it so far, its table, and whether its rows have numbers."""
+    """What is said of one file.
+
+    Attributes:
+        source: What to call the file.
+        notes: What was checked and set aside so far.
+        table: The table that it is read as, once that is known.
+        numbered: Whether its rows have numbers.
+        flags: Whether remedies are to be flags of `mrjax import`.
+    """
 
     source: str
     notes: list[str] = field(default_factory=list)
     table: str = ""
     numbered: bool = True
+    flags: bool = False
+
+    def option(self, name: str, key: str, label: object = None) -> str:
+        """An option as the user would write it: as a flag of `mrjax import`, or in model.toml."""
+        if self.flags:
+            flag = {"columns": "column", "values": "holds"}.get(name, name.replace("_", "-"))
+            words = key if label is None else f"{key}={label}"
+            return f"--{flag} {words if words.isalnum() else repr(words)}"
+        return f"{recipe_line(name, key, label)} under [tables.{self.table or 'NAME'}]"
 
     def note(self, sentence: str) -> None:
         self.notes.append(f"{self.source}: {sentence}")

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF, SCHEMAS, VALUES, Schema
-from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.settings.tables import Recipe
 
 _KEYS = ("year", *DIMENSIONS, *LABELS_OF)
 _SYNONYMS = {
@@ -23,6 +23,10 @@ _SYNONYMS = {
     "to": "destination",
     "counts": "count",
     "rates": "rate",
+    **dict.fromkeys(["alder", "ålder", "ikä", "aldur", "alter", "leeftijd", "edad", "âge"], "age"),
+    **dict.fromkeys(["kjønn", "kön", "køn", "sukupuoli", "kyn", "geschlecht", "geslacht"], "sex"),
+    **dict.fromkeys(["sexo", "sexe", "sesso"], "sex"),
+    **dict.fromkeys(["år", "tid", "vuosi", "ár", "jahr", "jaar", "año", "année", "anno"], "year"),
 }
 #: Names for the count of a table, which mean that in no other.
 _COUNTS = {
@@ -92,15 +96,15 @@ class Names:
     """The names that a file's columns may have, by which its header is told from its other rows."""
 
     schema: Schema = field(default_factory=lambda: Schema(VALUES))
-    options: TableOptions = field(default_factory=TableOptions)
+    options: Recipe = field(default_factory=Recipe)
 
     def ours(self, name: str) -> str | None:
         """The column that a name stands for, if it is one of mrjax's."""
         name = plain(name)
         for pair in self.options.columns.items():
             for ours, theirs in (pair, pair[::-1]):
-                if plain(theirs) == name and self._is_ours(ours):
-                    return ours
+                if plain(str(theirs)) == name and self._is_ours(str(ours)):
+                    return str(ours)
         return name if self._is_ours(name) else _SYNONYMS.get(name)
 
     def _is_ours(self, name: str) -> bool:
@@ -111,7 +115,8 @@ class Names:
 
     def is_key(self, name: str) -> bool:
         """Whether a column of this name holds labels."""
-        return not self.is_unread(name) and self._is_key(self.ours(name))
+        chosen = plain(name) in map(plain, (*self.options.select, *self.options.drop))
+        return not self.is_unread(name) and (chosen or self._is_key(self.ours(name)))
 
     def is_value(self, name: str) -> bool:
         """Whether a column of this name holds the values or their exposure."""
@@ -119,8 +124,28 @@ class Names:
 
     def is_unread(self, name: str) -> bool:
         """Whether a column of this name is to be ignored, or holds remarks."""
-        ignored = plain(name) in map(plain, self.options.ignore)
+        ignored = plain(name) in (plain(str(other)) for other in self.options.ignore)
         return ignored or (is_remark(name) and self.ours(name) is None)
+
+    def by_position(self, given: list[str], source: str) -> tuple[list[str], "Names"]:
+        """A header's names and these, with a name in the options for each column's position."""
+        given = list(given)
+
+        def named(column: str | int) -> str:
+            if isinstance(column, str) and (column in given or not column.isdecimal()):
+                return column
+            if not 0 < (k := int(column)) <= len(given):
+                message = (
+                    f"{source} has {len(given)} columns, and no column {k}. Count them from 1."
+                )
+                raise InputError(message, code="unknown-column")
+            if not given[k - 1] or given.count(given[k - 1]) > 1:
+                given[k - 1] = f"column {k}"
+            return given[k - 1]
+
+        columns = {ours: named(theirs) for ours, theirs in self.options.columns.items()}
+        keys = {"columns": columns, "ignore": list(map(named, self.options.ignore))}
+        return given, Names(self.schema, self.options.model_copy(update=keys))
 
     def count(self, row: Iterable[str]) -> int:
         """How many of mrjax's columns a row names. A corner cell may name two."""

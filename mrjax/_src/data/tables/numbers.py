@@ -10,7 +10,7 @@ _LONGEST = 400
 _SPELLING = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x02BC: "'"}
 _MARK = re.compile(
     r"[(\[]?(:( ?[a-z]{1,2})?|\.+|[-\u2014]+|\*+|[a-z]|n[./]?[ad]\.?|#n/a|nan|null|none|suppressed"
-    r"|[<>]=? ?[0-9]+)[)\]]?"
+    r"|missing|unreliable|not (applicable|available)|[<>]=? ?[0-9]+)[)\]]?"
 )
 
 

@@ -3,74 +3,33 @@
 import hashlib
 import io
 import math
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.core.errors import InputError, extra, listing
+from mrjax._src.core.errors import InputError, extra, listing, warn
 from mrjax._src.core.schema import VALUES, Schema
-from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.settings.tables import Recipe
 from mrjax._src.data.tables import limits
 from mrjax._src.data.tables.cells import Sheet
-from mrjax._src.data.tables.decoding import decode
+from mrjax._src.data.tables.downloads.reading import is_download, may_be_own, read_download
 from mrjax._src.data.tables.kinds import NO_RATE
-from mrjax._src.data.tables.names import Names, naming_section
-from mrjax._src.data.tables.splitting import split
-from mrjax._src.data.tables.tidying import adjusted, tidy
-from mrjax._src.data.tables.workbooks import OLD_EXCEL, ZIP, read_sheet
+from mrjax._src.data.tables.names import Names, naming_section, table_name
+from mrjax._src.data.tables.opening import Files, cells_of, each_file, joined, part_labels, reading
+from mrjax._src.data.tables.rows import Rows
+from mrjax._src.data.tables.shaping import shaped
+from mrjax._src.data.tables.tidying import tidy
 
-SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".xlsx", ".xls", ".parquet", ".nc")
+#: Endings that make a file a table's only where no other file has that table's name.
+CUBE_SUFFIXES = (".px", ".json")
+_TEXTS = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt")
+SUFFIXES = (*_TEXTS, ".xlsx", ".xls", ".parquet", ".nc", *CUBE_SUFFIXES)
 
-
-@dataclass(frozen=True)
-class Rows:
-    """A table as it was given.
-
-    Attributes:
-        frame: The rows. Its index holds the numbers by which the user would find them, which
-            repeat where a row of the file has several values.
-        source: What to call the table in a message.
-        numbered: Whether rows have numbers at all; an array's are known by their labels.
-        digest: The SHA-256 of the file, if it came from one.
-    """
-
-    frame: pd.DataFrame
-    source: str
-    numbered: bool = True
-    digest: str | None = None
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """Word whatever goes wrong with a file for its user."""
-    try:
-        yield
-    except InputError as error:
-        if error.code == "bad-input":
-            error.code = "unreadable-file"
-        raise
-    except FileNotFoundError:
-        message = f"{path} does not exist. Check its path under [tables]."
-        raise InputError(message, code="missing-file") from None
-    except (OSError, ValueError, EOFError, zlib.error) as error:
-        reason = " ".join(str(error).split()).removeprefix("Error tokenizing data. C error: ")
-        message = f"{path} cannot be read: {reason}. Mend it or save it again."
-        raise InputError(message, code="unreadable-file") from None
-
-
-def _cells(data: bytes, path: Path, names: Names) -> Sheet:
-    name, source = path.name.lower(), str(path)
-    if name.endswith(".gz"):
-        data = limits.gunzip(data, source)
-    if name.endswith((".xlsx", ".xls")) or data.startswith((ZIP, OLD_EXCEL)):
-        return read_sheet(data, source, names)
-    return split(decode(data, source, names.options.encoding), source, names)
+#: A file or a sheet, and the labels that it is listed under.
+Part = tuple[Sheet | pd.DataFrame, dict[str, str]]
 
 
 def _parquet(data: bytes, source: str) -> pd.DataFrame:
@@ -89,38 +48,75 @@ def _netcdf(path: Path, schema: Schema) -> pd.DataFrame:
         return from_array(dataset.load(), schema, str(path)).frame
 
 
-def read_cells(path: Path, options: TableOptions | None = None) -> pd.DataFrame:
+def read_cells(path: Path, options: Recipe | None = None) -> pd.DataFrame:
     """A file's cells as text, with no header taken. The index holds the row numbers."""
-    with _reading(path):
-        cells = _cells(limits.read_bytes(path), path, Names(options=options or TableOptions()))
-    if not any(map(any, cells.text)):
-        raise InputError(f"{path} is empty. It needs a header and rows.")
-    return pd.DataFrame(cells.text, pd.RangeIndex(1, len(cells.text) + 1), dtype=object)
+    with reading(path):
+        cells = cells_of(limits.read_bytes(path), path, Names(options=options or Recipe()))[0]
+    return cells.frame()
 
 
-def read_file(path: Path, schema: Schema, sheet: TableOptions | str | None = None) -> Rows:
-    """Read a table in any of the supported formats, keeping its labels as text.
+def open_parts(files: Files, names: Names) -> tuple[list[Part], str]:
+    """Each file or sheet of a table, and the SHA-256 of the files."""
+    paths, recipe, digest, parts = each_file(files), names.options, hashlib.sha256(), list[Part]()
+    for path, outer in zip(paths, part_labels(files, [x.stem for x in paths], recipe), strict=True):
+        with reading(path):
+            digest.update(data := limits.read_bytes(path))
+            if path.name.lower().endswith(".nc"):
+                parts.append((_netcdf(path, names.schema), outer))
+            elif path.name.lower().endswith(".parquet"):
+                parts.append((_parquet(data, str(path)), outer))
+            else:
+                sheets = cells_of(data, path, names)
+                inner = part_labels(recipe.sheet, [cells.head for cells in sheets], recipe)
+                if len(inner) != len(sheets):
+                    raise InputError(f"{path} is no workbook. Remove `sheet` under [tables.NAME].")
+                parts += [(cells, outer | x) for cells, x in zip(sheets, inner, strict=True)]
+    return parts, digest.hexdigest()
+
+
+def _own_frame(part: Part, names: Names, source: str) -> tuple[pd.DataFrame, Names]:
+    given, labels = part
+    if isinstance(given, pd.DataFrame):
+        columns, names = names.by_position([str(name) for name in given.columns], source)
+        frame = given.set_axis(columns, axis=1)
+    else:
+        if given.doubt:
+            warn(given.doubt, code="encoding-guessed")
+        frame, names = tidy(given, names)
+    present = {names.ours(name) for name in frame.columns}
+    return frame.assign(**{key: x for key, x in labels.items() if key not in present}), names
+
+
+def read_file(
+    files: Files, schema: Schema, sheet: Recipe | str | None = None, table: str = ""
+) -> Rows:
+    """Read a table in any of the supported formats by its recipe, keeping its labels as text.
 
     Args:
-        path: The file.
+        files: The file, or several to join.
         schema: What the table may hold.
-        sheet: Its entry in `[tables]`, or only the name of its sheet.
+        sheet: Its recipe, or only the name of its sheet.
+        table: Which of a model's tables it is like, if its schema is its own.
     """
-    options = sheet if isinstance(sheet, TableOptions) else TableOptions(sheet=sheet)
-    name, source, names = path.name.lower(), str(path), Names(schema, options)
-    if not name.endswith(SUFFIXES):
+    recipe = sheet if isinstance(sheet, Recipe) else Recipe(sheet=sheet)
+    paths, names, table = each_file(files), Names(schema, recipe), table or table_name(schema)
+    for path in (path for path in paths if not path.name.lower().endswith(SUFFIXES)):
         kinds = listing(SUFFIXES, len(SUFFIXES))
         raise InputError(f"{path}: mrjax reads tables named {kinds}. Save it as one.")
-    with naming_section(schema), _reading(path):
-        data = limits.read_bytes(path)
-        if name.endswith(".nc"):
-            frame = _netcdf(path, schema)
-        elif name.endswith(".parquet"):
-            frame = _parquet(data, source)
-        else:
-            frame = tidy(_cells(data, path, names), names)
-    digest = hashlib.sha256(data).hexdigest()
-    return Rows(adjusted(frame, names, source), source, not name.endswith(".nc"), digest)
+    source = listing(paths, 3)
+    with naming_section(schema), reading(source):
+        parts, digest = open_parts(files, names)
+        sheets = [(cells, labels) for cells, labels in parts if isinstance(cells, Sheet)]
+        if table and len(sheets) == len(parts) and is_download(sheets[0][0], names, table):
+            try:
+                return replace(read_download(sheets, names, table, source), digest=digest)
+            except InputError:
+                if not may_be_own(sheets[0][0], names, table):
+                    raise
+        frames, named = zip(*(_own_frame(part, names, source) for part in parts), strict=True)
+        numbered = not paths[0].name.lower().endswith(".nc")
+        rows = shaped(Rows(joined(list(frames), source), source, numbered, digest), named[0], table)
+    return replace(rows, shaped=isinstance(sheet, Recipe))
 
 
 def from_frame(frame: pd.DataFrame | pd.Series, source: str) -> Rows:

@@ -14,6 +14,7 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.data.tables.cells import TOP, Sheet
 from mrjax._src.data.tables.limits import LONGEST_ROW, MOST_COLUMNS, require_cells
 from mrjax._src.data.tables.names import Names
+from mrjax._src.data.tables.numbers import is_number
 
 #: The comma is last, since it also stands in numbers and names.
 _DELIMITERS = "\t;|,"
@@ -24,10 +25,10 @@ def _records(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
-def _likeliest(sample: str, names: Names) -> str:
-    """The delimiter that reveals a header, or else that gives most rows one length."""
+def _likeliest(sample: str, names: Names) -> tuple[str, int]:
+    """The delimiter that reveals a header or gives most rows one length, and the columns named."""
     if re.fullmatch(r"\s*[A-Za-z]+\s+-?\d+,\d+\s*", sample):  # one value, with a decimal comma
-        return ";"
+        return ";", 1
     named, alike = {}, {}
     for delimiter in (d for d in _DELIMITERS if d in sample):
         rows = [row for row in islice(_records(sample, delimiter), TOP) if len(row) > 1]
@@ -35,8 +36,29 @@ def _likeliest(sample: str, names: Names) -> str:
         alike[delimiter] = max(Counter(map(len, rows)).values(), default=0)
     steady = [d for d in alike if alike[d] > 0.6 * max(alike.values())]
     if "\t" in steady and named["\t"] + (alike["\t"] == max(alike.values())):
-        return "\t"
-    return max(named, key=lambda d: (named[d], d in steady), default=",")
+        return "\t", named["\t"]
+    best = max(named, key=lambda d: (named[d], d in steady), default=",")
+    return best, named.get(best, 0)
+
+
+def _aligned(text: str, count: int, source: str, names: Names) -> Sheet | None:
+    """The cells of a text whose columns are set apart by spaces, under a header that names some."""
+    top = [line.strip() for line in text[:_SAMPLE].split("\n")[:TOP]]
+    for gap in re.compile(r"\s{2,}"), re.compile(r"\s+"):
+        rows = [gap.split(line) for line in top]
+        usual = Counter(len(row) for row in rows if is_number(row[-1])).most_common(1)
+        width = usual[0][0] if usual else 0
+        heads = [k for k, row in enumerate(rows) if len(row) == width and names.count(row)]
+        below = rows[heads[0] + 1 :] if heads else []
+        if width > 1 and 2 * sum(len(row) == width for row in below) > sum(map(any, below)):
+            break
+    else:
+        return None
+    require_cells(count, width + 1, source)
+    lines = [line.strip() for line in text.split("\n")]
+    rows = [gap.split(x, width) if k >= heads[0] else [x] for k, x in enumerate(lines)]
+    cells = np.array([row + [""] * (width + 1 - len(row)) for row in rows], object)
+    return Sheet(cells, source, " ", np.array([len(row) for row in rows]))
 
 
 def _lengths(text: str, delimiter: str, source: str) -> np.ndarray:
@@ -76,14 +98,17 @@ def split(text: str, source: str, names: Names) -> Sheet:
     delimiter = names.options.delimiter
     if stated := re.match(r'"?sep=([^\w\r\n"])"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         delimiter, text = delimiter or stated[1], text[stated.end() :]
-    delimiter = delimiter or _likeliest(text[:_SAMPLE], names)
-    lines, gaps = text.count("\n") + (not text.endswith("\n")), text.count(delimiter)
+    lines = text.count("\n") + (not text.endswith("\n"))
     if len(text) > lines * LONGEST_ROW:
         raise InputError(
             f"{source} is too large: its rows are over the limit of {LONGEST_ROW:,} characters. "
             "Check that it is the right file."
         )
-    width = gaps // lines + 1
+    if delimiter is None:
+        delimiter, named = _likeliest(text[:_SAMPLE], names)
+        if named < 2 and (aligned := _aligned(text, lines, source, names)):
+            return aligned
+    width = (gaps := text.count(delimiter)) // lines + 1
     require_cells(lines, width if '"' not in text else min(width, MOST_COLUMNS), source)
     if gaps % lines == 0 and '"' not in text and delimiter != " ":
         try:

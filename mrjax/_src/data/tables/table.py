@@ -1,6 +1,7 @@
 """A table whose columns, labels and numbers have been checked."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,16 +14,18 @@ import xarray as xr
 
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age
+from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age, spaced
 from mrjax._src.core.schema import ALL, SCHEMAS, TARGETS, VALUES, Schema
-from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.settings.tables import Recipe, TableOptions
 from mrjax._src.data.tables.cells import quoted
+from mrjax._src.data.tables.choosing import in_year
 from mrjax._src.data.tables.columns import named_columns, value_column
 from mrjax._src.data.tables.log import Log
-from mrjax._src.data.tables.names import naming_section
+from mrjax._src.data.tables.names import Names, naming_section
 from mrjax._src.data.tables.numbers import is_mark
 from mrjax._src.data.tables.reading import Rows, from_array, from_frame, read_file
-from mrjax._src.data.tables.totals import coded, warn_of_unnamed_total, without_totals
+from mrjax._src.data.tables.shaping import by_recipe
+from mrjax._src.data.tables.totals import coded, without_totals
 
 
 @dataclass(frozen=True)
@@ -111,10 +114,18 @@ class Table:
         self.log.fail(problem, rows, code=code, column=column)
 
 
+def _spelt_alike(texts: list[str]) -> list[str]:
+    """Labels in one spelling where they differ only by spaces that look alike or are unseen."""
+    if all(map(str.isascii, texts)):
+        return texts
+    spellings = Counter(map(spaced, set(texts)))
+    return [x if x.isascii() or spellings[spaced(x)] == 1 else spaced(x) for x in texts]
+
+
 def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
     """A key column as parsed labels; for ages also the labels as typed."""
     codes, distinct = pd.factorize(table.frame[key])
-    texts = [str(label).strip() for label in distinct]
+    texts = _spelt_alike([str(label).strip() for label in distinct])
     if table.schema.totals and key != "year":
         texts = [text or ALL for text in texts] + [ALL] * int((codes < 0).any())
         merged, categories = pd.factorize(pd.Index(texts, dtype=object))
@@ -184,8 +195,8 @@ def _overlap(table: Table, again: np.ndarray) -> str | None:
     return f"The age groups {stated[0]!r} and {stated[1]!r} overlap. Keep one set of groups."
 
 
-def _warn_of_idle_options(rows: Rows, options: TableOptions) -> None:
-    idle = [key for key in ("scale", "marks", "labels") if getattr(options, key)]
+def _warn_of_idle_options(rows: Rows, options: Recipe) -> None:
+    idle = [key for key in ("scale", "marks", "labels", "sum_over") if getattr(options, key)]
     if idle and rows.digest is None:
         warn(
             f"{rows.source} is not a file, so its option `{idle[0]}` was not applied to it.",
@@ -220,7 +231,12 @@ def _refuse_two_spellings(table: Table) -> None:
                 table.fail(problem, table.frame[key] == rare)
 
 
-def as_rows(given: Any, schema: Schema, name: str, options: TableOptions | None = None) -> Rows:
+def _like(name: str) -> str:
+    """The model's table that an input such as ``forecasts.trend.mortality`` is like, if any."""
+    return last if (last := name.rpartition(".")[2]) in SCHEMAS else ""
+
+
+def as_rows(given: Any, schema: Schema, name: str, options: Recipe | None = None) -> Rows:
     """Whatever a user may give for a table, as rows."""
     if isinstance(given, Rows):
         return given
@@ -229,7 +245,7 @@ def as_rows(given: Any, schema: Schema, name: str, options: TableOptions | None 
             raise InputError(
                 f"{name}: {given} does not exist. Check the path.", code="missing-file"
             )
-        return read_file(path, schema, options)
+        return read_file(path, schema, options, _like(name))
     if isinstance(given, pd.DataFrame | pd.Series):
         return from_frame(given, name)
     if isinstance(given, xr.DataArray | xr.Dataset):
@@ -241,7 +257,7 @@ def as_rows(given: Any, schema: Schema, name: str, options: TableOptions | None 
     )
 
 
-def check(name: str, given: Any, options: TableOptions, schema: Schema | None = None) -> Table:
+def check(name: str, given: Any, options: Recipe, schema: Schema | None = None) -> Table:
     """Check what can be checked of a table without the rest of the model."""
     if isinstance(given, Table):
         return given
@@ -252,28 +268,40 @@ def check(name: str, given: Any, options: TableOptions, schema: Schema | None = 
         return _checked(name, rows, options, schema)
 
 
-def _checked(name: str, rows: Rows, options: TableOptions, schema: Schema) -> Table:
-    frame = named_columns(rows, name, schema, options)
+def _checked(name: str, rows: Rows, options: Recipe, schema: Schema) -> Table:
+    rows = by_recipe(rows, Names(schema, options), _like(name))
+    if (
+        rows.cohort
+        and isinstance(options, TableOptions)
+        and "cohort" not in options.model_fields_set
+    ):
+        raise InputError(
+            f"{rows.source}: its ages are those reached by the end of the year. Write cohort = "
+            '"end" under [tables.NAME] for single years of age, or else cohort = false.'
+        )
+    frame = in_year(named_columns(rows, name, schema), options.base_year)
     raw = Table(name, replace(rows, frame=frame), value_column(frame, schema, rows.source), schema)
     if frame.empty and schema.complete:
         raw.fail("there are no rows. Add them.")
+    if frame.empty and rows.digest:
+        raw.log.warn(
+            "there is a header but no rows, so the table has no effect.", code="empty-table"
+        )
     frame = coded(frame, raw.keys)
     if rows.numbered and raw.value in VALUES and not schema.totals:
         frame = without_totals(frame, raw.value, options.totals, raw.log)
     raw = replace(raw, rows=replace(rows, frame=frame))
-    columns: dict[str, Any] = {}
+    parsed: dict[str, Any] = {}
     age_labels: dict[str, tuple[AgeGroup, int]] = {}
     for key in raw.keys:
-        columns[key], typed = _labels(raw, key)
+        parsed[key], typed = _labels(raw, key)
         age_labels |= typed
-    columns[raw.value] = _numbers(raw, raw.value, schema.signed)
+    parsed[raw.value] = _numbers(raw, raw.value, schema.signed)
     if "exposure" in frame:
-        columns["exposure"] = _numbers(raw, "exposure", signed=False)
-    clean = replace(rows, frame=pd.DataFrame(columns, index=frame.index, copy=False))
+        parsed["exposure"] = _numbers(raw, "exposure", signed=False)
+    clean = replace(rows, frame=pd.DataFrame(parsed, index=frame.index, copy=False))
     table = Table(name, clean, raw.value, schema, age_labels)
     _refuse_repeats(table)
     if name == "population":
         _refuse_two_spellings(table)
-    if name == "population" and rows.numbered and rows.digest and options.totals != "keep":
-        warn_of_unnamed_total(table.frame, table.log)
     return table

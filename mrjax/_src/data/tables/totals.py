@@ -143,22 +143,3 @@ def without_totals(frame: pd.DataFrame, value: str, policy: str, log: Log) -> pd
     if totals.any() and (policy == "check" or (policy, value) == ("warn", "count")):
         _check(labels, values, summed, value == "count", policy == "check", log)
     return frame[~(totals | aside)]
-
-
-def warn_of_unnamed_total(frame: pd.DataFrame, log: Log) -> None:
-    """Warn of a region that is the sum of three or more others, as a country is of its parts."""
-    if "region" not in frame or len(labels := frame["region"].cat.categories) < 4:
-        return
-    regions, values = frame["region"].cat.codes.to_numpy(), frame["count"].to_numpy()
-    people = np.bincount(regions, values)
-    largest = int(people.argmax())
-    if people[largest] < 1000 or abs(2 * people[largest] / people.sum() - 1) > 1e-5:
-        return
-    cell, whole = (
-        cell_numbers(frame, list(frame.columns.drop(["region", "count"]))),
-        regions == largest,
-    )
-    if np.allclose(np.bincount(cell, values * ~whole)[cell[whole]], values[whole], 1e-3, 2):
-        problem = f"the region {labels[largest]!r} equals the sum of all the others."
-        remedy = "If it is their total, its people count twice: label it Total."
-        log.warn(f"{problem} {remedy}", code="counted-twice")

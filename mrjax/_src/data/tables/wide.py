@@ -108,14 +108,16 @@ def _has_values(body: Body, headings: Headings, names: Names) -> bool:
     return False
 
 
-def _refuse_short_rows(body: Body, cells: Sheet, last: int) -> None:
+def refuse_short_rows(body: Body, cells: Sheet, last: int) -> None:
+    """Refuse a row of a text file that ends before the column `last`."""
     if cells.lengths is not None and (short := cells.lengths[body.rows] <= last).any():
         position = body.rows[short][0]
         problem = f"the row ends after {cells.lengths[position]} of {last + 1} cells. Complete it."
         cells.fail(position, problem)
 
 
-def _melted(body: Body, headings: Headings, names: Names) -> Body:
+def melted(body: Body, headings: Headings, names: Names) -> Body:
+    """The body with a row for each cell of the columns that have `headings`."""
     stubs = [k for k in range(len(body.names)) if k not in headings]
     dimensions = [key for key in next(iter(headings.values())) if key not in (TOTAL, WORD)]
     labels = [np.array([found[key] for found in headings.values()], object) for key in dimensions]
@@ -150,5 +152,5 @@ def lengthen(body: Body, header: Header, cells: Sheet, names: Names) -> Body:
     if len(kinds := {kind for kind in kinds if kind and not names.is_key(kind)}) > 1:
         problem = f"the columns hold {listing(sorted(kinds))}. Give a row for each value."
         cells.fail(header.stop - 1, problem)
-    _refuse_short_rows(body, cells, max(headings))
-    return _melted(body, headings, names)
+    refuse_short_rows(body, cells, max(headings))
+    return melted(body, headings, names)

@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,10 @@ def _require_limits(data: bytes, source: str) -> None:
         parts = archive.infolist()
         limits.require_size(sum(part.file_size for part in parts), source)
         if not any(part.filename.lower().endswith("workbook.xml") for part in parts):
-            raise ValueError("it is not an Excel workbook")
+            names = listing((part.filename for part in parts), 3)
+            raise InputError(
+                f"{source} is an archive of {names}, and no Excel workbook. Unpack it."
+            )
         size = 0
         for part in parts:
             unbounded = copy.copy(part)
@@ -78,26 +82,24 @@ def _has_header(sheet: Any, names: Names) -> bool:
     return any(len(row) > 1 and names.count(row) for row in filled)
 
 
-def _chosen(book: Any, source: str, names: Names) -> Any:
-    """The sheet that is named, or else the only one with anything in it, or with a table."""
-    from python_calamine import SheetTypeEnum
+def _has_figures(sheet: Any) -> bool:
+    return sum(any(isinstance(x, float) for x in row[1:]) for row in sheet.to_python(nrows=TOP)) > 2
 
-    titles = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-    if (title := names.options.sheet) is not None:
-        if title not in titles:
-            raise InputError(f"{source} has no sheet {title!r}. {suggest(title, titles)}")
-        return book.get_sheet_by_name(title)
-    filled, tables = [], []
-    for title in titles:
+
+def _only_table(book: Any, titles: list[str], source: str, names: Names) -> str:
+    """The only sheet with anything in it, or else the only one with a table."""
+    filled, tables, figures = [], [], []
+    for title in titles if len(titles) > 1 else ():
         sheet = book.get_sheet_by_name(title)
         if sheet.start is not None:
             filled.append(title)
             tables += [title] * _has_header(sheet, names)
-        if len(titles) == 1:
-            return sheet
+            figures += [title] * _has_figures(sheet)
+    tables = tables or figures
     if len(filled) > 1 and len(tables) != 1:
         raise InputError(
-            f"{source} has the sheets {listing(filled)}. Name one with `sheet` under [tables.NAME]."
+            f"{source} has the sheets {listing(filled, 30)}. "
+            "Name one with `sheet` under [tables.NAME], or with --sheet in an import."
         )
     if len(filled) > 1:
         warn(
@@ -107,21 +109,39 @@ def _chosen(book: Any, source: str, names: Names) -> Any:
         )
     if not titles:
         raise ValueError("it has no sheet of cells")
-    return book.get_sheet_by_name((tables or filled or titles)[0])
+    return (tables or filled or titles)[0]
 
 
-def read_sheet(data: bytes, source: str, names: Names) -> Sheet:
-    """A sheet's cells as text. A date is written as in 2020-05-09, and an error as nothing."""
-    from python_calamine import CalamineError, CalamineWorkbook
+def _cells(sheet: Any, source: str) -> Sheet:
+    rows = sheet.to_python(skip_empty_area=False) if sheet.start is not None else []
+    text = np.empty((len(rows), len(rows[0]) if rows else 0), object)
+    for position, row in enumerate(rows):
+        text[position] = [_text(cell) for cell in row]
+    return Sheet(text, source, merged=sheet.merged_cell_ranges or (), head=sheet.name)
+
+
+def read_sheets(
+    data: bytes, source: str, names: Names, wanted: Callable[[list[str]], list[str]]
+) -> list[Sheet]:
+    """The sheets that `wanted` picks of all the titles, or else the only one with a table.
+
+    Their cells are text. A date is written as in 2020-05-09, and an error as nothing.
+    """
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     try:
         if not data.startswith(OLD_EXCEL):
             _require_limits(data, source)
-        sheet = _chosen(CalamineWorkbook.from_filelike(io.BytesIO(data)), source, names)
-        rows = sheet.to_python(skip_empty_area=False) if sheet.start is not None else []
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        titles = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        chosen, sheets = wanted(titles) or [_only_table(book, titles, source, names)], []
+        for title in chosen:
+            if not (
+                same := [x for x in (title, *titles) if x in titles and x.strip() == title.strip()]
+            ):
+                raise InputError(f"{source} has no sheet {title!r}. {suggest(title, titles)}")
+            name = f"{source}, sheet {title!r}" if len(chosen) > 1 else source
+            sheets.append(_cells(book.get_sheet_by_name(same[0]), name))
     except (CalamineError, zipfile.BadZipFile, RuntimeError) as error:
         raise ValueError(f"it is not a whole Excel workbook ({error})") from None
-    text = np.empty((len(rows), len(rows[0]) if rows else 0), object)
-    for position, row in enumerate(rows):
-        text[position] = [_text(cell) for cell in row]
-    return Sheet(text, source, merged=sheet.merged_cell_ranges or ())
+    return sheets

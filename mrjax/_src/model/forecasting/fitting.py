@@ -298,7 +298,11 @@ def fit(method: str, **keys: Any) -> Fit:
     for name in set(keys) & {*FORECASTABLE, "standard"}:
         if keys[name] is not None and type(keys[name]) is not dict:
             keys[name] = {"table": keys[name]}
-        if type(keys[name]) is dict and isinstance(file := keys[name].get("table"), str | Path):
+        if (
+            name == "standard"
+            and keys[name]
+            and isinstance(file := keys[name].get("table"), str | Path)
+        ):
             keys[name] = keys[name] | {"table": as_rows(file, Schema(VALUES), name)}
     for name in sorted(set(keys) & {"base_year", "trend"}):
         raise InputError(f"fit: `{name}` ties a forecast to a model's rates. Leave it out.")

@@ -16,7 +16,6 @@ from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import SCHEMAS, Schema
-from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.forecasts import Forecast, Past
 from mrjax._src.core.space import describe
 from mrjax._src.data.keyed import added, labels_at, looked_up, numbered
@@ -114,8 +113,7 @@ class History:
 def _checked(component: str, past: Past, where: str) -> Table:
     keys = (*SCHEMAS[component].keys, *(["region"] if component == "migration" else []))
     values = ("count",) if component in COUNTED else ("rate", "count")
-    options = TableOptions(columns=past.columns, ignore=past.ignore)
-    table = check(f"{where}.{component}", past.table, options, Schema(values, keys, ("year",)))
+    table = check(f"{where}.{component}", past.table, past, Schema(values, keys, ("year",)))
     frame = table.frame
     if frame.empty:
         table.fail("there are no rows. Add them.")

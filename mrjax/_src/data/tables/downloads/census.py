@@ -5,10 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mrjax._src.data.importing.extract import (
+from mrjax._src.core.settings.tables import Recipe
+from mrjax._src.data.tables.cells import Sheet
+from mrjax._src.data.tables.downloads.extract import (
     TOTAL,
     VALUE,
     Extract,
+    Preset,
     Request,
     nesting,
     numbers,
@@ -24,32 +27,48 @@ _BAND = re.compile(r"AGE(\d{2,4})(PLUS)?_(TOT|MALE|FEM)")
 _ALL_AGES = {"POPESTIMATE": TOTAL, "POPEST_MALE": "male", "POPEST_FEM": "female"}
 
 
-def recognises(cells: pd.DataFrame) -> bool:
-    return set(_PLACE) <= {name.strip().upper() for name in cells.iloc[0]}
+def recognises(cells: Sheet) -> bool:
+    return set(_PLACE) <= {name.upper() for name in cells.row(0)}
 
 
-def _years(codes: pd.Series, path: Path, request: Request, log: Log) -> pd.Series:
+def _july_codes(vintage: int, intercensal: bool, last: float) -> dict[int, int] | None:
+    """The year of each code for 1 July, in the layout of a series whose last code is `last`."""
+    if intercensal or (vintage, last) == (2020, 12):  # 1 and 12 are the two censuses
+        known = vintage == 2020 and last <= 12
+        return {code: 2008 + code for code in range(2, 12)} if known else None
+    if not 2010 < vintage < 2030:
+        return None
+    census, first = (2010, 3) if vintage <= 2020 else (2020, 2)
+    codes = {first + k: census + k for k in range(vintage - census + 1)}
+    if (vintage, last) == (2020, 14):  # this release has April 2020 as well
+        codes[14] = codes.pop(13)
+    return codes if last <= max(codes) else None
+
+
+def _years(codes: pd.Series, vintage: int | None, log: Log) -> pd.Series:
     """The years of the estimates for 1 July, and NaN for the counts of 1 April."""
     if codes.min() > 1900:
         return codes
-    named = re.search(r"est(20\d\d)", path.name.lower())
-    vintage = request.vintage or (int(named[1]) if named else None)
-    if vintage is None or vintage <= 2010:
+    named = re.search(r"est(20\d\d|\d\d(?=int))(int)?", Path(log.source).name.lower())
+    if not (vintage or named):
         log.fail(
             "YEAR holds codes, whose meaning depends on the vintage. Keep the Bureau's name for "
-            "the file, like cc-est2023-agesex-35.csv, or pass --vintage (2011 or later)."
+            f"the file, like cc-est2023-agesex-35.csv, or give {log.option('vintage', '2023')}."
         )
-    census, first = (2010, 3) if vintage <= 2020 else (2020, 2)
-    if vintage == 2020 and codes.max() == 14:  # this release has April 2020 as well
-        codes = codes.mask(codes == 13).replace(14, 13)
-    years = (codes + census - first).mask(codes < first)
-    if years.max() > vintage:
-        log.fail(f"Vintage {vintage} has no YEAR {codes.max():.0f}. Pass the right --vintage.")
+    vintage = vintage or int(named[1] if named else 0)
+    years = _july_codes(vintage, bool(named and named[2]), codes.max())
+    if years is None or codes.min() < 1 or (vintage == 2020 and not named and codes.max() < 12):
+        log.fail(
+            f"YEAR runs from {codes.min():.0f} to {codes.max():.0f}, which is no known layout of "
+            f"Vintage {vintage}. Those known are of 2011 to 2029, and the intercensal estimates "
+            "for 2010 to 2020. Give the right --vintage, or put years in place of the codes."
+        )
+    code, year = min(years.items())
     log.note(
-        f"In Vintage {vintage}, YEAR {first} is 1 July {census}, and so on. Set aside the figures "
+        f"In Vintage {vintage}, YEAR {code} is 1 July {year}, and so on. Set aside the figures "
         "for 1 April."
     )
-    return years
+    return codes.map(years)
 
 
 def _band(digits: str, plus: str | None) -> str:
@@ -74,7 +93,7 @@ def _by_age(rows: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.DataFrame:
         columns |= {name: (sex, TOTAL) for name, sex in _ALL_AGES.items()}
         log.note("Set aside the median ages, and UNDER5, which repeats AGE04.")
     return pd.concat(
-        labels.assign(sex=sex, age=age, **{VALUE: numbers(_column(rows, name, log), log, ["X"])})
+        labels.assign(sex=sex, age=age, **{VALUE: numbers(_column(rows, name, log), log, {})})
         for name, (sex, age) in columns.items()
     )
 
@@ -112,24 +131,36 @@ def _components(
     return {name: values.reset_index() for name, values in found.items()}
 
 
-def read(path: Path, cells: pd.DataFrame, request: Request, log: Log, flows: bool) -> list[Extract]:
-    """The file's tables. `flows` is whether the model has moves between its regions."""
+def _unpack(cells: pd.DataFrame, recipe: Recipe, request: Request, log: Log) -> list[Extract]:
     rows = with_header(cells, log).rename(columns=lambda name: name.upper().replace("_20", "20"))
     state, county = (numbers(_column(rows, name, log), log).astype(int) for name in _PLACE[1:])
     regions = state.map("{:02}".format) + county.map("{:03}".format).replace("000", "")
-    if request.level not in (None, "county", "state"):
-        log.fail(f"there is no level {request.level!r}. Choose county or state.")
+    if recipe.level not in (None, "finest", "county", "state"):
+        log.fail(f"there is no level {recipe.level!r}. Choose county or state.")
     if "YEAR" in rows:
-        years = _years(numbers(rows["YEAR"], log), path, request, log).dropna().astype(int)
+        years = _years(numbers(rows["YEAR"], log), recipe.vintage, log).dropna().astype(int)
         labels = pd.DataFrame({"year": years, "region": regions[years.index]})
         tables = {"population": _by_age(rows.loc[years.index], labels, log).reset_index(drop=True)}
     else:
-        tables = _components(rows, regions, flows, log)
+        tables = _components(rows, regions, request.flows, log)
     states = sorted({region[:2] for region in regions})
-    if request.level == "state" and not (county == 0).any():
+    if recipe.level == "state" and not (county == 0).any():
         log.note("Added up the counties of each state.")
         for name, frame in tables.items():
             tables[name] = summed(frame.assign(region=relabelled(frame["region"], lambda r: r[:2])))
     parents = nesting({region: region for region in regions})
-    level = states if request.level == "state" else None
-    return [Extract(name, frame, log, "count", parents, level) for name, frame in tables.items()]
+    level = (
+        states
+        if recipe.level == "state"
+        else None
+        if recipe.level != "county"
+        else [x for x in regions if len(x) > 2]
+    )
+    return [
+        Extract(name, x, log, "count", parents, level, True, recipe) for name, x in tables.items()
+    ]
+
+
+def preset(cells: Sheet) -> Preset:
+    """A file gives a population by age, or a table for each component of change."""
+    return Preset(unpack=_unpack, western=True)

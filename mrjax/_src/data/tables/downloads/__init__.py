@@ -1,0 +1,1 @@
+"""Offices' downloads: a preset recipe for each layout, and the steps that all of them share."""

@@ -1,0 +1,139 @@
+"""From a download's grid of labels and figures to a row for each figure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mrjax._src.core.schema import VALUES, Schema
+from mrjax._src.core.settings.tables import Recipe
+from mrjax._src.data.tables.body import Body, find_body
+from mrjax._src.data.tables.cells import Sheet
+from mrjax._src.data.tables.downloads.across import read_headings
+from mrjax._src.data.tables.downloads.extract import EXPOSURE, VALUE, Extract
+from mrjax._src.data.tables.downloads.locating import (
+    figure_columns,
+    header_rows,
+    sample_of,
+    shown_by,
+    stub_names,
+)
+from mrjax._src.data.tables.downloads.vocabulary import meaning_of
+from mrjax._src.data.tables.header import Header
+from mrjax._src.data.tables.log import Log
+from mrjax._src.data.tables.names import Names, plain
+from mrjax._src.data.tables.outline import fill_labels
+from mrjax._src.data.tables.tidying import frame_of
+from mrjax._src.data.tables.values import read_values
+from mrjax._src.data.tables.wide import Headings, melted, refuse_short_rows
+
+
+def _trimmed(column: np.ndarray) -> np.ndarray:
+    codes, found = pd.factorize(column)
+    return np.array([label.strip() for label in found], object)[codes]
+
+
+def _sections(body: Body, stub: int, bare: np.ndarray) -> tuple[Body, dict[str, np.ndarray]]:
+    """The body without the rows that only give a sex or a date for those below, and that label."""
+    labels = body.columns[stub]
+    key = shown_by(list(labels[bare])) if bare[:1].any() and not bare.all() else None
+    if key not in ("sex", "year") or key == shown_by(list(labels[~bare][:300])):
+        return body, {}
+    heads = np.maximum.accumulate(np.where(bare, np.arange(len(bare)), 0))
+    return body.only(~bare), {key: labels[heads][~bare]}
+
+
+def _with_figures(body: Body, stubs: list[int], figures: list[int], log: Log) -> Body:
+    """The body without the rows that only head others. What they say is in further columns."""
+    bare = np.all([body.columns[k] == "" for k in figures], axis=0)
+    body, sections = _sections(body, stubs[0], bare) if stubs else (body, {})
+    if sections:
+        return replace(
+            body, names=[*body.names, *sections], columns=[*body.columns, *sections.values()]
+        )
+    usual = sum(any(body.columns[k][~bare][:300]) for k in stubs)
+    bare[bare] = np.sum([body.columns[k][bare] != "" for k in stubs], axis=0) < usual
+    if bare.any():
+        log.note(
+            f"Set aside {bare.sum():,} row(s) without figures, from row {body.rows[bare][0] + 1}."
+        )
+    return body.only(~bare)
+
+
+def _headings(header: Header, figures: list[int], last: int, names: Names) -> Headings:
+    """The labels of each column of figures. The column `last` may name the header's upper rows."""
+    tiers = header.tiers
+    named = max((level for level, tier in enumerate(tiers) if tier[last]), default=0)
+    captions = [tier[last] * (level < named) for level, tier in enumerate(tiers)]
+    columns = [[tier[k] for tier in tiers] for k in figures]
+    columns = [column if any(column) else ["value"] * len(tiers) for column in columns]
+    return dict(zip(figures, read_headings(columns, captions, names), strict=True))
+
+
+def _long(
+    body: Body, stubs: dict[int, str], headings: Headings, cells: Sheet, names: Names
+) -> pd.DataFrame:
+    """The body as a frame with a row for each figure, whose text is numbers where it can be."""
+    kept = [*stubs, *headings]
+    body = replace(body, names=["region"] * len(kept), columns=[body.columns[k] for k in kept])
+    body = melted(body, dict(enumerate(headings.values(), len(stubs))), Names())
+    own = [EXPOSURE if names.ours(name) == EXPOSURE else name for name in stubs.values()]
+    across = body.names[len(own) : -1]
+    # Only the values and their exposure are to be read as numbers, so all else goes by one name.
+    hidden = [name if name in (EXPOSURE, VALUE) else "region" for name in (*own, *across, VALUE)]
+    recipe = Recipe(decimal=names.options.decimal, marks=names.options.marks)
+    body = read_values(replace(body, names=hidden), cells, Names(names.schema, recipe), None)
+    down = {meaning_of(name) or name for name in own}
+    columns = dict(zip(own, body.columns, strict=False))
+    for name, labels in zip(across, body.columns[len(own) : -1], strict=True):
+        if name not in down or len(set(labels)) > 1:  # or it only repeats what the rows say
+            columns[f"{name} across" if name in columns else name] = labels
+    columns[VALUE] = body.columns[-1]
+    return frame_of(replace(body, names=list(columns), columns=list(columns.values())))
+
+
+def _stated_above(rows: list[list[str]], frame: pd.DataFrame) -> dict[str, str]:
+    """The sex and the year that rows such as ``Gender:, Male`` give for the whole table."""
+    pairs = (row for row in rows if len(row) == 2)
+    found = {meaning_of(name.strip(" :")) or "": label for name, label in pairs}
+    taken = set(map(meaning_of, frame))
+    return {
+        key: x
+        for key, x in found.items()
+        if key in {"sex", "year"} - taken and shown_by([x]) == key
+    }
+
+
+def read_grid(cells: Sheet, recipe: Recipe, log: Log) -> Extract:
+    """A row for each figure, under the file's own names for its columns."""
+    rows = header_rows(cells, names := Names(Schema(VALUES), recipe))
+    if not (cells.text[rows.stop :] != "").any():
+        log.fail("there are no rows below the header. Check what was chosen for download.")
+    tiers = [cells.row(position) for position in rows]
+    lowest = [next(filter(None, column[::-1]), "") for column in zip(*tiers, strict=True)]
+    given, names = names.by_position(lowest, cells.source)
+    header, sample = Header(rows.start, tiers, given), sample_of(cells, rows.stop)
+    if not (figures := figure_columns(header, sample, names)):
+        log.fail(f"no column holds figures. Name it: {log.option('columns', 'count', 'NAME')}.")
+    above = [list(filter(None, cells.row(k))) for k in range(max(rows.start - 20, 0), rows.start)]
+    titles = [row[0] for row in above if row]
+    others = [k for k in range(len(given)) if k not in figures and not names.is_unread(given[k])]
+    filled = [k for k in others if given[k] or any(map(str.strip, cells.text[rows.stop :, k]))]
+    stubs = stub_names({k: given[k] for k in filled}, sample, titles)
+    leading = [k for k in stubs if k < figures[0] and names.ours(stubs[k]) != EXPOSURE]
+    headings = _headings(header, figures, max(leading, default=0), names)
+
+    names = Names(
+        Schema(VALUES, tuple(plain(stubs[k]) for k in leading), complete=True), names.options
+    )
+    named = [stubs.get(k, "figure" * (k in figures)) for k in range(len(given))]
+    body = find_body(cells, replace(header, names=named), names)
+    trimmed = [_trimmed(column) if k in stubs else column for k, column in enumerate(body.columns)]
+    body = _with_figures(
+        fill_labels(replace(body, columns=trimmed), cells, names), leading, figures, log
+    )
+    refuse_short_rows(body, cells, figures[-1])
+    stubs |= dict(enumerate(body.names[len(given) :], len(given)))
+    frame = _long(body, stubs, headings, cells, names)
+    frame = frame.assign(**_stated_above(above, frame))
+    return Extract("", frame, log, recipe=names.options, title="\n".join(titles))
