@@ -48,7 +48,8 @@ _MIDNIGHT = r"(?:[ t]00:00(?::00)?)?"
 _TOTAL = (
     r"(grand |sub-? ?)?totals?|all|sum|insgesamt|totalt|total,? all \w+|all \w+ combined"
     r"|.*, total|total,.*|(.* )?i alt|yhteensä|samtliga|alle aldre|begge kjønn|båda könen"
-    r"|total - .*|.* - total|total nacional|column total|totaal|totale|ensemble|zusammen|alls|ambos sexos|todas las edades"
+    r"|total - .*|.* - total|total nacional|column total"
+    r"|totaal|totale|ensemble|zusammen|alls|ambos sexos|todas las edades"
 )
 _UNKNOWN = (
     r"(age |sex )?(unk|unknown|not stated|not known)|unknown .*|okänd.*|uppgift saknas|uoppgitt"

@@ -188,7 +188,7 @@ def _refuse_people(
         table, office = model.tables.get("net_migration"), model.plan.method == "office"
         sex, age, *state = map(int, np.unravel_index(np.argmin(people), people.shape))
         outflows = np.broadcast_to(0 if net is None else net, people.shape) < 0
-        counted = outflows[sex, max(age - 1, 0) : age + 1, *state].any()
+        counted = outflows[sex, max(age - 1, 0) : age + 1][..., state[0], state[1], state[2]].any()
         if counted or (table and not office):
             raise InputError(
                 f"{table.source if table else 'net_migration'}; {where}{cell}, year {year}: net "

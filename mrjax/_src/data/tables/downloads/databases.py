@@ -91,7 +91,7 @@ def wonder(cells: Sheet) -> Preset | None:
         "region": [f"{name} Code" for name in places],
         "age": [name for name in labels if re.search(r"\bAges?\b", name)],
         "year": [name for name in labels if name.startswith("Year")],
-        "count": counted,
+        "count": list(counted),
         "exposure": [
             x for x in ("Population", "Female Population") if x in names and x != counted[0]
         ],
