@@ -58,7 +58,8 @@ def header_rows(cells: Sheet, names: Names) -> range:
     if not ends:
         found = find_header(cells, names)
         return range(found.first, found.stop)
-    width = Counter(last for _, last in ends).most_common(1)[0][0]
+    counts = Counter(last for _, last in ends)
+    width = max(counts, key=lambda last: (counts[last], last))
     lead = min(first for first, last in ends if last == width)
     first = next(k for k, row in rows.items() if _ends(row)[1] >= width)
     stop = first + 1
