@@ -46,17 +46,23 @@ def test_five_year_rates_hold_at_single_ages():
 
 
 def test_an_abridged_life_table_is_kept():
-    table = single_state_table(mrjax.load(FAULTS / "abridged-qx"))["survivors"]
-    np.testing.assert_allclose(table / table[0], [1, 0.95, 0.931, 0.92635])
+    table = single_state_table(mrjax.load(FAULTS / "abridged-qx"), ages=[0, 1, 5, 10])
+    np.testing.assert_allclose(table["survivors"], np.cumprod([1, 0.95, 0.98, 0.995]))
 
 
 def test_a_life_table_gives_what_its_rates_do():
-    chances, rates = (
-        mrjax.project(mrjax.load(FAULTS / "life-table-qx" / name)).population[-1]
-        for name in ("model.toml", "rates.toml")
+    """Its central rates m are below the hazards that give its q, by (5 years)^2 * 0.095 m / 12.
+
+    That is 1.6% at 80-84 and 2.6% at 85-89. Read as a cohort's, q left 32% too many over 80.
+    """
+    given, central = (
+        mrjax.load(FAULTS / "life-table-qx" / x) for x in ("model.toml", "rates.toml")
     )
-    old = slice(80, None)
-    assert chances.sel(age=old).sum() == pytest.approx(rates.sel(age=old).sum(), rel=0.02)
+    q = given.table("mortality")
+    hazards = given.replace(mortality=rows(q["age"], rate=-np.log1p(-q["probability"]) / 5))
+    found, exact, near = (mrjax.project(x).population[-1] for x in (given, hazards, central))
+    np.testing.assert_allclose(found, exact, rtol=1e-9)
+    np.testing.assert_allclose(found[16:].sum(), near[16:].sum(), rtol=0.026)
 
 
 def test_single_year_probabilities_chain_and_keep_infants_apart():
@@ -103,7 +109,7 @@ def test_an_abridged_population_is_the_exposure_of_infant_deaths():
 
 
 def test_a_ragged_top_is_split_by_survival():
-    with pytest.warns(ModelWarning, match="104-105 are split by the base year's survival"):
+    with pytest.warns(ModelWarning, match="104-105 .* are split by the base year's survival"):
         found = model(rows("101 102 103 104-105 106+", count=[9, 8, 7, 6, 1]), np.log(2))
     np.testing.assert_allclose(found.population, [9, 8, 7, 4, 2, 1])
 

@@ -129,7 +129,7 @@ def test_coverage_is_the_share_of_counts_within_the_draws_quantiles():
         (counts(2005, 5)[:2], {"by": []}, "sums would differ"),
         (counts(2005, 5), {"by": "regoin"}, "Did you mean 'region'"),
         (counts(2005, 5), {"draws": 9}, "projected already"),
-        (counts(2005, 5), {"levels": [80]}, "Give shares"),
+        (counts(2005, 5), {"levels": [80]}, "Give a share"),
         (counts(2005, 5), {"sizes": [9, 5]}, "rising numbers"),
         (counts(2005, 5).drop(columns="year"), {}, "no column 'year'"),
     ],

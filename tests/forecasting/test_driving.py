@@ -102,7 +102,8 @@ def test_a_region_without_history_keeps_its_rates():
 
 def test_a_table_by_year_stays_the_central_path():
     rows = INDIA.table("mortality")
-    model = INDIA.replace(mortality=pd.concat([rows.assign(year=y) for y in (1970, 1975)]))
+    by_year = pd.concat([rows.assign(year=y) for y in (1970, 1975)])
+    model = INDIA.replace(mortality=by_year, tables={"mortality": {"hold": "rate"}})
     with pytest.warns(ModelWarning, match="changes by year"):
         np.testing.assert_allclose(multipliers(forecast(model, table=wandering()))["mortality"], 1)
     spread, moved = (forecast(model, table=wandering(), trend=t) for t in (False, True))
@@ -204,7 +205,8 @@ def test_a_projection_follows_the_central_path_and_its_draws_spread_around_it():
         for year, factor in zip(STEPS[:, 0], factors, strict=True)
     ]
     central = mrjax.project(model)["population"]
-    expected = mrjax.project(INDIA.replace(fertility=pd.concat(by_year)))["population"]
+    by_hand = INDIA.replace(fertility=pd.concat(by_year), tables={"fertility": {"hold": "rate"}})
+    expected = mrjax.project(by_hand)["population"]
     np.testing.assert_allclose(central, expected, 1e-10)
     totals = mrjax.project(model, draws=200, seed=1)["total"].sel(year=1985).sum("region")
     low, high = totals.quantile([0.3, 0.7])

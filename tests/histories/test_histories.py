@@ -47,7 +47,8 @@ def chain(dimension):
     people[0, 0] = 1000
     deaths = xr.DataArray(np.full(5, 0.1), {"age": range(5)}, name="probability")
     moves = {"migration" if dimension == "region" else "transitions": flows}
-    return mrjax.Model(people, deaths, **moves, method="transition", start=0, until=3)
+    keys = {"method": "transition", "tables": {"mortality": {"cohort": False}}}
+    return mrjax.Model(people, deaths, **moves, **keys, start=0, until=3)
 
 
 def test_each_history_adds_up_to_the_projection(fertile, projected):
@@ -180,7 +181,7 @@ def test_a_bad_census():
         ((movers, few), "more people moved"),
         ((census(count=-1),), "negative"),
         ((census(origin="a"),), "Did you mean 'A'"),
-        ((census(destination="B"),), "row 2 repeats"),
+        ((census(destination="B"),), "repeated in row 2"),
     ):
         with pytest.raises(mrjax.InputError, match=message):
             histories.classify_migrants(*given)

@@ -19,6 +19,7 @@ from mrjax._src.core.settings.linked import plain, replaced_table
 from mrjax._src.core.settings.schedules import Scheduled
 from mrjax._src.core.settings.tables import without_layout
 from mrjax._src.data.ages.fitting import Ages
+from mrjax._src.data.ages.ladder import has_births
 from mrjax._src.data.ages.totals import as_typed, has_bands
 from mrjax._src.data.folder import changed, check_table_names, read_folder, with_groups
 from mrjax._src.data.keyed import added
@@ -188,7 +189,8 @@ class Model:
         if name == "population" and self.ages and self.space.hidden:
             shown = rows.assign(age=rows["age"].clip(upper=self.ages.ladder.shown))
             return added(shown, table.keys, ["count"])
-        if name == "observed" and self.ages and has_bands(table, self.ages.ladder):
+        banded = name == "observed" and self.ages and has_bands(table, self.ages.ladder)
+        if banded or has_births(table):  # bare ages would not say where such groups end
             return rows.assign(age=as_typed(table)["age"].to_numpy(str))
         return rows
 

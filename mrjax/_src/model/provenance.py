@@ -42,7 +42,14 @@ def settings_text(model: Model) -> str:
 def fingerprint(model: Model) -> str:
     """A hash of the model's settings and of the contents of its tables."""
     tables = {name: _digest(table.frame) for name, table in model.tables.items()}
-    return hashlib.sha256((settings_text(model) + json.dumps(tables)).encode()).hexdigest()
+    keys = json.loads(settings_text(model))
+    for name, options in list(keys.get("tables", {}).items()):
+        # Confirming that counts become rates changes no number, and so stops no run from resuming.
+        if name != "net_migration" and options.pop("hold", None) and not options:
+            del keys["tables"][name]
+    if model.settings.tables and not keys["tables"]:
+        del keys["tables"]
+    return hashlib.sha256((json.dumps(keys) + json.dumps(tables)).encode()).hexdigest()
 
 
 def provenance(model: Model, **run: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.errors import InputError
 from mrjax._src.model.model import Model
 
@@ -123,4 +124,8 @@ def synthetic(
             rows["year"] = pd.Categorical(starts).repeat(len(origin))
         tables |= {"migration": pd.DataFrame(rows), "migration_profile": moves}
     keys = {"start": 2020, "until": 2020 + years // step * step}
+    # Each year's counts are those that its rates would give among the base population.
+    rated = [name for name in EVENT_TABLES if name in tables.keys() - {"immigration", *settings}]
+    if len(starts) > 1:
+        settings["tables"] = {name: {"hold": "rate"} for name in rated} | settings.get("tables", {})
     return Model(people.rename("count"), **tables | keys | settings)

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from mrjax._src.analysis.gradients import planning
 from mrjax._src.analysis.gradients.observations import Observed, read_observed
 from mrjax._src.analysis.gradients.projector import Projector
-from mrjax._src.analysis.gradients.solving import Search, Solution, inverse
+from mrjax._src.analysis.gradients.solving import Minimiser, Solution, inverse
 from mrjax._src.analysis.gradients.summary import events_of
 from mrjax._src.analysis.gradients.unknowns import Unknown, Unknowns, parse, updated, with_columns
 from mrjax._src.analysis.omissions import check_model
@@ -93,7 +93,7 @@ class _Problem:
         rows = sum(len(counts.table.frame) for counts in self.observed.values())
         remedies = ["fit by groups of regions", "sum the observed counts over ages"]
         memory.require(memory.arrays(2 * rows + 10 * size, size), "This calibration", remedies)
-        search = Search(self.residuals, projector.arrays(), self.unknowns.precision())
+        search = Minimiser(self.residuals, projector.arrays(), self.unknowns.precision())
         start = np.zeros(size) if start is None else start
         if not np.isfinite(search.loss(start)[0]):
             planning.explain_failure(projector.model, {BASELINE: projector.own}, projector.runtime)

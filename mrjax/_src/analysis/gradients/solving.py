@@ -48,7 +48,7 @@ def inverse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return directions / values[known] @ directions.T, (vectors[:, ~known] ** 2).sum(1) > 1e-6
 
 
-class Search:
+class Minimiser:
     """The loss ``|residuals(x)|^2 / 2 + x' precision x / 2``. The runtime must be active."""
 
     def __init__(self, residuals: Callable[..., Any], data: Any, precision: np.ndarray) -> None:

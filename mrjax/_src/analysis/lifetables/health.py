@@ -105,7 +105,7 @@ def active_life(
         by_state = state_columns(regime, list(range(regime.birthplaces)), bounds)
     by_status = by_state["state_expectancy"]
     by_status = by_status.sum("region", skipna=False) if "region" in space else by_status
-    states = [dimension for dimension in STATES if dimension in space]
+    states = [dimension for dimension in STATES if dimension in space and dimension != "sex"]
     pooled, people = ordinary_table(period, runtime, states, start), space.label(model.base)
     prevalence = ratio_or_nan(people.isel(status=chosen).sum(states), people.sum(states))
     prevalence = prevalence.sel(age=pooled["age"])

@@ -34,8 +34,11 @@ def _extended(ladder: Ladder, tables: Mapping[str, Table]) -> Ladder:
     deaths, reach = tables.get("mortality"), ladder.shown
     if deaths and "age" in deaths.keys and _per_person(deaths):
         reach = max(reach, ladder.floor(max(groups_of(deaths, ladder)[0], default=reach)))
-    more = any(has_births(table) and _per_person(table) for table in tables.values())
-    return replace(ladder, reach=reach, last=reach + ladder.step * more)
+    ladder = replace(ladder, reach=reach, last=reach)
+    by_cohort = (table for table in tables.values() if has_births(table) and _per_person(table))
+    edges = (edge for table in by_cohort for edge in np.ravel(groups_of(table, ladder)))
+    more = any(reach - ladder.step < edge < np.inf for edge in edges)
+    return replace(ladder, last=reach + ladder.step * more)
 
 
 def _oldest(table: Table) -> int:

@@ -107,7 +107,7 @@ def _assumptions(
         return listing((label_at(table, low) for low in series.listed[marked]), 3)
 
     reach = meets[:, shown].sum(1) + (meets[:, ~shown].any(1) & ~meets[:, shown][:, -1])
-    if (wide := used & (reach > 1)).any():
+    if (wide := used & (reach > 1) & (series.groups[1] - series.groups[0] > 1)).any():
         if table.name == "pool_arrivals" or not (amounts or chained):
             how = f"each {'rate' if table.value == 'count' else table.value} holds at all its ages"
         elif amounts:
