@@ -7,10 +7,12 @@ checkpoint holds the first draws, so the rest are drawn today and must be the st
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 
 import mrjax
+from mrjax._src.model.provenance import fingerprint
 from mrjax.version import FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -29,3 +31,14 @@ def test_a_stored_model_resumes_its_checkpoint_to_its_stored_result(run, tmp_pat
     draws = stored.sizes["draw"]
     result = mrjax.project(model, draws=draws, seed=1, checkpoint=checkpoint, resume=True)
     xr.testing.assert_allclose(result, stored, rtol=1e-6)
+
+
+def test_a_model_with_profiles_has_the_fingerprint_that_its_released_checkpoints_hold():
+    people = pd.DataFrame({"age": [0, 5, 10], "count": 100.0})
+    weights = people.rename(columns={"count": "weight"})
+    events = pd.DataFrame({"year": [2020, 2025], "count": [3.0, 4.0]})
+    tables = dict.fromkeys(["mortality", "fertility"], events)
+    held = {name: {"hold": "rate"} for name in tables}  # which the release did not ask for
+    tables |= {f"{name}_profile": weights for name in tables}
+    model = mrjax.Model(people, **tables, tables=held, start=2020, until=2030)
+    assert fingerprint(model)[:16] == "02793f7d4eb8873c"

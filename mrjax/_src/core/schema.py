@@ -75,5 +75,6 @@ SCHEMAS |= {
     f"{name}_profile": Schema(
         ("weight",), complete=name == "mortality", signed=name == "net_migration"
     )
-    for name in EVENT_TABLES
+    for name in SCHEMAS  # in this order, which is part of a checkpoint's fingerprint
+    if name in EVENT_TABLES
 }

@@ -10,12 +10,12 @@ from mrjax._src.data.tables.names import Names, is_remark, plain, synonym
 from mrjax._src.data.tables.rows import Rows
 
 
-def _renames(given: list[str], options: Recipe, source: str) -> dict[str, str]:
+def _renames(given: list[str], options: Recipe, allowed: list[str], source: str) -> dict[str, str]:
     """mrjax's name for each column that the options rename, whatever its letter case."""
     spelt = {plain(name): name for name in given} | {name: name for name in given}
     names = {}
     for ours, theirs in ((ours, str(theirs)) for ours, theirs in options.columns.items()):
-        if theirs not in given and ours in given:  # either way round is unambiguous
+        if theirs not in given and ours in given and plain(theirs) in allowed:  # either way round
             ours, theirs = theirs, ours
         found = spelt.get(theirs, spelt.get(plain(theirs)))
         if found is None:
@@ -49,7 +49,8 @@ def _allowed(schema: Schema) -> list[str]:
 def renamed_columns(frame: pd.DataFrame, names: Names, source: str) -> pd.DataFrame:
     """The frame with the recipe's `columns` and `ignore` applied."""
     given, options = [str(name).strip() for name in frame.columns], names.options
-    renames, ignored = _renames(given, options, source), {plain(str(x)) for x in options.ignore}
+    renames = _renames(given, options, _allowed(names.schema), source)
+    ignored = {plain(str(x)) for x in options.ignore}
     kept = [
         k
         for k, name in enumerate(given)
