@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +14,8 @@ _QUICK = (
 os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *_QUICK])
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each core runs tests of its own
 os.environ["MPLBACKEND"] = "agg"
+
+gc.set_threshold(100_000, 20, 100)  # tracing makes millions of objects, and few cycles
 
 ROOT = Path(__file__).parent.parent
 

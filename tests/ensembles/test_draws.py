@@ -164,7 +164,7 @@ def test_whole_persons_are_whole_close_their_accounts_and_have_the_right_moments
     model = as_model(system, 1, uncertainty={"whole_persons": True})
     draws = 1500
     mrjax.project(model, draws=draws, trajectories=tmp_path / "t.zarr", components=True)
-    paths = xr.open_zarr(tmp_path / "t.zarr").load()
+    paths = xr.open_zarr(tmp_path / "t.zarr", chunks=None).load()
     assert mrjax.check_accounts(paths) == 0
     plain = mrjax.project(model)
     for name in paths:
