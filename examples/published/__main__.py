@@ -19,6 +19,7 @@ FOLDER = Path(__file__).parent
 #: The sections' titles, in order. Any other module follows under its own name.
 TITLES = {
     "projections": "Projections",
+    "offices": "Offices",
     "life_tables": "Life tables",
     "stable_growth": "Stable growth",
     "analysis": "Sources of growth and smaller models",
@@ -34,7 +35,8 @@ the same inputs. `python -m examples.published` writes this page from the code i
 ones, and the difference is computed less published.
 
 India's projection agrees to one part in a million. The USSR's rates were printed rounded, which
-moves its populations by up to 0.2%.
+moves its populations by up to 0.2%. The ONS's workbook is not in the repository: its section is
+written only if `MRJAX_SHARED` names a folder that has it in `offices/ons-2016/`.
 """
 
 LIMITS = """\

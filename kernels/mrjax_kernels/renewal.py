@@ -34,7 +34,7 @@ from mrjax_kernels.shapes import (
     RegionsLast,
     Scalar,
 )
-from mrjax_kernels.status import Status, nan_if
+from mrjax_kernels.status import Status, flag, worst
 from mrjax_kernels.stepping import carry, newborn_hazards, step
 
 #: An open group that has not settled by now holds people whom it all but never loses.
@@ -51,7 +51,7 @@ def backward(values: Cells, rates: Rates, plan: Plan) -> RegionsLast:
     return jax.vjp(lambda people: forward(people, rates, plan), jnp.ones_like(values))[1](values)[0]
 
 
-def status(people: Cells, rates: Rates, plan: Plan) -> Scalar:
+def step_status(people: Cells, rates: Rates, plan: Plan) -> Scalar:
     """`Outcome.step_status`. It depends on the rates alone, so little of the step is compiled."""
     return step(people, rates, plan).step_status
 
@@ -123,10 +123,10 @@ def linearise(people: Cells, values: Cells, rates: Rates, plan: Plan) -> Lineari
     return Linearised(later, *back(values))
 
 
-def _accumulated(inflow: Cells, survive: Callable[[Cells], Cells]) -> Cells:
-    """The `x` that equals ``inflow + survive(x)``; NaN if it grows without end."""
+def _accumulated(inflow: Cells, survive: Callable[[Cells], Cells]) -> tuple[Cells, Scalar]:
+    """The `x` that equals ``inflow + survive(x)``, and NOT_CONVERGED if it grows without end."""
 
-    def series(apply: Callable[[Cells], Cells], first: Cells) -> Cells:
+    def series(apply: Callable[[Cells], Cells], first: Cells) -> tuple[Cells, Flag]:
         def unsettled(state: tuple[Cells, Cells, Count]) -> Flag:
             x, term, count = state
             return (abs(term).sum() > jnp.finfo(x.dtype).eps * abs(x).sum()) & (count < _MOST_STEPS)
@@ -137,10 +137,13 @@ def _accumulated(inflow: Cells, survive: Callable[[Cells], Cells]) -> Cells:
             return x + term, term, count + 1
 
         x, _, count = jax.lax.while_loop(unsettled, add, (first, first, 0))
-        return nan_if(count == _MOST_STEPS, x)
+        return x, (count == _MOST_STEPS) | ~jnp.isfinite(abs(x).sum())
 
     linear = jax.linearize(survive, jnp.ones_like(inflow))[1]  # in a form that can be transposed
-    return jax.lax.custom_linear_solve(lambda x: x - linear(x), inflow, series, series)
+    x, failed = jax.lax.custom_linear_solve(
+        lambda x: x - linear(x), inflow, series, series, has_aux=True
+    )
+    return x, flag(Status.NOT_CONVERGED, failed)
 
 
 def _exits(passage: Passage) -> Float[Array, "2 ..."]:
@@ -178,8 +181,8 @@ def _closed_groups(
     return jnp.concatenate([first, people], AGE), mothers, exits.sum(0)
 
 
-def _ageing(first: Cells, cohorts: Cohorts, ratio: Scalar) -> tuple[Cells, Cells, Floats]:
-    """All age groups from the first, the `mothers` that each leaves in a step, and their exits."""
+def _ageing(first: Cells, cohorts: Cohorts, ratio: Scalar) -> tuple[Cells, Cells, Floats, Scalar]:
+    """All age groups from the first, the `mothers` that each leaves, their exits, and a status."""
     plan, rates, last = cohorts.plan, cohorts.rates, cohorts.ages - 1
     people, mothers, exits = _closed_groups(first, cohorts, ratio, plan.banded(cohorts.ages))
     oldest = people[..., -1:, :, :, :]
@@ -190,33 +193,37 @@ def _ageing(first: Cells, cohorts: Cohorts, ratio: Scalar) -> tuple[Cells, Cells
     if plan.open_age == "stationary":
         sides = cohorts.side(0, [last - 1]), cohorts.side(0, [last])
         passage = stationary.advance(oldest / ratio, 0 * oldest, None, *sides)
-        closed = nan_if(passage.status != Status.OK, passage.population)
+        closed = passage.population
+        status = worst(passage.status, flag(Status.NOT_CONVERGED, ~jnp.isfinite(closed).all()))
         groups, later = [people, _reclassified(closed, rates)], [closed, 0 * oldest]
     else:
-        oldest = _accumulated(oldest, lambda x: _reclassified(stay(x).population, rates))
+        oldest, status = _accumulated(oldest, lambda x: _reclassified(stay(x).population, rates))
         passage = stay(oldest)
         groups, later = [span(people, AGE, 0, -1), oldest], [passage.mothers]
     people, mothers = (jnp.concatenate(x, AGE) for x in (groups, [mothers, *later]))
-    return people, mothers, total([exits, _exits(passage)])
+    return people, mothers, total([exits, _exits(passage)]), status
 
 
-def _youth(first: Cells, cohorts: Cohorts, count: int) -> tuple[Cells, Cells, Floats]:
+def _youth(first: Cells, cohorts: Cohorts, count: int) -> tuple[Cells, Cells, Floats, Scalar]:
     """The same for the first `count` cohorts alone, with nobody in the others."""
     people, mothers, exits = _closed_groups(first, cohorts, 1, count)
     nobody = (first * 0).repeat(cohorts.ages - count, AGE)
     people, mothers = (jnp.concatenate([x, nobody], AGE) for x in (people, mothers))
-    return span(people, AGE, 0, -1), mothers, exits
+    return span(people, AGE, 0, -1), mothers, exits, jnp.asarray(int(Status.OK))
 
 
 def _laid_out(x: Cells, rates: Rates) -> tuple[Cells, Rates]:
     return in_step_layout(x, rates), rates_of_step(rates, 0)
 
 
-def all_ages(first: Cells, rates: Rates, plan: Plan, ages: int, ratio: Scalar) -> Cells:
-    """The population whose first age group is `first`, and has always grown by `ratio` a step."""
+def all_ages(
+    first: Cells, rates: Rates, plan: Plan, ages: int, ratio: Scalar
+) -> tuple[Cells, Scalar]:
+    """The people if the first group, `first`, has always grown by `ratio` a step; and a status."""
     first, rates = _laid_out(first, rates)
     cohorts = Cohorts(rates, plan, (first.shape[SEX], ages, 1, 1, 1))
-    return regions_last(_ageing(first, cohorts, ratio)[0])
+    people, _, _, status = _ageing(first, cohorts, ratio)
+    return regions_last(people), status
 
 
 class Lifetime(NamedTuple):
@@ -247,12 +254,12 @@ def _first_step(born: Cells, cohorts: Cohorts) -> Passage:
 
 def _aged_life(
     born: Cells, rates: Rates, plan: Plan, ages: int, until: int | None
-) -> tuple[MaybeCells, Floats]:
+) -> tuple[MaybeCells, Floats, Scalar]:
     cohorts = Cohorts(rates, plan, (born.shape[SEX], ages, 1, 1, 1))
     infancy = _first_step(born, cohorts)
     infants = span(infancy.population, AGE, 0, 1)
     first = _reclassified(infants, rates)
-    people, survivors, exits = (
+    people, survivors, exits, status = (
         _youth(first, cohorts, until) if until else _ageing(first, cohorts, 1)
     )
     by_mother = rates.birth_blocks and births.from_blocks(rates.birth_blocks, people)
@@ -262,40 +269,41 @@ def _aged_life(
         survivors = jnp.concatenate([span(infancy.mothers, AGE, 0, 1), survivors], AGE)
         halves = births.to_mothers(early, people) + births.to_mothers(late, survivors)
         by_mother = plan.step / 2 * halves
-    return by_mother, exits + span(_exits(infancy), AGE, 0, 1)
+    return by_mother, exits + span(_exits(infancy), AGE, 0, 1), status
 
 
-def _ageless_life(born: Cells, rates: Rates, plan: Plan) -> tuple[MaybeCells, Floats]:
+def _ageless_life(born: Cells, rates: Rates, plan: Plan) -> tuple[MaybeCells, Floats, Scalar]:
     hazards = hazards_by_age(rates, plan)
 
     def survive(people: Cells) -> Cells:
         return _reclassified(transition.at_once(people, None, hazards).population, rates)
 
-    people = _accumulated(_reclassified(born, rates), survive)
+    people, status = _accumulated(_reclassified(born, rates), survive)
     exits = _exits(transition.at_once(people, None, hazards))
     if rates.fertility is None:
-        return None, exits
-    return plan.step * births.to_mothers(rates.fertility, people), exits
+        return None, exits, status
+    return plan.step * births.to_mothers(rates.fertility, people), exits, status
 
 
 def lifetime(
     born: Cells, rates: Rates, plan: Plan, ages: int, until: int | None = None
-) -> Lifetime:
+) -> tuple[Lifetime, Scalar]:
     """Follow those `born` in each state through life, or through its first `until` age groups.
 
-    The age axes have length one.
+    The age axes have length one. The status is NOT_CONVERGED if some would live for ever.
     """
     nobody = jnp.zeros_like(born)
     born, rates = _laid_out(born, rates)
     if plan.ageless:
-        by_mother, exits = _ageless_life(born, rates, plan)
+        by_mother, exits, status = _ageless_life(born, rates, plan)
     else:
-        by_mother, exits = _aged_life(born, rates, plan, ages, until)
+        by_mother, exits, status = _aged_life(born, rates, plan, ages, until)
     children = nobody if by_mother is None else nobody + births.children(by_mother, rates)
-    return Lifetime(children, layout_like(exits[0], nobody), layout_like(exits[1], nobody))
+    return Lifetime(children, layout_like(exits[0], nobody), layout_like(exits[1], nobody)), status
 
 
-def per_birth(weights: Lifetime, rates: Rates, plan: Plan, ages: int) -> Cells:
-    """The weighted sum of the lifetime of one person born in each state."""
-    back = jax.vjp(lambda born: lifetime(born, rates, plan, ages), jnp.ones_like(weights.moves))[1]
-    return back(weights)[0]
+def per_birth(weights: Lifetime, rates: Rates, plan: Plan, ages: int) -> tuple[Cells, Scalar]:
+    """The weighted sum of the lifetime of one person born in each state, and the status."""
+    born = jnp.ones_like(weights.moves)
+    _, back, status = jax.vjp(lambda x: lifetime(x, rates, plan, ages), born, has_aux=True)
+    return back(weights)[0], status

@@ -8,17 +8,17 @@ import jax.numpy as jnp
 from mrjax_kernels.arrays import STATUS, region_axis, total
 from mrjax_kernels.hazards import Hazards, Passage, remaining
 from mrjax_kernels.rates import Events
-from mrjax_kernels.shapes import Cells, Count, Flag, Floats, MaybeCells
-from mrjax_kernels.status import Status, flag, nan_if
+from mrjax_kernels.shapes import Cells, Count, Flag, Floats, MaybeCells, Scalar
+from mrjax_kernels.status import Status, flag
 
 #: A system that has not converged by now has a state that nobody ever leaves.
 _MOST_SWEEPS = 200_000
 
 
-def solve(hazards: Hazards, right: Cells) -> Cells:
-    """``M^-1 right``; NaN if there is no solution."""
+def solve(hazards: Hazards, right: Cells) -> tuple[Cells, Scalar]:
+    """``M^-1 right``, and the status NOT_CONVERGED if some people never leave."""
     x, failed = _solve(hazards, right)
-    return nan_if(failed, x)
+    return x, flag(Status.NOT_CONVERGED, failed | ~jnp.isfinite(x).all())
 
 
 def _solve(hazards: Hazards, right: Cells) -> tuple[Cells, Flag]:

@@ -62,10 +62,9 @@ def cross(
     return passage.population, _added(tally, years * exposure, passage.events()), passage.overdraft
 
 
-def close(people: Cells, tally: Tally, interval: AgeInterval) -> Tally:
-    """The tally with the open interval added, in which people live ``M^-1 people`` years."""
+def close(people: Cells, tally: Tally, interval: AgeInterval) -> tuple[Tally, Scalar]:
+    """The tally with the open interval's ``M^-1 people`` years added, and the status."""
     hazards, years = _laid_out(interval, people)
-    exposure = stationary.solve(hazards, people)
-    return _added(
-        tally, years * exposure, hazards.arrivals(exposure).plus(hazards.departures(exposure))
-    )
+    exposure, status = stationary.solve(hazards, people)
+    events = hazards.arrivals(exposure).plus(hazards.departures(exposure))
+    return _added(tally, years * exposure, events), status

@@ -147,3 +147,11 @@ def test_bad_requests_are_refused():
         fitted.score()
     with pytest.raises(InputError, match="memory"):
         fitted.simulate(2100, draws=10**10)
+
+
+def test_a_history_of_abridged_life_tables_is_that_of_their_hazards():
+    rates = RATES.assign_coords(age=[0, 1, 5, 10, 15, 20, 25, 30])
+    chances = -np.expm1(-rates * [1, 4, 5, 5, 5, 5, 5, np.inf])
+    found = fit("lee-carter", mortality=chances.rename("probability")).forecast(2009)["mortality"]
+    expected = np.exp(A + B * (K[-1] + 10 * np.diff(K).mean()))
+    np.testing.assert_allclose(found.sel(year=2009), [*expected[:-1], 2 / 5], rtol=1e-9)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import mrjax_kernels as k
-from mrjax_kernels import Status
+from mrjax_kernels import Status, renewal, stationary
+from mrjax_kernels.hazards import Hazards
 from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band
 
@@ -75,3 +76,13 @@ def test_the_stationary_closure_has_a_gradient_beside_its_status():
 
     value, slope = jax.jit(jax.value_and_grad(oldest))(0.5)
     assert (value, slope) == pytest.approx((200 * (1 / 0.5 - 1 / 2), -200 / 0.5**2))
+
+
+@pytest.mark.parametrize(("rate", "status"), [(0.5, Status.OK), (0.0, Status.NOT_CONVERGED)])
+def test_a_life_without_end_is_named(rate, status):
+    years, solved = stationary.solve(Hazards(rate * ONE), PEOPLE)
+    rates = k.Rates(rate * ONE, fertility=0.1 * ONE)
+    life, followed = renewal.lifetime(PEOPLE[:, :1], rates, AGELESS, 1)
+    assert (solved, followed) == (status, status)
+    if status == Status.OK:
+        np.testing.assert_allclose([years.max(), life.children.max()], [200, 20], rtol=1e-5)

@@ -103,7 +103,7 @@ def test_whole_persons():
 
 def test_a_lifetime():
     follow = partial(renewal.lifetime, plan=k.Plan(**FIXED), ages=6)
-    life = jax.eval_shape(follow, PEOPLE[:, :1], k.at(rates_with("pool"), 0))
+    life, _ = jax.eval_shape(follow, PEOPLE[:, :1], k.at(rates_with("pool"), 0))
     assert life.children.shape == (2, 1, 3, 4, 5)
 
 

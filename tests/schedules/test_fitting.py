@@ -266,3 +266,13 @@ def test_a_mortality_law_fitted_to_adults_converges_with_the_terms_of_youth_idle
     np.testing.assert_allclose(fit["fitted"], table["rate"], rtol=0.02)
     if law == "heligman-pollard":
         np.testing.assert_allclose([fit["G"], fit["H"]], [4e-5, 1.1], rtol=0.01)
+
+
+def test_a_mortality_law_is_fitted_to_an_abridged_life_tables_probabilities():
+    planted = {"A": 5e-3, "B": 0.01, "C": 0.1, "D": 6e-4, "E": 10, "F": 22, "G": 4e-5, "H": 1.1}
+    lows = [0, 1, *range(5, 105, 5)]
+    hazards = Schedule("heligman-pollard", **planted).rates(range(100)).values
+    chances = [*-np.expm1(-np.add.reduceat(hazards, lows[:-1])), 1]
+    fit = fit_schedule("heligman-pollard", pd.DataFrame({"age": lows, "probability": chances}))
+    np.testing.assert_allclose(fit["fitted"][:-1], chances[:-1], rtol=1e-5)
+    np.testing.assert_allclose([fit["G"], fit["H"]], [4e-5, 1.1], rtol=1e-4)

@@ -12,6 +12,9 @@ import numpy as np
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
+#: The ages of work, unless the user says otherwise. Old age starts at their end.
+WORKING_AGES = range(15, 65)
+
 
 def adjoining(lows: Any) -> Bounds:
     """The groups that start at `lows`, each reaching to the next, and the last open."""

@@ -5,6 +5,8 @@ import importlib
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from itertools import takewhile
+from traceback import walk_stack
 from types import ModuleType
 from typing import Any
 
@@ -51,7 +53,10 @@ class ModelWarning(Problem, UserWarning):
 
 def warn(message: str, *, code: str = "assumed", **fields: Any) -> None:
     """Issue a `ModelWarning`, with any of the fields `table`, `column`, `rows` and `key`."""
-    warnings.warn(ModelWarning(message, code=code, **fields), stacklevel=3)
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+    within = takewhile(lambda name: name.startswith(("mrjax", "functools", "contextlib")), callers)
+    level = 1 + len(list(within))  # the line of the user's own program
+    warnings.warn(ModelWarning(message, code=code, **fields), stacklevel=level)
 
 
 def closest(word: str, choices: Iterable[str], cutoff: float = 0.7) -> str | None:

@@ -133,7 +133,7 @@ def periods(table: Table, start: int) -> tuple[np.ndarray, Any]:
 def place(table: Table, shape: tuple[int, ...], index: Sequence[Any], values: Any) -> np.ndarray:
     """An array of zeros with `values` at `index`, if there is room for it."""
     remedies = ["leave out a dimension that it varies little along", "give counts and a profile"]
-    memory.require(prod(shape) * 8 * 3, f"The table {table.source}", remedies)
+    memory.require(memory.arrays(3, *shape), f"The table {table.source}", remedies)
     array = np.zeros(shape)
     if len(table.frame):
         array[tuple(np.broadcast_to(part, len(table.frame)) for part in index)] = values

@@ -99,7 +99,9 @@ def base_population(
     remedies = ["merge regions or age groups"]
     if "birthplace" in space:
         remedies.insert(0, "group birthplaces with [birthplace] newborns, or do not track them")
-    memory.require(space.cells * 8 * memory.STEP_ARRAYS, f"A population of {sizes}", remedies)
+    memory.require(
+        memory.arrays(memory.STEP_ARRAYS, space.cells), f"A population of {sizes}", remedies
+    )
     people = grid(table, given, settings.start).values[0]
     if tracking:
         home = np.array(home_birthplaces(space, settings), object)

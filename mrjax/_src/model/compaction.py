@@ -97,7 +97,7 @@ def compact_flow(flow: Flow, layout: Layout, share: bool = False) -> Flow:
         )
     shape = (*matrix.values.shape[:-1], regions, regions)
     remedies = ["remove `flow_form`", "give the flows as counts without age, with a profile"]
-    memory.require(np.prod(shape, dtype=float) * 8 * 3, "The matrix of flows", remedies)
+    memory.require(memory.arrays(3, *shape), "The matrix of flows", remedies)
     dense = np.zeros(shape)
     dense[..., origin, destination] = matrix.values
     single = layout.settings.flow_form is None and regions > 3 and dense.size == regions**2

@@ -11,6 +11,9 @@ _OPEN_RATES = {60: 0.055, 70: 0.083, 85: 0.17, 90: 0.24, 100: 0.5, 110: 0.8}
 #: The lowest open age, and the widest age group, of a model whose ages are those of real lives.
 OLD_AGE, _WIDEST = 60, 10
 
+#: So few outlive this age that it hardly matters how a life table is closed there.
+LAST_AGE = 100
+
 
 def usual_death_rate(age: int) -> float:
     """The death rate that is usual in an open group that starts at `age`."""

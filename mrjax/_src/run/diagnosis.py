@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core.components import COMPONENTS, EVENT_TABLES
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.space import describe
 from mrjax._src.model.calendar_years import NOT_ANNUAL, covered
@@ -17,15 +18,8 @@ from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.hazards import Hazards, midway
 from mrjax_kernels.transition import as_probabilities
 
-_LEAVING = (
-    "mortality",
-    "survivorship",
-    "migration",
-    "pool_departures",
-    "emigration",
-    "transitions",
-    "net_migration",
-)
+#: The tables whose events take people out of a cell.
+_LEAVING = ("survivorship", *(x for x, name in EVENT_TABLES.items() if COMPONENTS[name].leaving))
 
 #: What to say of the statuses that point to no cell.
 _CAUSES = {

@@ -16,7 +16,7 @@ from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.data.tables.units import impossible_rates
 from mrjax._src.model.changes import change_years, in_years
 from mrjax._src.model.layout import RATE
-from mrjax._src.model.lifelike import is_lifelike, usual_death_rate
+from mrjax._src.model.lifelike import LAST_AGE, is_lifelike, usual_death_rate
 from mrjax._src.model.model import Model, step_years
 from mrjax._src.run.job import Job
 from mrjax_kernels import at
@@ -46,7 +46,7 @@ def _open_group(job: Job, name: str) -> Iterator[ModelWarning]:
     model, deaths = job.model, job.variants[name].mortality
     space, source = model.space, model.tables["mortality"].source
     age = space.labels["age"][-1]
-    certain = model.plan.certain_death and age < 100
+    certain = model.plan.certain_death and age < LAST_AGE
     if not certain and all(
         x[..., -1, :, :, :].all() for x in jax.tree.leaves(deaths) if x.ndim > 4
     ):

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.results import ALWAYS, ENTERING, describe
 from mrjax._src.core.schema import DIMENSIONS
@@ -108,7 +109,7 @@ class Record:
         """The bytes that the outputs will take."""
         cells = prod(self.wanted.shape(self.space)) * variables(self.job, self.wanted)
         cells += prod(self._flows_shape()) if self.wanted.flows else 0
-        return float(prod(self.leading)) * cells * self.job.runtime.dtype.itemsize
+        return memory.arrays(1, *self.leading, cells, dtype=self.job.runtime.dtype)
 
     def _arrange_flows(self, variant: int, moves: np.ndarray) -> np.ndarray:
         listed, regions = _listed_pairs(self.rates[variant]), self.space.size("region")

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrjax._src.analysis.checking.findings import Inquiry, recurs
 from mrjax._src.analysis.checking.keys import Place, faulty_groups, without
-from mrjax._src.core.components import COMPONENTS
+from mrjax._src.core.components import COMPONENTS, tables_of
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.linked import plain
@@ -26,14 +26,6 @@ from mrjax_kernels import Rates
 
 #: The scenarios that are projected on trial.
 _MOST_TRIALS = 20
-
-#: The component that each table gives, where the names differ.
-_COMPONENTS = {
-    "migration": ("migration", "pull"),
-    "pool_departures": ("migration", "pull"),
-    "survivorship": ("mortality", "migration", "pull", "transitions"),
-    "birth_blocks": ("fertility",),
-}
 
 
 def _entries(keys: dict[str, Any], first: str = "") -> list[Place]:
@@ -98,7 +90,9 @@ def _sound_groups(model: Model, keys: dict[str, Any], inquiry: Inquiry) -> Model
 
 def _without_lost(keys: dict[str, Any], inquiry: Inquiry) -> None:
     """Take out what refers to components whose tables are faulty, since it could not be judged."""
-    lost = [c for name in inquiry.lost for c in _COMPONENTS.get(name, (name,)) if c in COMPONENTS]
+    lost = [name for name in COMPONENTS if inquiry.lost & {*tables_of(name)}]
+    lost += ["mortality", "migration", "transitions"] * ("survivorship" in inquiry.lost)
+    lost += ["pull"] * ("migration" in lost)
     entries = [*keys.get("scenarios", {}).values(), *keys.get("grids", {}).values()]
     entries += [keys.get(section) or {} for section in ("assumptions", "uncertainty", "forecasts")]
     if named := sorted({name for name in lost for entry in entries if name in entry}):

@@ -71,7 +71,7 @@ def covering(plans: Sequence[Plan]) -> Plan:
 
 def room_for_terms(model: Model, plan: Plan, runtime: Runtime, results: float) -> bool:
     """Refuse a gradient that cannot fit, and say whether its series' terms can be stored."""
-    array, steps = model.space.cells * runtime.dtype.itemsize, len(model.years()) - 1
+    array, steps = memory.arrays(1, model.space.cells, dtype=runtime.dtype), len(model.years()) - 1
     terms = stored_terms(plan) * (1 if has_known_exits(model.rates) else 2)
     least = array * (steps + 2 * memory.STEP_ARRAYS + 2 * terms) + results
     remedies = ["leave out the split by year", "report flows by pair (--flows pairs)"]

@@ -17,6 +17,7 @@ from mrjax._src.model.measures import lifetime, people_per_woman
 from mrjax._src.model.model import Model
 from mrjax_kernels import Flow, Pattern, Sparse, compiled, renewal
 from mrjax_kernels.renewal import Lifetime
+from mrjax_kernels.status import Status
 
 #: Up to this many states of birth, the matrices between them are given unasked.
 _FEW_STATES = 256
@@ -43,15 +44,14 @@ _lifetime = compiled(renewal.lifetime, static_argnames=("ages", "until"))
 _per_birth = compiled(renewal.per_birth, static_argnames="ages")
 
 
-def _finite(system: System, arrays: Any) -> Any:
-    arrays = jax.tree.map(np.asarray, arrays)
-    if not all(np.isfinite(x).all() for x in jax.tree.leaves(arrays)):
+def _finite(system: System, arrays: Any, status: Any) -> Any:
+    if status != Status.OK:
         raise InputError(
             "Some people would live for ever, so a lifetime has no total. Give every state"
             f"{'' if system.plan.ageless else ' of the open age group'} a death rate above any "
             "net in-migration."
         )
-    return arrays
+    return jax.tree.map(np.asarray, arrays)
 
 
 def _newborn(system: System) -> np.ndarray:
@@ -62,7 +62,7 @@ def _newborn(system: System) -> np.ndarray:
 def _follow(system: System, born: np.ndarray, until: int | None = None) -> Lifetime:
     """The lifetime of `born` of each sex."""
     born, ages = _newborn(system) + born.reshape(system.shape[2:]), system.shape[1]
-    return _finite(system, _lifetime(born, system.on_device, system.plan, ages=ages, until=until))
+    return _finite(system, *_lifetime(born, system.on_device, system.plan, ages=ages, until=until))
 
 
 def net_rate(system: System, matrix: np.ndarray | None = None) -> float:
@@ -121,7 +121,9 @@ def _totals(system: System, pairs: Lifetime | None, kind: str) -> np.ndarray:
     if pairs is not None:
         return (getattr(pairs, kind) * counted).sum((2, 3, 4, 5)).T.reshape(nobody.shape)
     weights = Lifetime(nobody, nobody, nobody)._replace(**{kind: counted})
-    return _finite(system, _per_birth(weights, system.on_device, system.plan, ages=system.shape[1]))
+    return _finite(
+        system, *_per_birth(weights, system.on_device, system.plan, ages=system.shape[1])
+    )
 
 
 def _matrix(system: System, pairs: np.ndarray, names: dict[str, str], by_sex: bool) -> xr.DataArray:

@@ -7,7 +7,7 @@ import numpy as np
 from mrjax._src.analysis.growth.krylov import ROUGHLY, Product, eigenpair
 from mrjax._src.analysis.growth.system import Mothers, System
 from mrjax._src.core.errors import InputError, warn
-from mrjax_kernels import compiled, renewal
+from mrjax_kernels import Status, compiled, renewal
 
 #: Eigenvalues that agree this closely count as equal.
 TIE = 1e-9
@@ -148,7 +148,9 @@ def _through_mothers(system: System, base: np.ndarray) -> Spectrum | None:
 
     first = system.advance(padded(found.share)).reshape(system.shape)[:, :1] / found.ratio
     ages = system.shape[1]
-    people = _all_ages(first, system.on_device, system.plan, ages=ages, ratio=found.ratio)
+    people, status = _all_ages(first, system.on_device, system.plan, ages=ages, ratio=found.ratio)
+    if status != Status.OK:
+        _refuse_defective()
     share = np.asarray(people).ravel()
     return found._replace(
         share=share / share.sum(),

@@ -38,7 +38,7 @@ _LOT = 24
 _REVERSE_ARRAYS = 150
 
 _forward, _backward = compiled(renewal.forward), compiled(renewal.backward)
-_linearise, _status = compiled(renewal.linearise), compiled(renewal.status)
+_linearise, _status = compiled(renewal.linearise), compiled(renewal.step_status)
 
 
 @compiled

@@ -11,6 +11,7 @@ import xarray as xr
 from mrjax._src.analysis.lifetables.columns import labelled
 from mrjax._src.analysis.lifetables.intervals import BIRTHPLACE, pick
 from mrjax._src.analysis.lifetables.regime import Regime
+from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.data.states import birthplace_by_region
 from mrjax._src.model.model import Model
@@ -100,10 +101,12 @@ def follow(
     return found
 
 
-def state_size(regime: Regime, ages: int) -> int:
+def state_size(regime: Regime, ages: int) -> float:
     """The bytes that one birthplace's columns take while they are made."""
     sexes, _, _, statuses, regions = regime.model.space.shape
-    return _ARRAYS * sexes * ages * (statuses * regions) ** 2 * regime.runtime.dtype.itemsize
+    return memory.arrays(
+        _ARRAYS, sexes, ages, (statuses * regions) ** 2, dtype=regime.runtime.dtype
+    )
 
 
 def _survivorship(probability: np.ndarray, years: np.ndarray) -> np.ndarray:

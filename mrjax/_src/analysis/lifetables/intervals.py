@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from mrjax._src.core.errors import InputError, warn
+from mrjax._src.model.lifelike import LAST_AGE
 from mrjax._src.model.model import Model
-from mrjax._src.run.diagnosis import sources
 from mrjax_kernels import Plan, Rates, compiled, lifetable
 from mrjax_kernels.arrays import total
 from mrjax_kernels.cohorts import hazards_by_age
@@ -116,10 +116,11 @@ def intervals(model: Model, rates: Rates) -> dict[int, AgeInterval]:
     _check_ratios(model, rates)
     deaths = model.tables.get("mortality")
     stated = deaths is not None and deaths.value == "probability" and not plan.ageless
-    if stated and (model.parameters["mortality"][:, :, -1] == 1).any():
+    if stated and ages[-1] < LAST_AGE and (model.parameters["mortality"][:, :, -1] == 1).any():
         warn(
-            f"{sources(model)}: everyone in the open age group dies within a step, which does "
-            f"not say when. They are given {plan.step / 2:g} years. Give death rates instead.",
+            f"{model.tables['mortality'].source}: everyone in the open age group dies within a "
+            f"step, which does not say when. They are given {plan.step / 2:g} years. Give death "
+            "rates instead.",
             code="open-age-assumed",
         )
     hazards = _by_age(rates, plan)

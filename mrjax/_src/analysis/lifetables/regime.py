@@ -15,6 +15,7 @@ from mrjax._src.run import diagnosis
 from mrjax._src.run.diagnosis import sources
 from mrjax_kernels import Plan, Rates, Sparse, compiled, survival
 from mrjax_kernels.arrays import regions_first
+from mrjax_kernels.status import Status
 from mrjax_kernels.survival import AgeInterval
 from mrjax_kernels.transition import as_probabilities
 
@@ -93,18 +94,18 @@ class Regime:
             tally = dict.fromkeys(("person_years", "deaths", *names), nobody)
             for age in (age for age in self.intervals if low <= age < high):
                 if age == last:
-                    alive, tally = nobody, _close(alive, tally, self.intervals[age])
+                    alive, (tally, status) = nobody, _close(alive, tally, self.intervals[age])
+                    if status != Status.OK:
+                        raise InputError(
+                            f"{sources(self.model)}: the years lived from age {low} do not "
+                            "converge, as hardly anyone dies in the open age group. Check its "
+                            "death rates."
+                        )
                     continue
                 alive, tally, overdraft = _cross(alive, tally, self.intervals[age], self.plan)
                 if float(overdraft) > 8 * np.finfo(self.runtime.dtype).eps:
                     self.refuse_overdraft(age)
-            group = {n: host(x) for n, x in {"survivors": entering, "left": alive, **tally}.items()}
-            if not np.isfinite(group[names[0]]).all():
-                raise InputError(
-                    f"{sources(self.model)}: the years lived from age {low} do not converge, as "
-                    "hardly anyone dies in the open age group. Check its death rates."
-                )
-            yield group
+            yield {n: host(x) for n, x in {"survivors": entering, "left": alive, **tally}.items()}
 
     def _cell(self, values: Any, age: int) -> str:
         """Name the cell with the largest value."""

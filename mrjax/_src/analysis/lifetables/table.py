@@ -24,7 +24,8 @@ _SPARE = 3
 
 def _check_memory(regime: Regime, places: int, ages: int, columns: int, by_state: int) -> None:
     sexes, _, _, statuses, regions = regime.model.space.shape
-    cells = sexes * ages * places * statuses**2 * regions * (columns + _SPARE)
+    shape = sexes, ages, places, statuses, statuses, regions
+    size = memory.arrays(columns + _SPARE, *shape, dtype=regime.runtime.dtype)
     first = min(regime.intervals)
     remedies = {
         f"ask for the first age alone (--ages {first}, or ages=[{first}])": ages > 1,
@@ -35,7 +36,7 @@ def _check_memory(regime: Regime, places: int, ages: int, columns: int, by_state
         "merge regions or statuses": True,
     }
     memory.require(
-        cells * regime.runtime.dtype.itemsize + by_state * state_size(regime, ages),
+        size + by_state * state_size(regime, ages),
         f"A life table of {places * statuses:,} cohorts at {ages} ages",
         [remedy for remedy, helps in remedies.items() if helps],
     )

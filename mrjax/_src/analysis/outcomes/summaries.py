@@ -4,13 +4,12 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.outcomes.subtotals import Subtotals, age_range, as_result, spans
+from mrjax._src.core.ages import WORKING_AGES
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.groups import Groups, Labels
 from mrjax._src.core.results import described
 from mrjax._src.model.model import Model
-
-_WORKING = (15, 65)
 
 _MEANINGS = {
     "population": ("population", "people"),
@@ -44,7 +43,7 @@ def _median(shares: xr.DataArray, width: int, last: int) -> xr.DataArray:
 
 
 def _dependency(people: xr.DataArray, working: tuple[int, int] | None) -> dict[str, xr.DataArray]:
-    ages, (low, high) = people["age"].values, working or _WORKING
+    ages, (low, high) = people["age"].values, working or (WORKING_AGES.start, WORKING_AGES.stop)
     if not (low in ages and high in ages and low < high):
         if working is not None:
             raise InputError(

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from mrjax._src.core.ages import WORKING_AGES
 from mrjax._src.core.settings.scenarios import Selection
 from mrjax._src.core.settings.section import Section, TableSource, listed
 
@@ -59,7 +60,7 @@ class Summary(Selection):
     ] = "population"
     by: str | None = None
     """A dimension, or a grouping in `[groups]`, to report by."""
-    working_ages: tuple[int, int] = (15, 64)
+    working_ages: tuple[int, int] = (WORKING_AGES[0], WORKING_AGES[-1])
     """The first and last working age, for the dependency ratios."""
     exceeds: Annotated[list[float], BeforeValidator(listed)] = Field(default_factory=list)
     """Thresholds, for the probability of being above each."""

@@ -49,9 +49,17 @@ def groups_of(labels: Iterable[AgeGroup], last_open: bool = False) -> list[Group
 
 
 def evaluation(
-    family: Family, groups: Sequence[Group], age_scale: str = "completed", standard: Any = None
+    family: Family,
+    groups: Sequence[Group],
+    age_scale: str = "completed",
+    standard: Any = None,
+    abridged: bool = False,
 ) -> Ages:
-    """What the kernels need to give a curve's value in each group."""
+    """What the kernels need to give a curve's value in each group.
+
+    With `abridged` it is the mean hazard over the group's width, as a life table's q implies.
+    """
+    groups = [group._replace(open=False) for group in groups] if abridged else groups
     check_choice("age_scale", age_scale, "completed", "exact")
     if age_scale == "exact" and not family.smooth:
         raise InputError(f"{family.name} is defined by whole years of age. Remove `age_scale`.")
@@ -69,7 +77,7 @@ def evaluation(
     member = (owner[:, None] == np.arange(len(groups))).astype(float)
     spans = np.resize(shares, len(points))
     endless = np.array([group.open for group in groups])[owner]
-    if family.deaths:
+    if family.deaths and not abridged:
         earlier = np.triu(owner[:, None] == owner, 1) * spans[:, None]
         spans = np.where(endless & (np.diff(owner, append=-1) != 0), _FOR_EVER, spans)
         return ages._replace(weights=member, earlier=earlier, spans=spans)

@@ -38,6 +38,7 @@ class Constraints:
 
     Attributes:
         counted: Whether the data are counts, which vary at least as Poisson's law has it.
+        abridged: Whether they are probabilities of dying over several years.
         largest: The optional terms that may be used.
         choose: Whether to keep only those that earn their place.
         limits: The user's bounds, which meet where a parameter is fixed.
@@ -53,6 +54,7 @@ class Constraints:
     age_scale: str = "completed"
     standard: Any = None
     iterations: int = 500
+    abridged: bool = False
 
     def __post_init__(self) -> None:
         check_choice("loss", self.loss, "poisson", "squares", "log")

@@ -125,12 +125,13 @@ def _warn_of_failures(data: Observations, report: pd.DataFrame, fitted: np.ndarr
 def _by_age(data: Observations, fitted: np.ndarray, deaths: bool) -> dict[str, np.ndarray]:
     """The observed and the fitted values, in the table's own terms."""
     values = {"observed": np.where(data.exposure > 0, data.rates, np.nan), "fitted": fitted}
+    widths = np.array([group.width for group in data.groups])
     if data.exposed:
         return values | {"fitted_count": np.where(data.listed, fitted * data.exposure, np.nan)}
     if data.value == "count":
-        return {name: x * [group.width for group in data.groups] for name, x in values.items()}
+        return {name: x * widths for name, x in values.items()}
     if data.value == "probability" and deaths:
-        return {name: -np.expm1(-x) for name, x in values.items()}
+        return {name: -np.expm1(-x * widths) for name, x in values.items()}
     return values
 
 
@@ -219,6 +220,8 @@ def fit_schedule(
     loss = loss or ("poisson" if counted else "log" if family.deaths else "squares")
     limits = fixed or {}, bounds or {}, start or {}
     asked = Constraints(family, variant, loss, *limits, counted, age_scale, standard, iterations)
+    if family.deaths and data.value == "probability":
+        asked.abridged = any(group.width > 1 for group in data.groups)
     _check_data(data, asked)
     if pool_by and not shrink:
         raise InputError("`pool_by` goes with `shrink`. Add that, or remove it.")

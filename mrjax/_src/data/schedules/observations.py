@@ -134,8 +134,10 @@ def _schedules(table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     return schedule, firsts.assign(**{key: x[firsts[key]] for key, (_, x) in columns.items()})
 
 
-def _rates(table: Table, family: Family, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's value on the curve's scale, and its exposure."""
+def _rates(
+    table: Table, family: Family, widths: np.ndarray, last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's value on the curve's scale, and its exposure. `last` marks the oldest group."""
     values, exposure = _numbers(table, table.value), np.ones(len(widths))
     if "exposure" in table.frame:
         exposure = _numbers(table, "exposure")
@@ -148,9 +150,10 @@ def _rates(table: Table, family: Family, widths: np.ndarray) -> tuple[np.ndarray
     if table.value == "probability" and (bad := values > 1).any():
         table.fail("the probability is above 1. Give it as a share.", bad)
     if table.value == "probability" and family.deaths:
-        if (bad := (widths > 1) | (values == 1)).any():
-            table.fail("probabilities of dying must be of one year, and below 1. Give rates.", bad)
-        values = -np.log1p(-values)
+        if (bad := (values == 1) & ~last).any():
+            table.fail("a probability of dying of 1 gives no rate. Leave out those `ages`.", bad)
+        exposure[values == 1] = 0  # a life table ends so, whatever the rate
+        values = -np.log1p(-values * exposure) / widths
     if (blank := np.isnan(values + exposure)).any():
         first = cell(table.frame[table.keys], blank.argmax())
         warn(
@@ -200,7 +203,8 @@ def read_observations(table: Table, family: Family, ages: Any, last_open: Any) -
     if not (rows := kept[group]).all():
         table = replace(table, rows=replace(table.rows, frame=table.frame[rows]))
     grids = np.zeros((2, listed.size))
-    grids[:, place[rows]] = _rates(table, family, np.array([g.width for g in groups])[group[rows]])
+    widths = np.array([g.width for g in groups])[group[rows]]
+    grids[:, place[rows]] = _rates(table, family, widths, group[rows] == len(groups) - 1)
     rates, exposure = grids.reshape(2, *shape)[:, :, kept]
     groups = [g for g, within in zip(groups, kept, strict=True) if within]
     about = (table.source, table.rows.digest, keys, groups, table.value)

@@ -50,7 +50,9 @@ class Fitter:
 
     def __init__(self, asked: Constraints, observed: Any, weights: Any, groups: list[Group]):
         self.asked, self.groups, self.form = asked, groups, asked.form(asked.largest)
-        self.ages = evaluation(asked.family, groups, asked.age_scale, asked.standard)
+        self.ages = evaluation(
+            asked.family, groups, asked.age_scale, asked.standard, asked.abridged
+        )
         self.on_device = jax.device_put(self.ages)
         power = {"log": 0, "poisson": 1, "squares": 2}[asked.loss]
         self.size = (weights * observed**power).sum(1)  # the loss of a curve wrong by its own size

@@ -110,13 +110,30 @@ class History:
         return xr.DataArray(grid[..., 0], coords, list(coords))
 
 
+def _as_hazards(table: Table) -> Table:
+    """A life table's q as the rates ``-log(1 - q) / width``. Its final 1 becomes ``2 / width``."""
+    q, ages = table.values, sorted(table.labels("age")) if "age" in table.keys else [0]
+    own = table.frame["age"].to_numpy(int) if "age" in table.keys else np.zeros(len(q), int)
+    if (newborn := own < 0).any():
+        table.fail("a history is by age, and not by cohort. Give a life table's qx or mx.", newborn)
+    if (early := (q == 1) & (own < ages[-1])).any():
+        table.fail("a probability of 1 gives no rate. Leave out the ages above it.", early)
+    groups = _age_groups(table, ages, "mortality") if "age" in table.keys else [Group(0, 1)]
+    widths = np.array([group.width for group in groups])[np.searchsorted(ages, own)]
+    rates = np.where(q < 1, -np.log1p(-q * (q < 1)), 2) / widths
+    frame = table.frame.drop(columns="probability").assign(rate=rates)
+    return replace(table, rows=replace(table.rows, frame=frame), value="rate")
+
+
 def _checked(component: str, past: Past, where: str) -> Table:
     keys = (*SCHEMAS[component].keys, *(["region"] if component == "migration" else []))
     values = ("count",) if component in COUNTED else ("rate", "count")
-    table = check(f"{where}.{component}", past.table, past, Schema(values, keys, ("year",)))
-    frame = table.frame
-    if frame.empty:
+    schema = Schema(values + ("probability",) * (component == "mortality"), keys, ("year",))
+    table = check(f"{where}.{component}", past.table, past, schema)
+    if table.frame.empty:
         table.fail("there are no rows. Add them.")
+    table = _as_hazards(table) if table.value == "probability" else table
+    frame = table.frame
     if table.value == "count" and component not in COUNTED and "exposure" not in frame:
         table.fail("counts alone do not show how rates moved. Add an exposure, or give rates.")
     table.rates()  # refuses events without exposure

@@ -161,10 +161,11 @@ def read_events(
             )
         confirmed = "hold" in settings.options(name).model_fields_set
         if not (own or confirmed) and entry.years[-1] > settings.first_year:
+            kept = "negative net_migration" if name == "emigration" else "control totals"
             warn(
                 f"{table.source}: the counts of {entry.years[-1]} and of every other year become "
                 f"rates on the people of {settings.start}, so the projection will not give those "
-                "counts. Add an exposure column, give them as control totals, or confirm with "
+                f"counts. Add an exposure column, give them as {kept}, or confirm with "
                 f'hold = "rate" under [tables.{name}].',
                 code="counts-as-rates",
                 table=name,

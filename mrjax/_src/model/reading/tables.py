@@ -139,7 +139,8 @@ def check_method(tables: Mapping[str, Table], layout: Layout) -> None:
             )
         if options.hold == "count" and name != "net_migration":
             raise InputError(
-                f"tables.{name}: only net_migration can `hold` counts. Remove it.",
+                f"tables.{name}: only net_migration can `hold` counts. Remove it; to keep counts "
+                "of emigrants, give them as negative net_migration.",
                 key=f"tables.{name}",
             )
     if (listed := layout.inputs.get("migration")) and (

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.analysis.outcomes.summaries import summarise
+from mrjax._src.core.ages import WORKING_AGES
 from mrjax._src.core.arguments import interval_ends
 from mrjax._src.core.conventions import units_of
 from mrjax._src.core.dates import on_date
@@ -32,7 +33,7 @@ from mrjax._src.output.reporting.wording import MISSING, PageTable, number, peop
 LEVEL = 0.8
 RANGE = f"{LEVEL:.0%} of draws"
 
-OLD = 65
+OLD = WORKING_AGES.stop
 
 
 class Headline(NamedTuple):
