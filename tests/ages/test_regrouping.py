@@ -189,3 +189,12 @@ def test_totals_are_kept_whatever_the_groups(seed):
         columns = list(frame)[2:]
         sums = (x.groupby("sex")[columns].sum() for x in (found.table(name), frame))
         np.testing.assert_allclose(*sums, err_msg=name)
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_an_open_group_of_fertility_does_not_make_the_old_bear_children(step):
+    births = rows("35-39 40-44 45+", rate=[0.1, 0.02, 0.004])
+    with pytest.warns(ModelWarning) as said:
+        found = model(rows(range(0, 91, step), count=100), fertility=births)
+    assert "45+ are taken as 45-49" in str(said[0].message)
+    assert step * found.parameters["fertility"].sum() == pytest.approx(5 * 0.124)

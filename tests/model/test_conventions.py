@@ -138,3 +138,13 @@ def test_an_outflow_larger_than_a_cell_stops_the_run_or_is_limited(method):
     np.testing.assert_allclose(result.net_migrants[0, 1], [-1000, -500])
     np.testing.assert_allclose(result.shortfall[0, 1], [500, 0])
     assert mrjax.check_accounts(result) < 1e-14
+
+
+def test_counts_of_a_five_year_period_are_not_taken_as_annual_in_silence(tmp_path):
+    totals = pd.DataFrame({"year": ["2020-2025"], "count": [500.0]})
+    with pytest.warns(mrjax.ModelWarning, match="2020-2025 are taken as events a year"):
+        model(PEOPLE, 0, net_migration=totals, net_migration_profile=WEIGHTS)
+    totals.to_csv(path := tmp_path / "net.csv", index=False)
+    keys = {"net_migration_profile": WEIGHTS, "tables": {"net_migration": {"scale": 0.2}}}
+    result = mrjax.project(model(PEOPLE, 0, net_migration=path, **keys))
+    assert result.net_migrants.sum().item() == pytest.approx(500)

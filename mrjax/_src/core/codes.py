@@ -42,6 +42,7 @@ WARNINGS = {
     "column-unread": "A column of remarks was not read.",
     "constant-pull": "A destination has no base population, so its pull does not respond.",
     "counted-twice": "People or moves may be counted twice.",
+    "counts-as-annual": "Counts of a period of several years were taken as events a year.",
     "counts-as-rates": "Counts were turned into rates, and so grow with the population.",
     "date-chosen": "Of several dates in a year, the first was used.",
     "empty-cells": "Cells without people took their rates from others.",

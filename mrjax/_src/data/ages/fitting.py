@@ -10,9 +10,9 @@ from mrjax._src.core.ages import adjoining
 from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
-from mrjax._src.core.labels import UNBORN
+from mrjax._src.core.labels import UNBORN, AgeGroup
 from mrjax._src.core.settings import Settings
-from mrjax._src.data.ages.labels import groups_of, label_at, misfit
+from mrjax._src.data.ages.labels import groups_of, label_at, misfit, written
 from mrjax._src.data.ages.ladder import Ladder, has_births, population_groups
 from mrjax._src.data.ages.people import People, single_years
 from mrjax._src.data.ages.regrouping import SMOOTHER, fits, in_model_ages, targets
@@ -23,6 +23,9 @@ from mrjax._src.data.preparing.frames import exposed, respelt
 from mrjax._src.data.tables.table import Table
 
 _SPECIAL = "special_populations"
+
+#: An open group of fertility from this age is the last of childbearing, not the rest of life.
+_LATE_BIRTHS = 40
 
 
 def _per_person(table: Table) -> bool:
@@ -39,6 +42,25 @@ def _extended(ladder: Ladder, tables: Mapping[str, Table]) -> Ladder:
     edges = (edge for table in by_cohort for edge in np.ravel(groups_of(table, ladder)))
     more = any(reach - ladder.step < edge < np.inf for edge in edges)
     return replace(ladder, last=reach + ladder.step * more)
+
+
+def _until_menopause(table: Table, ladder: Ladder) -> Table:
+    """Fertility with an open group such as 45+ closed, since its rate is not that of the old."""
+    if not table.name.startswith("fertility") or "exposure" in table.frame:
+        return table
+    labels, lows = dict(table.age_labels), sorted(table.labels("age"))
+    for text, (group, row) in table.age_labels.items():
+        width = max(group.low - lows[-2] if len(lows) > 1 else 0, ladder.step)
+        if group.open and _LATE_BIRTHS <= group.low <= ladder.shown - width:
+            labels[text] = AgeGroup(group.low, width), row
+            warn(
+                f"{table.source}: the ages {text} are taken as "
+                f"{written(group.low, group.low + width)}, and older women have no births. Write "
+                "the ages that are meant, as in 45-49.",
+                code="ages-assumed",
+                table=table.name,
+            )
+    return table if labels == table.age_labels else replace(table, age_labels=labels)
 
 
 def _oldest(table: Table) -> int:
@@ -150,6 +172,7 @@ class Ages:
             return gathered(replace(table) if has_bands(table, ladder) else table, ladder)
         if has_births(table):
             self._check_births(table)
+        table = _until_menopause(table, ladder)
         series = Series.of(table, ladder, settings)
         groups = targets(series, ladder, self.population, settings)
         plain = table.value == "count" and "exposure" not in table.frame

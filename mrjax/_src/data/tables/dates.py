@@ -112,6 +112,20 @@ def _whole_years(years: dict[int, list[str]], dates: dict[str, Date], log: Log) 
     return kept
 
 
+def warn_of_periods(years: pd.Series, log: Log) -> None:
+    """Say that counts under a label such as 2020-2025 are taken as those of each year."""
+    for label in map(str, years.unique()):
+        ends = re.findall(r"\d{4}", label)
+        if len(ends) == 2 and int(ends[1]) - int(ends[0]) > 1:
+            log.warn(
+                f"the counts of {label} are taken as events a year. If they are the period's "
+                "totals, divide them by its years, as with scale = 0.2 under [tables.NAME]. "
+                f"Otherwise write the period as {ends[0]}.",
+                code="counts-as-annual",
+            )
+            return
+
+
 def in_years(frame: pd.DataFrame, key: str, people: bool, value: str, log: Log) -> pd.DataFrame:
     """The frame with years for the dates in the column `key`.
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age, spaced
@@ -20,6 +21,7 @@ from mrjax._src.core.settings.tables import Recipe, TableOptions
 from mrjax._src.data.tables.cells import quoted
 from mrjax._src.data.tables.choosing import in_year
 from mrjax._src.data.tables.columns import named_columns, value_column
+from mrjax._src.data.tables.dates import warn_of_periods
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import Names, naming_section
 from mrjax._src.data.tables.numbers import is_mark
@@ -291,6 +293,9 @@ def _checked(name: str, rows: Rows, options: Recipe, schema: Schema) -> Table:
     if rows.numbered and raw.value in VALUES and not schema.totals:
         frame = without_totals(frame, raw.value, options.totals, raw.log)
     raw = replace(raw, rows=replace(rows, frame=frame))
+    counted = name in EVENT_TABLES and raw.value == "count" and "exposure" not in frame
+    if counted and "year" in frame and not (options.scale and rows.digest):
+        warn_of_periods(frame["year"], raw.log)
     parsed: dict[str, Any] = {}
     age_labels: dict[str, tuple[AgeGroup, int]] = {}
     for key in raw.keys:
