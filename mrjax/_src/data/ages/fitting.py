@@ -49,6 +49,8 @@ def _until_menopause(table: Table, ladder: Ladder) -> Table:
     if not table.name.startswith("fertility") or "exposure" in table.frame:
         return table
     labels, lows = dict(table.age_labels), sorted(table.labels("age"))
+    if any(group.low == lows[-1] and not group.open for group, _ in labels.values()):
+        return table
     for text, (group, row) in table.age_labels.items():
         width = max(group.low - lows[-2] if len(lows) > 1 else 0, ladder.step)
         if group.open and _LATE_BIRTHS <= group.low <= ladder.shown - width:
