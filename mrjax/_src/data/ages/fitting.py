@@ -48,21 +48,20 @@ def _until_menopause(table: Table, ladder: Ladder) -> Table:
     """Fertility with an open group such as 45+ closed, since its rate is not that of the old."""
     if not table.name.startswith("fertility") or "exposure" in table.frame:
         return table
-    labels, lows = dict(table.age_labels), sorted(table.labels("age"))
-    if any(group.low == lows[-1] and not group.open for group, _ in labels.values()):
+    *_, before, last = 0, *sorted(table.labels("age"))
+    width = max(last - before if before else 0, ladder.step)
+    top = {text: entry for text, entry in table.age_labels.items() if entry[0].low == last}
+    is_open = {group.open for group, _ in top.values()} == {True}
+    if not (is_open and _LATE_BIRTHS <= last <= ladder.shown - width):
         return table
-    for text, (group, row) in table.age_labels.items():
-        width = max(group.low - lows[-2] if len(lows) > 1 else 0, ladder.step)
-        if group.open and _LATE_BIRTHS <= group.low <= ladder.shown - width:
-            labels[text] = AgeGroup(group.low, width), row
-            warn(
-                f"{table.source}: the ages {text} are taken as "
-                f"{written(group.low, group.low + width)}, and older women have no births. Write "
-                "the ages that are meant, as in 45-49.",
-                code="ages-assumed",
-                table=table.name,
-            )
-    return table if labels == table.age_labels else replace(table, age_labels=labels)
+    warn(
+        f"{table.source}: the ages {last}+ are taken as {written(last, last + width)}, and older "
+        "women have no births. Write the ages that are meant, as in 45-49.",
+        code="ages-assumed",
+        table=table.name,
+    )
+    closed = {text: (AgeGroup(last, width), row) for text, (_, row) in top.items()}
+    return replace(table, age_labels={**table.age_labels, **closed})
 
 
 def _oldest(table: Table) -> int:
