@@ -42,6 +42,7 @@ nav:
   - Home: index.md
   - Tutorial:
       - tutorial/first-projection.md
+      - tutorial/from-history.md
       - tutorial/counties.md
   - How to:
       - Build a model:
@@ -51,6 +52,7 @@ nav:
           - how-to/offices.md
           - how-to/checking.md
       - Make do with thin data:
+          - how-to/learning.md
           - how-to/preparing.md
           - how-to/flows.md
           - how-to/schedules.md
@@ -100,6 +102,7 @@ nav:
           - methods/flows.md
           - methods/schedules.md
           - methods/forecasts.md
+          - methods/learning.md
       - The analyses:
           - methods/life-tables.md
           - methods/stable-growth.md

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mrjax.gradients import sensitivity as sensitivity
     from mrjax.growth import stable as stable
     from mrjax.importing import import_files as import_files
+    from mrjax.learning import learn as learn
     from mrjax.lifetables import life_table as life_table
     from mrjax.loading import load as load
     from mrjax.model import Model as Model
@@ -47,6 +48,7 @@ _HOMES = {
     "fit_schedule": "schedules",
     "import_files": "importing",
     "init": "starting",
+    "learn": "learning",
     "life_table": "lifetables",
     "load": "loading",
     "open_result": "files",

@@ -47,9 +47,9 @@ def test_the_measures_agree_with_plain_arithmetic():
         "growth_rmse": math.sqrt(statistics.mean(g * g for g in growth)),
     }
     assert test.scores.set_index("projection").loc["baseline"].to_dict() == pytest.approx(expected)
-    assert test.scores["projection"].tolist() == ["baseline", "no-change", "exponential"]
+    assert test.scores["projection"].tolist() == ["baseline", "no-change"]
     np.testing.assert_allclose(column(test, "no-change"), BASE)
-    np.testing.assert_allclose(column(test, "exponential"), projected)
+    assert "no exponential projection" in " ".join(test.notes)
     small = test.by_size.iloc[0]
     assert (small["size"], small["malpe"]) == ("under 1,000", pytest.approx(percent[0]))
 
@@ -59,7 +59,7 @@ def test_years_between_steps_zeros_and_years_outside_are_said():
     with pytest.warns(ModelWarning, match="counts of 2011 are not scored"):
         test = backtest(made_up(), seen)
     np.testing.assert_allclose(column(test, "baseline"), BASE * np.exp(7 * GROWTH))
-    assert test.by_year[["year", "cells"]].values.tolist() == [[2007, 2]] * 3
+    assert test.by_year[["year", "cells"]].values.tolist() == [[2007, 2]] * 2
     for words in ("No step ends in 2007", "1 count(s) of zero", "0.00% from them"):
         assert words in " ".join(test.notes)
 
@@ -68,7 +68,8 @@ def test_earlier_counts_set_the_exponential_rate_and_later_ones_never_do():
     past = pd.concat([counts(1990, [150, 0], REGIONS[:2]), counts(1995, [1, 6000], REGIONS[:2])])
     for later in (1, 5000):
         test = backtest(made_up(), pd.concat([past, counts(2010, later)]))
-        np.testing.assert_allclose(column(test, "exponential"), [600, 750, 6000 * np.exp(-0.1)])
+        others = 2 ** ((300 - 2 * 3000) / 3300)  # doubled in ten years, and halved in five
+        np.testing.assert_allclose(column(test, "exponential"), [600, 750, 6000 * others])
 
 
 def test_counts_may_be_of_bands_of_ages_and_groups_of_regions():
@@ -87,7 +88,7 @@ def test_regions_missing_on_either_side_are_named():
     with pytest.warns(ModelWarning) as said:
         test = backtest(made_up(), counts(2005, 9, ["01", "02", "PR"]))
     assert [str(w.message)[-3:] for w in said] == ["PR.", "03."]
-    assert test.scores["cells"].tolist() == [2] * 3
+    assert test.scores["cells"].tolist() == [2] * 2
 
 
 def test_coverage_is_the_share_of_counts_within_the_draws_quantiles():
@@ -107,7 +108,10 @@ def test_coverage_is_the_share_of_counts_within_the_draws_quantiles():
         [100 / 3, 200 / 3]
     )
     assert scores.loc["scenario exponential", "coverage_95"] == 0
-    assert np.isnan(scores.loc["exponential", "coverage_95"])
+    assert np.isnan(scores.loc["no-change", "coverage_95"])
+    seen_sums = people.sum("age")[1].values  # the 80% interval is 0.92 to 1.08 of these
+    penalties = (0.16 + 10 * np.array([0, 0.01, 0.12])) * seen_sums / seen["count"]
+    assert scores.loc["baseline", "interval_score_80"] == pytest.approx(100 * penalties.mean())
     cells = (people[1:2] * [1.0, 1.15, 0.8]).rename("count")
     scores = backtest(ensemble, cells).scores
     assert scores.loc[0, ["coverage_80", "coverage_95"]].tolist() == pytest.approx(
@@ -174,7 +178,20 @@ def test_the_command_writes_scores_and_errors(cli, tmp_path):
     run = cli("backtest", result, seen, "-o", tmp_path / "s.csv", "--errors", tmp_path / "e.csv")
     assert run.status == 0
     assert all(words in run.out for words in ("no-change", "By size", "By year"))
-    assert len(pd.read_csv(tmp_path / "s.csv")) == 3 * (1 + 2 + 2)
-    assert len(pd.read_csv(tmp_path / "e.csv")) == 3 * 6
+    assert len(pd.read_csv(tmp_path / "s.csv")) == 2 * (1 + 2 + 2)
+    assert len(pd.read_csv(tmp_path / "e.csv")) == 2 * 6
     assert cli("backtest", result, seen, "-o", seen).status == 2
     assert "By size" not in cli("backtest", result, seen, "--by", "none").out
+
+
+def test_the_errors_are_told_by_age_and_give_margins():
+    people = made_up()["population"]
+    test = backtest(
+        made_up(), (people[2:] / people["age"].copy(data=[1.0, 1.1, 1.3])).rename("count")
+    )
+    own = test.by_age[test.by_age["projection"] == "baseline"]
+    np.testing.assert_allclose(own[["age", "malpe"]], [[0, 0], [5, 10], [10, 30]], atol=1e-9)
+    assert "by age" in str(test)
+    close = backtest(made_up(), people[2:].rename("count"))
+    wide, narrow = (x.uncertainty()["growth"] for x in (test, close))
+    assert wide["shared"][wide["horizons"].index(10)] > 2 * narrow["shared"][3]

@@ -104,3 +104,20 @@ def labelled_measures(found: xr.Dataset) -> Iterator[tuple[str, np.ndarray, str]
             yield f"Life expectancy, {sex}", years.sel(sex=sex).values, ".1f"
     elif years is not None:
         yield "Life expectancy", years.values, ".1f"
+
+
+def recorded_history(result: xr.Dataset) -> xr.DataArray | None:
+    """The counts of `[history]`, by `year` and the result's regions, if it records them."""
+    record = json.loads(result.attrs.get("past_counts", "{}"))
+    if not record or "compared_with" in result.attrs:
+        return None
+    counts = xr.DataArray(
+        np.array(record["count"], float), {"year": record["year"]}, ("year", "region")
+    )
+    if "region" not in result.coords or record["region"] is None:
+        return counts.sum("region", skipna=False)
+    if not set(np.ravel(result["region"])) <= set(record["region"]):
+        return None
+    return counts.assign_coords(region=np.array(record["region"], object)).sel(
+        region=result["region"].values
+    )

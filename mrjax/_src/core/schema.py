@@ -35,6 +35,7 @@ class Schema(NamedTuple):
         signed: Whether values may be negative.
         totals: Whether its rows are totals. Its labels but `year` then stay as typed, since they
             may name groups and bands, and a blank one becomes `ALL`.
+        weighted: Whether rates too may have an `exposure`.
     """
 
     values: tuple[str, ...]
@@ -43,6 +44,7 @@ class Schema(NamedTuple):
     complete: bool = False
     signed: bool = False
     totals: bool = False
+    weighted: bool = False
 
 
 _EVENTS = ("rate", "count", "probability")

@@ -48,6 +48,7 @@ _ONLY_PLAN |= {
     "grids",
     "groups",
     "uncertainty",
+    "history",
     "summaries",
     "quantiles",
 }

@@ -5,13 +5,16 @@ import json
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mrjax._src.core.schema import SCHEMAS
+from mrjax._src.core.schema import SCHEMAS, Schema
+from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.linked import plain, replaced_table
 from mrjax._src.core.version import FORMAT_VERSION, __version__
 from mrjax._src.data.folder import like_own
-from mrjax._src.data.tables.table import as_rows
+from mrjax._src.data.grids import grid
+from mrjax._src.data.tables.table import as_rows, check
 from mrjax._src.model.model import Model, lending
 from mrjax._src.model.saving import linked_frame, toml_ready
 
@@ -52,6 +55,26 @@ def fingerprint(model: Model) -> str:
     return hashlib.sha256((json.dumps(keys) + json.dumps(tables)).encode()).hexdigest()
 
 
+def _past_counts(model: Model) -> dict[str, str]:
+    """The counts of `[history]` up to the start, as JSON by year and region."""
+    if (history := model.settings.history) is None:
+        return {}
+    space, keys = model.space, ("region",) * ("region" in model.space)
+    schema = Schema(("count",), ("year", *keys), ("year", *keys))
+    table = check("history.table", history.table, TableOptions(), schema)
+    if not (known := np.array(table.labels("year")) <= model.settings.start).any():
+        table.fail(f"no count is from {model.settings.start} or before. Add earlier years.")
+    table = table.only(known[table.frame["year"].cat.codes.to_numpy()])
+    (counts, years), listed = (grid(table, space, model.settings.start, x, keys) for x in (None, 1))
+    values = np.where(listed.values > 0, counts.round(2), np.array(None)).reshape(len(years), -1)
+    record = {
+        "year": years.tolist(),
+        "region": space.labels.get("region"),
+        "count": values.tolist(),
+    }
+    return {"past_counts": json.dumps(record, separators=(",", ":"))}
+
+
 def provenance(model: Model, **run: Any) -> dict[str, Any]:
     """The attributes that record how a result was made."""
     digests = {name: table.rows.digest for name, table in model.tables.items()}
@@ -67,5 +90,6 @@ def provenance(model: Model, **run: Any) -> dict[str, Any]:
         "settings": settings_text(model),
         "input_sha256": json.dumps({name: digest for name, digest in digests.items() if digest}),
         **({"prepared": json.dumps(model.prepared.steps)} if model.prepared.steps else {}),
+        **_past_counts(model),
         **run,
     }

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mrjax._src.analysis.backtesting import printing, projections, scoring
+from mrjax._src.analysis.backtesting import printing, projections, relearning, scoring
 from mrjax._src.analysis.backtesting.counts import (
     Counts,
     Notes,
@@ -22,9 +22,11 @@ from mrjax._src.analysis.backtesting.counts import (
     read_counts,
 )
 from mrjax._src.analysis.backtesting.projections import SIMPLE, in_years
-from mrjax._src.analysis.shrinking.rewriting import baseline
+from mrjax._src.analysis.learning.history import PastCounts
+from mrjax._src.analysis.learning.past_errors import margins_of_model
+from mrjax._src.analysis.learning.reading import EVENTS, read_history
 from mrjax._src.core import memory
-from mrjax._src.core.arguments import interval_ends
+from mrjax._src.core.arguments import check_known, check_whole, interval_ends
 from mrjax._src.core.conventions import without_conventions
 from mrjax._src.core.errors import InputError, listing
 from mrjax._src.core.results import recorded_settings
@@ -35,6 +37,8 @@ from mrjax._src.core.space import ORDER
 from mrjax._src.data.tables.table import Table
 from mrjax._src.model.model import Model
 from mrjax._src.run.projection import project
+
+_DRAWS = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +53,10 @@ class Backtest:
         by_year: The same by year.
         errors: Each projection's `projected` and `observed` people, and its errors, by cell.
         notes: What was assumed or left out.
+        by_age: The scores by sex and age, if the counts have either.
+        by_level: For a history: the scores of cells, regions, groups and the whole. The other
+            scores are then those of regions' totals, and all are by `horizon`.
+        start: The year that a model starts in; None for a history.
     """
 
     scores: pd.DataFrame
@@ -56,17 +64,27 @@ class Backtest:
     by_year: pd.DataFrame
     errors: pd.DataFrame
     notes: tuple[str, ...]
+    by_age: pd.DataFrame | None = None
+    by_level: pd.DataFrame | None = None
+    start: float | None = None
+
+    def uncertainty(self) -> dict[str, Any]:
+        """Margins of error from the model's own errors, to pass as a model's `uncertainty`."""
+        if self.start is None:
+            raise InputError("A history's margins are those of mrjax.learning.learn_uncertainty.")
+        rows = self.errors[self.errors["projection"] == self.errors["projection"].iloc[0]]
+        return {"growth": margins_of_model(rows, self.start).model_dump(exclude_unset=True)}
 
     def __repr__(self) -> str:
-        return printing.report(**vars(self))
+        frames = self.scores, self.by_size, self.by_year, self.by_age, self.by_level
+        return printing.report(*frames, self.errors, self.notes)
 
 
 @dataclass(frozen=True)
 class _Runs:
-    """The people of each scenario, of a first step by rates alone, by net migration, and drawn."""
+    """The people of each scenario, by net migration, and drawn."""
 
     people: xr.DataArray
-    opening: xr.DataArray
     net: xr.DataArray | None
     ensemble: xr.Dataset | None
 
@@ -104,12 +122,7 @@ def _from_model(
     run |= {"until": until, "by": kept}
     people = project(model, components=False, **run)["population"]
     ensemble = None if draws["draws"] is None else project(model, **draws, **run)
-    opening = _scenarios(people).isel(scenario=0, drop=True)
-    if answers := {name: None for name in projections.ANSWERS if name in model.tables}:
-        free = baseline(model).replace(**answers)
-        once: dict[str, Any] = run | {"until": start + step}
-        opening = project(free, components=False, **once)["population"]
-    return counts, _Runs(people, opening, projections.net_migration(model, notes, **run), ensemble)
+    return counts, _Runs(people, projections.net_migration(model, notes, **run), ensemble)
 
 
 def _from_result(
@@ -132,8 +145,7 @@ def _from_result(
     counts = matched(table, kept, coords, settings.get("groups", {}), notes, lag)
     projections.note_controls(result, notes)
     notes.append("A result holds no rates, so no net-migration projection is scored.")
-    opening = _scenarios(people).isel(scenario=0, drop=True)
-    return counts, _Runs(people, opening, None, result if "draw" in result.dims else None)
+    return counts, _Runs(people, None, result if "draw" in result.dims else None)
 
 
 def _scored_rows(counts: Counts, steps: np.ndarray, notes: Notes) -> pd.DataFrame:
@@ -169,16 +181,20 @@ def _note_base(counts: Counts, base: xr.DataArray, start: int, notes: Notes) -> 
         )
 
 
-def _intervals(
-    ensemble: xr.Dataset, counts: Counts, years: np.ndarray, levels: Any, notes: Notes
-) -> dict[str, xr.DataArray]:
-    """The bounds of each central interval, by the name of their column."""
-    tails = {
+def _tails(levels: Any) -> dict[str, float]:
+    """The quantile of each bound of each interval, by the name of its column."""
+    return {
         f"{side}_{100 * level:g}": tail
         for level, ends in interval_ends(levels).items()
         for side, tail in zip(("lower", "upper"), ends, strict=True)
     }
-    draws = ensemble.sizes["draw"]
+
+
+def _intervals(
+    ensemble: xr.Dataset, counts: Counts, years: np.ndarray, levels: Any, notes: Notes
+) -> dict[str, xr.DataArray]:
+    """The bounds of each central interval, by the name of their column."""
+    tails, draws = _tails(levels), ensemble.sizes["draw"]
     if set(counts.sums) <= {"region"}:
         notes.append(f"Intervals are the central quantiles of {draws:,} draws.")
         totals = in_years(counts.summed(ensemble["total"]), years, counts.lag)
@@ -219,10 +235,10 @@ def _errors(counts: Counts, runs: _Runs, levels: Any, sizes: Any, notes: Notes) 
         f"scenario {name}" if name in SIMPLE else name: {key: x[:, n] for key, x in values.items()}
         for n, name in enumerate(names)
     }
-    growth = projections.starting_growth(runs.opening, counts, rows, notes)
     each[projections.NO_CHANGE] = {"projected": rows["base"]}
-    grown = rows["base"] * np.exp(growth * (counts.times(rows) - steps[0]))
-    each[projections.EXPONENTIAL] = {"projected": grown}
+    if (growth := projections.past_growth(base, int(steps[0]), counts, rows, notes)) is not None:
+        grown = rows["base"] * np.exp(growth * (counts.times(rows) - steps[0]))
+        each[projections.EXPONENTIAL] = {"projected": grown}
     if runs.net is not None:
         net = at_rows(in_years(counts.summed(runs.net), years, counts.lag), rows)
         each[projections.NET_MIGRATION] = {"projected": net}
@@ -232,10 +248,36 @@ def _errors(counts: Counts, runs: _Runs, levels: Any, sizes: Any, notes: Notes) 
     return scoring.with_errors(errors, steps[0] - counts.lag)
 
 
+def _by_age(errors: pd.DataFrame, *by: str) -> pd.DataFrame | None:
+    keys = [key for key in ("sex", "age") if key in errors]
+    return scoring.scores(errors, *by, *keys) if keys else None
+
+
+def _of_history(
+    history: PastCounts, chosen: Any, draws: int | None, levels: Any, sizes: Any, **run: Any
+) -> Backtest:
+    notes, starts = Notes(history.notes), relearning.plan(history, *chosen)
+    check_whole("number of draws", draws := _DRAWS if draws is None else draws, 0)
+    errors = relearning.errors_of(history, starts, draws, _tails(levels), sizes, notes, **run)
+    notes.append(
+        f"A model was learned in each of {listing(starts, 12)}, from the years up to it alone."
+    )
+    if draws:
+        notes.append(f"Intervals are the central quantiles of {draws:,} draws.")
+    regions, cells = (errors[errors["level"] == x] for x in (relearning.REGIONS, relearning.CELLS))
+    by = [scoring.scores(regions, "horizon", *keys) for keys in ([], ["size"], ["year"])]
+    by_level = scoring.scores(errors, "horizon", "level")
+    return Backtest(by[0], by[1], by[2], errors, tuple(notes), _by_age(cells, "horizon"), by_level)
+
+
 def backtest(
-    model: Model | xr.Dataset,
-    observed: Any,
+    model: Any,
+    observed: Any = None,
     *,
+    starts: Sequence[int] | None = None,
+    horizons: Sequence[int] | None = None,
+    events: Mapping[str, Any] | None = None,
+    groups: Any = None,
     observed_date: str | None = None,
     by: Sequence[str] | None = None,
     sizes: Sequence[float] | None = None,
@@ -247,19 +289,22 @@ def backtest(
     device: Device | None = None,
     recipe: str | Path | Mapping[str, Any] | None = None,
 ) -> Backtest:
-    """Score a model's scenarios against later counts, beside three simple projections.
-
-    Those assume no change, each place's growth rate at the start, and the model's own net
-    migration rates in place of its flows.
+    """Score a model against later counts, or `learn` against a history, beside simple projections.
 
     Args:
-        model: A model, which is projected to the last count; or a result.
+        model: A model, which is projected to the last count; or a result. Without `observed`, a
+            history as `learn` takes it, from which a model is learned in each starting year.
         observed: Counts by `year` and any dimensions: a path, a data frame or an array. Counts
             from before the start set the exponential projection's growth rates.
+        starts: For a history, the starting years; by default up to eight.
+        horizons: For a history, the years ahead to score; by default 5 and 10.
+        events: For a history, tables of events under the names of `learn`'s arguments.
+        groups: For a history, larger regions as for `learn`, whose sums are scored too.
         observed_date: The day of the year of the counts, if it is not the model's `base_date`.
         by: The dimensions to score, if not all that the counts have.
         sizes: The bounds between classes of places; by default the powers of ten.
-        draws: The number of draws of the model's uncertainty, for the intervals' coverage.
+        draws: The number of draws of the model's uncertainty, for the intervals' coverage. For a
+            history it is 200 by default, and 0 scores no intervals.
         seed: As for `project`, and so are `method` and `device`.
         levels: The shares of the draws that the intervals hold.
         keep_controls: Keep the model's `controls` and `observed`, if they were known at the start.
@@ -267,6 +312,28 @@ def backtest(
     """
     interval_ends(levels)
     scoring.size_classes(np.zeros(0), sizes)
+    if observed is None:
+        if isinstance(model, Model) or "step" in getattr(model, "attrs", {}):
+            raise InputError("A model or a result is scored against later counts. Give `observed`.")
+        for name in (
+            x
+            for x, given in (
+                ("by", by),
+                ("keep_controls", keep_controls or None),
+                ("method", method),
+            )
+            if given is not None
+        ):
+            raise InputError(f"`{name}` is for a model with observed counts. Leave it out.")
+        check_known(events or (), EVENTS, "events: there is no kind of event")
+        history = read_history(model, events, observed_date, groups, recipe)
+        return _of_history(
+            history, (starts, horizons), draws, levels, sizes, seed=seed, device=device
+        )
+    if any(given is not None for given in (starts, horizons, events, groups)):
+        raise InputError(
+            "Starts, horizons, events and groups are for a history alone. Leave them out."
+        )
     table, notes = read_counts(observed, recipe), Notes()
     if isinstance(model, Model):
         random, run = {"draws": draws, "seed": seed}, {"method": method, "device": device}
@@ -281,4 +348,7 @@ def backtest(
         counts, runs = _from_result(without_conventions(model), table, lag, by, notes)
     errors = _errors(counts, runs, levels, sizes, notes)
     by_size, by_year = scoring.scores(errors, "size"), scoring.scores(errors, "year")
-    return Backtest(scoring.scores(errors), by_size, by_year, errors, tuple(notes))
+    start = float(runs.people["year"][0]) - lag
+    return Backtest(
+        scoring.scores(errors), by_size, by_year, errors, tuple(notes), _by_age(errors), start=start
+    )

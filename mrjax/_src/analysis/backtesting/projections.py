@@ -104,40 +104,32 @@ def in_years(array: xr.DataArray, years: np.ndarray, lag: float) -> xr.DataArray
     return geometric.where(growing, before * (1 - part) + after * part)
 
 
-def starting_growth(
-    people: xr.DataArray, counts: Counts, rows: pd.DataFrame, notes: Notes
-) -> np.ndarray:
-    """The annual growth rate of each row's place, as it was known at the start.
+def past_growth(
+    base: xr.DataArray, start: int, counts: Counts, rows: pd.DataFrame, notes: Notes
+) -> np.ndarray | None:
+    """The annual growth rate of each row's place, from its earliest count to the start.
 
-    That is its growth since its earliest count before the start, and otherwise that which the
-    base population and its rates give over the first step.
+    It is None without earlier counts: a rate taken from the model would be no yardstick for it.
     """
-    start, second = people["year"].values[:2]
-    first = counts.summed(people.isel(year=[0, 1]), only=["region"])
-    base, then = (at_rows(first.isel(year=n, drop=True), rows) for n in (0, 1))
-    rates = _growth(base, then, second - start)
-    earlier, known = counts.rows[counts.times(counts.rows) < start], np.zeros(len(rows), bool)
+    earlier = counts.rows[counts.times(counts.rows) < start]
+    place, rates = [key for key in ("region",) if key in earlier], np.full(len(rows), np.nan)
     if len(earlier):
-        place = [key for key in ("region",) if key in earlier]
-        base = at_rows(counts.summed(people.isel(year=0, drop=True)), earlier)
-        sums = earlier.assign(base=base).groupby(["year", *place], as_index=False)
-        past = sums[["count", "base"]].sum()
+        sums = earlier.assign(base=at_rows(counts.summed(base), earlier))
+        past = sums.groupby(["year", *place], as_index=False)[["count", "base"]].sum()
         past["rate"] = _growth(past["count"], past["base"], start - counts.times(past))
         past = past.dropna().drop_duplicates(place) if place else past.dropna()[:1]
-        history = looked_up(rows, past, place, "rate")
-        known = np.isfinite(history)
-        rates = np.where(known, history, rates)
-        if known.any():
-            notes.append(
-                f"The exponential projection continues each place's growth from its earliest count "
-                f"({past['year'].min()} at the earliest) to {start}."
-            )
-    if not known.all():
-        notes.append(
-            f"{'For places without one, it' if known.any() else 'The exponential projection'} "
-            f"holds the growth rate that each place's base population and rates give in {start}."
-        )
-    return np.nan_to_num(rates)
+        rates = looked_up(rows, past, place, "rate")
+    if not (known := np.isfinite(rates)).any():
+        notes.append(f"No count is from before {start}, so no exponential projection is scored.")
+        return None
+    notes.append(
+        f"The exponential projection continues each place's growth from its earliest count "
+        f"({past['year'].min()} at the earliest) to {start}."
+        + " Places without one grow as the others do together."
+        * (not known.all())
+    )
+    overall = np.average(past["rate"], weights=past["base"])
+    return np.where(known, rates, overall)
 
 
 def _growth(first: Any, last: Any, years: Any) -> np.ndarray:

@@ -10,7 +10,7 @@ from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError
 
 
-def with_errors(rows: pd.DataFrame, start: float) -> pd.DataFrame:
+def with_errors(rows: pd.DataFrame, start: float | pd.Series) -> pd.DataFrame:
     """Rows of `projected` and `observed` people, with their errors in percent."""
     share = ratio_or_nan(rows["projected"], rows["observed"])
     growing = (share > 0) & (rows["base"] > 0)
@@ -47,5 +47,9 @@ def scores(errors: pd.DataFrame, *by: str) -> pd.DataFrame:
         inside = 100.0 * errors["observed"].between(lower, upper)
         terms[f"inside_{level}"] = inside.where(lower.notna())
         measures[f"coverage_{level}"] = (f"inside_{level}", "mean")
+        missed = abs(errors["observed"] - errors["observed"].clip(lower, upper))
+        score = upper - lower + 2 / (1 - float(level) / 100) * missed
+        terms[f"score_{level}"] = 100 * ratio_or_nan(score, errors["observed"])
+        measures[f"interval_score_{level}"] = (f"score_{level}", "mean")
     found = terms.groupby([*by, "projection"], observed=True).agg(**measures).reset_index()
     return found.assign(growth_rmse=np.sqrt(found["growth_rmse"])).astype({"projection": str})

@@ -36,7 +36,7 @@ def shrinkable(model: Any, **changes: Any) -> Model:
 def baseline(model: Model) -> Model:
     """The model without its scenarios and uncertainty."""
     given = [name for name in _VARIATIONS if name in model.settings.model_fields_set]
-    return model.replace(**{name: {} for name in given})
+    return model.replace(history=None, **{name: {} for name in given})
 
 
 def carried_settings(model: Model) -> dict[str, Any]:

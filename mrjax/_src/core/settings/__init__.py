@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from mrjax._src.core.dates import date_name, elapsed
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.settings.forecasts import Forecast
+from mrjax._src.core.settings.history import ShownHistory
 from mrjax._src.core.settings.preparation import Preparation
 from mrjax._src.core.settings.responses import Reclassification, Response
 from mrjax._src.core.settings.scenarios import BASELINE, Assumptions, Scenario, expand
@@ -82,6 +83,7 @@ class Settings(Section):
     scenarios: dict[str, Scenario] = {}
     grids: dict[str, dict[str, Any]] = {}
     uncertainty: Uncertainty = Uncertainty()
+    history: ShownHistory | None = None
     forecasts: dict[str, Forecast] = {}
     summaries: dict[str, Summary] = {}
     quantiles: list[Share] = [0.025, 0.1, 0.5, 0.9, 0.975]

@@ -32,7 +32,7 @@ class Past(Recipe):
 class Forecast(Section):
     """A time series model of one or more components."""
 
-    method: Literal["var", "arima", "lee-carter"]
+    method: Literal["var", "arima", "lee-carter", "li-lee"]
     fertility: Past | None = None
     mortality: Past | None = None
     migration: Past | None = None
@@ -68,6 +68,11 @@ class Forecast(Section):
         return {name: past for name in FORECASTABLE if (past := getattr(self, name))}
 
     @property
+    def by_index(self) -> bool:
+        """Whether an index stands for the rates of all ages."""
+        return self.method in ("lee-carter", "li-lee")
+
+    @property
     def terms(self) -> tuple[int, int, int]:
         """The order, or the method's default."""
         return self.order or ((1, 0, 0) if self.method == "var" else (0, 1, 0))
@@ -79,9 +84,9 @@ class Forecast(Section):
                 f"there is no history. Give one for any of {listing(FORECASTABLE)}, as in "
                 'mortality = { table = "past_deaths.csv" }.'
             )
-        if len(self.histories) > 1 and (self.method == "lee-carter" or self.schedule):
+        if len(self.histories) > 1 and (self.by_index or self.schedule):
             raise ValueError("this method takes one component. Give each its own forecast.")
-        if self.method == "lee-carter" and self.schedule:
+        if self.by_index and self.schedule:
             raise ValueError('Lee-Carter takes no `schedule`. Remove it, or set method = "arima".')
         for key in ("hold", "variant", "standard"):
             if getattr(self, key) and not self.schedule:

@@ -13,7 +13,7 @@ Visit = Callable[[str, Any, tuple[str, ...]], Any]
 
 #: The settings below which such keys can stand, beneath at least one name of the user's.
 _NAMED = ("scenarios", "grids", "uncertainty", "forecasts", "schedules")
-_PLAIN = ("response", "reclassification", "assumptions")
+_PLAIN = ("response", "reclassification", "assumptions", "history")
 
 #: The settings that hold changes, with the depth at which they name a component.
 _CHANGING = {"scenarios": 2, "grids": 2, "assumptions": 1}

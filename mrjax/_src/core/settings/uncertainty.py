@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from mrjax._src.core.ages import WORKING_AGES
@@ -16,6 +17,8 @@ class Shock(Section):
 
     sd: float | None = Field(None, ge=0)
     """The standard deviation of a year's noise in the log multiplier."""
+    base_sd: float | None = Field(None, ge=0)
+    """The standard deviation of the error in the log of the base rates, which lasts."""
     persistence: float = Field(1.0, ge=-1, le=1)
     """The share of the log multiplier that carries over to the next year."""
     correlation: Share = 0.0
@@ -29,11 +32,56 @@ class Shock(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.sd is None and self.table is None:
-            raise ValueError("give `sd`, or a `table` of trajectories.")
+        if self.sd is None and self.base_sd is None and self.table is None:
+            raise ValueError("give `sd`, or a `table` of trajectories, or `base_sd`.")
         if self.correlation + sum(self.within.values()) > 1 + 1e-12:
             raise ValueError("`correlation` and `within` add up to more than 1. Lower them.")
         return self
+
+
+_Margins = Annotated[list[Annotated[float, Field(ge=0, le=2)]], BeforeValidator(listed)]
+
+
+class GrowthError(Section):
+    """How far populations turn out from the projection.
+
+    A margin is the error in the logarithm of a population that four draws in five stay within.
+    """
+
+    horizons: Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(listed)]
+    """The years ahead for which margins are given. Beyond the last they rise in proportion."""
+    shared: _Margins
+    """The margins of the sum of all regions."""
+    local: dict[Annotated[int, Field(ge=1)], _Margins] = Field(default_factory=dict)
+    """For places of some sizes, the margins of their shares of that sum."""
+    within: dict[str, Share] = Field(default_factory=dict)
+    """The correlation of local errors in the same group of a grouping in `[groups]`."""
+    table: TableSource = None
+    """Each region's `multiplier` of its local margins."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        if not self.horizons or self.horizons != sorted(set(self.horizons)):
+            raise ValueError("`horizons` must rise. Give them like [1, 5, 10].")
+        if any(len(x) != len(self.horizons) for x in (self.shared, *self.local.values())):
+            raise ValueError("give one margin for each of the `horizons`, in every list.")
+        if sum(self.within.values()) > 1 + 1e-12:
+            raise ValueError("the correlations in `within` add up to more than 1. Lower them.")
+        return self
+
+    def margins(self, years: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The shared margins by year ahead, and the local ones by (year ahead, place)."""
+
+        def by_year(given: list[float]) -> np.ndarray:
+            inside = np.interp(years, [0, *self.horizons], [0, *given])
+            return np.asarray(inside * np.maximum(years / self.horizons[-1], 1))
+
+        local = dict(sorted(self.local.items())) or {1: [0.0] * len(self.horizons)}
+        known = np.array([by_year(given) for given in local.values()]).T
+        logs = np.log(np.maximum(sizes, 1))
+        return by_year(self.shared), np.array(
+            [np.interp(logs, np.log(list(local)), x) for x in known]
+        )
 
 
 class Uncertainty(Section):
@@ -41,6 +89,8 @@ class Uncertainty(Section):
 
     whole_persons: bool = False
     """Whether each person's events are drawn too."""
+    growth: GrowthError | None = None
+    """Errors stated for the population itself, which births, deaths and moves are made to give."""
     fertility: Shock | None = None
     mortality: Shock | None = None
     migration: Shock | None = None

@@ -95,6 +95,6 @@ def value_column(frame: pd.DataFrame, schema: Schema, source: str) -> str:
             f"{source} needs exactly one value column, named {' or '.join(schema.values)}. "
             f"Its columns are {listing(frame.columns)}."
         )
-    if "exposure" in frame and values != ["count"]:
+    if "exposure" in frame and values != ["count"] and not (schema.weighted and values == ["rate"]):
         raise InputError(f"{source}: `exposure` goes with a `count`. Remove the column.")
     return values[0]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, extra, warn
 from mrjax._src.core.settings.forecasts import Forecast
 from mrjax_kernels.processes import Process
@@ -19,6 +20,9 @@ _ROUNDS = 40
 
 #: Beyond this many series their correlations are not reported, for the size of the matrix.
 _MOST_CORRELATED = 1000
+
+#: The most of a period's departure from Li-Lee's common trend that carries over to the next.
+_MOST_LASTING = 0.95
 
 
 class Equations(NamedTuple):
@@ -132,6 +136,28 @@ def _arma(x: np.ndarray, lags: int, terms: int, constant: bool, name: str) -> Eq
     return Equations(np.array([intercept]), ar[None], ma, pending, residuals, sd, error)
 
 
+def _fading(x: np.ndarray) -> Equations:
+    """Series that each return to a level of their own, by one lag below `_MOST_LASTING`."""
+    before, after = x[:-1] - x[:-1].mean(0), x[1:] - x[1:].mean(0)
+    lag = np.clip(ratio((before * after).sum(0), (before**2).sum(0)), 0, _MOST_LASTING)
+    residuals, none = after - lag * before, np.zeros((0, x.shape[1]))
+    sd = np.sqrt((residuals**2).sum(0) / max(len(after) - 2, 1))
+    intercept, error = x[1:].mean(0) - lag * x[:-1].mean(0), np.full(len(sd), len(after) ** -0.5)
+    return Equations(intercept[None], lag[None, None], none, none, residuals, sd, error)
+
+
+def _beside(first: np.ndarray, second: np.ndarray, field: str) -> np.ndarray:
+    """One field of two sets of equations, with their series side by side."""
+    if field == "residuals":
+        shared = min(len(first), len(second))
+        return np.hstack([first[-shared:], second[-shared:]])
+    if field in ("intercept", "lags"):
+        second = np.repeat(second, len(first), 0)
+    shape = np.maximum(first.shape, second.shape)[:-1]
+    padded = (np.pad(x, [*((0, n) for n in shape - x.shape[:-1]), (0, 0)]) for x in (first, second))
+    return np.concatenate(list(padded), -1)
+
+
 def _noise(equations: Equations) -> np.ndarray:
     """A factor of the covariance with the residuals' correlations; of low rank if they are few."""
     norms = np.linalg.norm(equations.residuals, axis=0)
@@ -190,7 +216,8 @@ def estimate(
     lags, differences, terms = forecast.terms
     constant = differences == 0 or (differences == 1 and forecast.drift)
     _check_length(len(series), len(names), forecast, constant, where)
-    x = np.diff(series, differences, axis=0)
+    ordered = 1 if forecast.method == "li-lee" else len(names)
+    x = np.diff(series[:, :ordered], differences, axis=0)
     rng = np.random.default_rng(0) if forecast.parameter_uncertainty else None
     if forecast.method == "var" and len(names) > 1:
         equations = _var(x, constant, rng, where)
@@ -200,7 +227,7 @@ def estimate(
             _arma(column, lags, terms, constant, f"{where}, {name}")
             if terms
             else _autoregression(column, lags, constant, rng)
-            for column, name in zip(x.T, names, strict=True)
+            for column, name in zip(x.T, names[:ordered], strict=True)
         ]
         equations = Equations(*(np.stack(parts, -1) for parts in zip(*each, strict=True)))
         roots = _root(equations.lags[0].T)
@@ -211,8 +238,12 @@ def estimate(
             "forecast runs away. Use a longer history, or an `order` with one more difference.",
             code="explosive-forecast",
         )
-    intercept, own_lags, averages, pending, *_, error = equations
+    whole_lags = _undifferenced(equations.lags, differences)
+    if ordered < len(names):
+        fading = _fading(series[:, ordered:])
+        equations = Equations(*map(_beside, equations, fading, Equations._fields))
+        whole_lags = _beside(whole_lags, fading.lags, "lags")
+    intercept, _, averages, pending, *_, error = equations
     noise, error = _noise(equations), error * forecast.parameter_uncertainty
-    whole_lags = _undifferenced(own_lags, differences)
     process = Process(series, intercept, whole_lags, averages, pending, noise, error)
     return process, _report(equations, noise, names)

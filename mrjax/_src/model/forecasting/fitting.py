@@ -23,7 +23,7 @@ from mrjax._src.core.version import FORMAT_VERSION, __version__
 from mrjax._src.data.tables.table import as_rows
 from mrjax._src.model.forecasting.estimation import estimate
 from mrjax._src.model.forecasting.history import COUNTED, History, read
-from mrjax._src.model.forecasting.indexes import Reduction, lee_carter, logarithms
+from mrjax._src.model.forecasting.indexes import Reduction, lee_carter, li_lee, logarithms
 from mrjax_kernels import compiled
 from mrjax_kernels.processes import Innovations, Process, innovations, path
 
@@ -205,7 +205,7 @@ class Fit:
             if not np.isfinite(later.values).any():
                 later.fail("no years are left to score on. Hold some out with `through`.")
         variables, coverage, cases = {}, [], []
-        smoothed = self.settings.method == "lee-carter" or self.settings.schedule is not None
+        smoothed = self.settings.by_index or self.settings.schedule is not None
         for name, (central, paths) in self._paths(len(years), draws, seed, jump_off).items():
             later = laters[name]
             seen, observed = np.isin(years, later.years), later.values
@@ -258,7 +258,7 @@ def _reduce(history: History, forecast: Forecast) -> Reduction:
         from mrjax._src.model.forecasting.schedules import schedule_parameters
 
         return schedule_parameters(history, forecast)
-    return (lee_carter if forecast.method == "lee-carter" else logarithms)(history)
+    return {"lee-carter": lee_carter, "li-lee": li_lee}.get(forecast.method, logarithms)(history)
 
 
 def fit_settings(forecast: Forecast, where: str, model: HasLabels | None = None) -> Fit:
@@ -290,8 +290,8 @@ def fit_settings(forecast: Forecast, where: str, model: HasLabels | None = None)
 def fit(method: str, **keys: Any) -> Fit:
     """Estimate a forecast from history alone, with no model.
 
-    `method` is ``"var"``, ``"arima"`` or ``"lee-carter"``. The keywords are those of an entry of
-    `[forecasts]`, and a component may be given as its table or that table's file::
+    `method` is ``"var"``, ``"arima"``, ``"lee-carter"`` or ``"li-lee"``. The keywords are those of
+    an entry of `[forecasts]`, and a component may be given as its table or that table's file::
 
         fit("lee-carter", mortality=deaths, since=1950).forecast(2050)
     """

@@ -128,10 +128,17 @@ def _as_hazards(table: Table) -> Table:
 def _checked(component: str, past: Past, where: str) -> Table:
     keys = (*SCHEMAS[component].keys, *(["region"] if component == "migration" else []))
     values = ("count",) if component in COUNTED else ("rate", "count")
-    schema = Schema(values + ("probability",) * (component == "mortality"), keys, ("year",))
+    schema = Schema(
+        values + ("probability",) * (component == "mortality"), keys, ("year",), weighted=True
+    )
     table = check(f"{where}.{component}", past.table, past, schema)
     if table.frame.empty:
         table.fail("there are no rows. Add them.")
+    if table.value == "rate" and "exposure" in table.frame:
+        counts = table.frame.drop(columns="rate").assign(
+            count=table.values * table.frame["exposure"]
+        )
+        table = replace(table, rows=replace(table.rows, frame=counts), value="count")
     table = _as_hazards(table) if table.value == "probability" else table
     frame = table.frame
     if table.value == "count" and component not in COUNTED and "exposure" not in frame:

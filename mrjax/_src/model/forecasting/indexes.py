@@ -1,4 +1,4 @@
-"""The series that a process follows in place of the rates: their logs, or Lee-Carter's index."""
+"""The series that a process follows in place of the rates: their logs, or Lee-Carter's indexes."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,15 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from mrjax._src.core.errors import listing, warn
+from mrjax._src.model.forecasting.bilinear import Bilinear, of_counts, of_rates
 from mrjax._src.model.forecasting.history import History
 from mrjax_kernels.arrays import pytree
 from mrjax_kernels.shapes import Array
-
-_MOST_ROUNDS = 5000
-
-#: The change in any fitted log rate at which the Poisson fit has settled.
-_SETTLED = 1e-9
-
 
 #: A pytree that turns (period, index) into rates, as (period, series).
 Curve = Callable[[jax.Array], jax.Array]
@@ -66,56 +62,79 @@ def logarithms(history: History) -> Reduction:
     return Reduction(logs, history.names(), curve, xr.Dataset())
 
 
-def _first_component(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    a = logs.mean(0)
-    left, sizes, right = np.linalg.svd(logs - a, full_matrices=False)
-    return a, right[0], left[:, 0] * sizes[0]
+_NO_ZEROS = "Give count and exposure, which may hold zeros, or wider ages."
 
 
-def _poisson(events: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, ...] | None:
-    """Maximum likelihood, by Newton steps on a, k and b in turn; None if there is no maximum."""
-    pooled = events.sum(0) / exposure.sum(0)
-    a, b, k = _first_component(np.log((events + 0.5) / (exposure + 0.5 / pooled)))
+def _each_schedule(history: History, trend: np.ndarray | float = 0.0) -> tuple[Bilinear, list[str]]:
+    """Every schedule's fit beyond a `trend` in the log rates, and the names of the noisy ones."""
+    owner, names = history.schedules()
+    ages, noisy = history.series["age"].to_numpy(float), []
+    (a, b), k = np.zeros((2, len(owner))), np.zeros((len(history.years), len(names)))
+    counted = history.exposure is not None
+    known = history.exposure * np.exp(trend) if counted else _logs(history, _NO_ZEROS) - trend
+    for index, name in enumerate(names):
+        own = owner == index
+        a[own], b[own], k[:, index], doubtful = (
+            of_counts(history.events[:, own], known[:, own], ages[own])
+            if counted
+            else of_rates(known[:, own], ages[own])
+        ).normalised()
+        noisy += [name] * doubtful
+    return Bilinear(a, b, k), noisy
 
-    def newton(slope: np.ndarray, axis: int) -> np.ndarray:
-        expected = exposure * np.exp(a + b * k[:, None])
-        curvature = (expected * slope**2).sum(axis)
-        move = ((events - expected) * slope).sum(axis) / np.where(curvature > 0, curvature, 1)
-        return move / np.maximum(abs(move) * abs(slope).max(), 1)  # at most 1 in any log rate
 
-    for _ in range(_MOST_ROUNDS):
-        before = a + b * k[:, None]
-        a = a + newton(np.ones(1), 0)
-        k = k + newton(b, 1)
-        a, k = a + b * k.mean(), k - k.mean()
-        b = b + newton(k[:, None], 0)
-        if abs(a + b * k[:, None] - before).max() < _SETTLED:
-            return a, b, k
-    return None
+def _warn_of_noise(history: History, noisy: list[str], remedy: str) -> None:
+    if noisy:
+        warn(
+            f"{history.source}: the events are so few that the ages' trends differ mostly by "
+            f"chance for {listing(map(repr, noisy), 3)}, so b(x) is smoothed over the ages. "
+            + remedy,
+            code="thin-history",
+        )
+
+
+def _report(history: History, fit: Bilinear) -> xr.Dataset:
+    report = xr.Dataset({"a": history.label(fit.a), "b": history.label(fit.b)})
+    report["k"] = history.label(fit.k[:, history.schedules()[0]], without="age", year=history.years)
+    return report
 
 
 def lee_carter(history: History) -> Reduction:
     """``log rate = a(age) + b(age) k(year)`` for each sex, region and other label."""
+    (owner, names), (fit, noisy) = history.schedules(), _each_schedule(history)
+    remedy = 'For more detail, give a larger population\'s history, or pool several with "li-lee".'
+    _warn_of_noise(history, noisy, remedy)
+    return Reduction(fit.k, list(names), LogLinearRates(fit.a, fit.b, owner), _report(history, fit))
+
+
+@pytree
+class CoherentRates:
+    """Each rate is its `own` curve of the later indexes, times ``exp(common * the first)``."""
+
+    common: Array
+    own: LogLinearRates
+
+    def __call__(self, indexes: jax.Array) -> jax.Array:
+        return self.own(indexes[..., 1:]) * jnp.exp(self.common * indexes[..., :1])
+
+
+def li_lee(history: History) -> Reduction:
+    """``log rate = a + B(age) K(year) + b k``: one trend, and departures that fade."""
     owner, names = history.schedules()
-    a, b = np.zeros((2, len(owner)))
-    k = np.zeros((len(history.years), len(names)))
+    if len(names) < 2:
+        history.fail('Li-Lee needs several sexes or regions. Add them, or use "lee-carter".')
+    ages, age = np.unique(history.series["age"].to_numpy(int), return_inverse=True)
+    at_age = np.eye(len(ages))[age]
     if history.exposure is None:
-        logs = _logs(history, "Give count and exposure, which may hold zeros, or wider ages.")
-    for index, name in enumerate(names):
-        own = owner == index
-        found = (
-            _first_component(logs[:, own])
-            if history.exposure is None
-            else _poisson(history.events[:, own], history.exposure[:, own])
-        )
-        if found is None:
-            history.fail(
-                f"Lee-Carter finds no best fit for {name}, as some ages have too few events. "
-                "Merge them with `ages`, or merge regions with `groups`."
-            )
-        level, slope, path = found
-        scale = slope.sum() if abs(slope.sum()) > 1e-6 else 1
-        a[own], b[own], k[:, index] = level, slope / scale, path * scale
-    report = xr.Dataset({"a": history.label(a), "b": history.label(b)})
-    report["k"] = history.label(k[:, owner], without="age", year=history.years)
-    return Reduction(k, list(names), LogLinearRates(a, b, owner), report)
+        common = of_rates(_logs(history, _NO_ZEROS) @ at_age / at_age.sum(0), ages)
+    else:
+        common = of_counts(history.events @ at_age, history.exposure @ at_age, ages)
+    common = common.normalised()
+    _warn_of_noise(history, ["all together"] * common.noisy, "For more detail, add other regions.")
+    fit, _ = _each_schedule(history, common.b[age] * common.k[:, None])
+    report = _report(history, fit)
+    report["B"] = xr.DataArray(common.b, {"age": ages})
+    report["K"] = xr.DataArray(common.k, {"year": history.years})
+    curve = CoherentRates(common.b[age], LogLinearRates(fit.a, fit.b, owner))
+    indexes = np.column_stack([common.k, fit.k])
+    return Reduction(indexes, [f"{history.component}, common", *names], curve, report)

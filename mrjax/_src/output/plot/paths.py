@@ -13,7 +13,16 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import Labels
 from mrjax._src.core.released import renamed
 from mrjax._src.output.plot import style
-from mrjax._src.output.plot.values import cells_of, name_of, one, pick, quantiles, series, titled
+from mrjax._src.output.plot.values import (
+    cells_of,
+    name_of,
+    one,
+    past,
+    pick,
+    quantiles,
+    series,
+    titled,
+)
 
 #: The central intervals of a fan.
 LEVELS = (0.8, 0.95)
@@ -36,6 +45,20 @@ def _bands(ax: Axes, values: xr.DataArray, levels: Any, colour: str, alpha: floa
     return list(ends)
 
 
+def _history(ax: Axes, counts: xr.DataArray | None) -> list[tuple[Any, str]]:
+    """Draw the counts that a projection continues. Returns their entry of the legend."""
+    if counts is None:
+        return []
+    sparse = (np.diff(counts["year"]) > 1).any()
+    look: dict[str, Any] = {
+        "color": style.INK,
+        "linewidth": 2,
+        "marker": "o" if sparse else "",
+        "markersize": 4,
+    }
+    return [(ax.plot(counts["year"], counts, **look)[0], "Counted")]
+
+
 def _over_years(result: xr.Dataset) -> None:
     if "year" not in cells_of(result).dims:
         raise InputError("The result is of a single year. Plot it before choosing one.")
@@ -53,6 +76,8 @@ def fan(
 ) -> Axes:
     """A projection over time: the median of its draws within their intervals, or else one line.
 
+    The population continues the line of the model's `[history]`, if it has one.
+
     Args:
         result: A projection, or the differences from `mrjax.compare`.
         variable: ``population``, an entry of `[summaries]`, or an event such as ``births``.
@@ -67,12 +92,16 @@ def fan(
     values, (name, unit) = series(result, variable, cells), name_of(result, variable)
     ax = style.axes(ax, titled(name, result, cells), ylabel=unit)
     line = _line(ax, values, color=style.BLUE)
+    counted = _history(ax, past(result, variable, cells))
     if "draw" in values.dims:
         bands = []
         for layers, width in enumerate(_bands(ax, values, levels, style.BLUE, 0.18), 1):
             shade = Patch(color=style.BLUE, alpha=1 - 0.82**layers, linewidth=0)
             bands.append((shade, f"{100 * width:g}% of draws"))
-        style.legend(ax, [(line, f"Median of {values.sizes['draw']:,}"), *reversed(bands)])
+        median = line, f"Median of {values.sizes['draw']:,}"
+        style.legend(ax, [*counted, median, *reversed(bands)])
+    elif counted:
+        style.legend(ax, [*counted, (line, "Projected")])
     style.by_year(ax)
     return ax
 
@@ -134,6 +163,7 @@ def scenarios(
     if banded:
         shares = " and ".join(f"{100 * level:g}%" for level in interval_ends(levels))
         entries.append((Patch(color=style.GREY, alpha=0.3, lw=0), f"{shares} of draws"))
-    style.legend(ax, entries)
+    counted = _history(ax, past(result, variable, cells) if against is None else None)
+    style.legend(ax, [*counted, *entries])
     style.by_year(ax)
     return ax

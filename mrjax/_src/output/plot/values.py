@@ -10,7 +10,7 @@ from mrjax._src.core.arguments import check_known
 from mrjax._src.core.conventions import units_of
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.groups import Labels, chosen_in
-from mrjax._src.core.results import LONG_NAMES, MEASURED, recorded_settings
+from mrjax._src.core.results import LONG_NAMES, MEASURED, recorded_history, recorded_settings
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.section import listed
 from mrjax._src.core.text_tables import summed
@@ -100,6 +100,25 @@ def series(
         check_known([variable], known, "The result has no")
         array = result[variable]
     return added(pick(result, array, cells), "draw", *kept, "year")
+
+
+def past(
+    result: xr.Dataset, variable: str, cells: Mapping[str, Labels], *kept: str
+) -> xr.DataArray | None:
+    """The history that a series continues, if the result records one of just those people."""
+    people, history = cells_of(result), recorded_history(result)
+    picked = {key for key, labels in cells.items() if labels is not None}
+    if history is None or variable not in ("population", TOTAL) or not picked <= {"region"}:
+        return None
+    history = pick(result, history, cells)
+    history = history.sum([d for d in history.dims if d not in ("year", *kept)], skipna=False)
+    # A result that was cut to some ages or years no longer starts where the history ends.
+    start = recorded_settings(result.attrs).get("start")
+    first = series(result, variable, cells).isel(year=0).mean()
+    whole = people["year"][0] == start and abs(
+        first / max(float(history[-1].sum()), 1) - 1
+    ) < 0.02 * (1 + start - history["year"][-1])
+    return history if whole and history.sizes["year"] > 1 else None
 
 
 def quantiles(values: xr.DataArray, *levels: float) -> np.ndarray:

@@ -11,6 +11,8 @@ import xarray as xr
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import listing
 from mrjax._src.core.results import recorded_settings
+from mrjax._src.core.settings.history import PastScore, score_columns
+from mrjax._src.core.settings.scenarios import AMOUNTS
 from mrjax._src.core.text_tables import spaced
 from mrjax._src.output.plot.events import event, has_components
 from mrjax._src.output.plot.values import added, cells_of, step_of
@@ -42,6 +44,7 @@ _SECTIONS = {
 _KEYS = {
     "exceeds": "compared with",
     "sd": "yearly standard deviation",
+    "base_sd": "standard deviation of the base rates",
     "scale": "multiplied by",
     "off": "switched off",
 }
@@ -58,6 +61,12 @@ def words(node: Any) -> str:
     if not isinstance(node, Mapping):
         plain = f"{node:,.10g}" if isinstance(node, float) else str(node)
         return ("no", "yes")[node] if isinstance(node, bool) else plain
+    if {"horizons", "shared"} <= set(node):
+        margins = (
+            f"{x:.1%} in {years}" for years, x in zip(node["horizons"], node["shared"], strict=True)
+        )
+        local = " Each region has an error of its own besides." * ("local" in node)
+        return f"four totals in five are within about {listing(margins)} years.{local}"
     if node and all(key.lstrip("-").isdecimal() for key in node):
         return " to ".join(f"{words(node[year])} in {year}" for year in sorted(node, key=int))
     nested = any(isinstance(x, list) and x and isinstance(x[0], Mapping) for x in node.values())
@@ -69,6 +78,8 @@ def _phrase(key: str, value: Any) -> str:
     name = _KEYS.get(key, key.replace("_", " "))
     if key in ("table", "model"):  # a result holds only their hashes
         return f"from another {key} ({str(value)[:8]})"
+    if isinstance(value, str) and key in AMOUNTS and len(value) == 64:
+        return f"{name} a table ({value[:8]})"
     if key == "measure":
         return value.replace("_", " ")
     return name if value is True else f"{name} {words(value)}"
@@ -134,6 +145,20 @@ def facts(result: xr.Dataset) -> dict[str, str]:
     return found | {heading: str(attrs[key]) for key, heading in recorded.items() if key in attrs}
 
 
+def track_record(result: xr.Dataset) -> PageTable | None:
+    """How the method that made the model did when it was started in earlier years."""
+    if not (scores := recorded_settings(result.attrs).get("history", {}).get("scores")):
+        return None
+    note = (
+        "The method was started in earlier years, from what was known then, and each region's "
+        "total was set against the later count. Half of the errors were below the median. They are "
+        "those of the method alone, without any scenario, edit or official projection."
+    )
+    return PageTable(
+        "How the method did in the past", score_columns([PastScore(**x) for x in scores]), note
+    )
+
+
 def assumptions(result: xr.Dataset) -> dict[str, Any]:
     """Everything that the page says of how a result was made."""
     keys, sections = recorded_settings(result.attrs), {}
@@ -147,6 +172,8 @@ def assumptions(result: xr.Dataset) -> dict[str, Any]:
     return {
         "facts": facts(result),
         "sections": sections,
+        "track_record": track_record(result),
+        "notes": keys.get("history", {}).get("notes", []),
         "prepared": json.loads(result.attrs.get("prepared", "[]")),
         "hashes": json.loads(result.attrs.get("input_sha256", "{}")),
         "settings": tomli_w.dumps(keys).splitlines(),

@@ -12,7 +12,7 @@ from mrjax._src.output.plot import style
 from mrjax._src.output.plot.ages import SIDES
 from mrjax._src.output.plot.events import PARTS, changes, has_components
 from mrjax._src.output.plot.paths import LEVELS, prominent
-from mrjax._src.output.plot.values import added, cells_of, growth, quantiles, series, step_of
+from mrjax._src.output.plot.values import added, cells_of, growth, past, quantiles, series, step_of
 from mrjax._src.output.reporting.headlines import (
     OLD,
     RANGE,
@@ -150,6 +150,13 @@ def charts(result: xr.Dataset, whole: xr.Dataset) -> dict[str, Any]:
     if whole.sizes.get("scenario", 1) > len(style.LINES):
         note += " The scenarios drawn are the first, and those with the highest and lowest total."
     years = result["year"].values[shown].tolist()
+    if (history := past(result, "population", {}, "region")) is not None:
+        history = history.isel(
+            year=spaced(history.sizes["year"], MOST_NUMBERS // 8 // history.sizes["region"] + 2)
+        )
+        counts = np.array(_short(history.fillna(0).values.T), object)
+        counts[history.isnull().values.T] = None
+        found["past"] = {"years": history["year"].values.tolist(), "values": counts.tolist()}
     return found | {"years": years, "draws": result.sizes.get("draw", 0), "note": note}
 
 

@@ -6,9 +6,8 @@ from dataclasses import field, replace
 import jax
 import numpy as np
 
-from mrjax._src.core import groups
 from mrjax._src.core.components import COMPONENTS
-from mrjax._src.core.errors import InputError, listing, suggest
+from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import DIMENSIONS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.uncertainty import Shock
@@ -17,6 +16,7 @@ from mrjax._src.data.tables.table import check
 from mrjax._src.model.changes import Driver, has
 from mrjax._src.model.model import Model, step_years
 from mrjax._src.model.scenarios import targets
+from mrjax._src.run.ensemble.margins import group_numbers, growth_errors
 from mrjax._src.run.job import Job
 from mrjax_kernels import Rates
 from mrjax_kernels.arrays import divide, pytree
@@ -51,14 +51,7 @@ def _levels(model: Model, shocks: Mapping[str, Shock]) -> tuple[np.ndarray, np.n
     regions = model.space.size("region")
     groupings = sorted({name for shock in shocks.values() for name in shock.within})
     members = [np.zeros(regions, int), np.arange(regions)]
-    for grouping in groupings:
-        _, matrix = groups.membership(model, grouping)
-        if (odd := matrix.sum(0) != 1).any():
-            raise InputError(
-                f"groups.{grouping}: to correlate shocks, each region must be in exactly one "
-                f"group, and {listing(model.space.coordinate('region')[odd])} is not. Regroup it."
-            )
-        members.append(matrix.argmax(0))
+    members += [group_numbers(model, grouping) for grouping in groupings]
     shares = []
     for shock in shocks.values():
         within = [shock.within.get(grouping, 0) for grouping in groupings]
@@ -93,10 +86,16 @@ def _mixing(shocks: Mapping[str, Shock], shares: np.ndarray) -> np.ndarray:
 
 def _shocks(model: Model, shocks: Mapping[str, Shock]) -> Shocks:
     members, shares = _levels(model, shocks)
-    sizes = np.sqrt(shares) * [shock.sd for shock in shocks.values()]
+    mixing = np.sqrt(shares)[:, :, None], _mixing(shocks, shares)
+
+    def loadings(sizes: list[float | None]) -> np.ndarray:
+        return np.asarray(mixing[0] * np.array([[size or 0] for size in sizes]) * mixing[1])
+
+    base = [shock.base_sd for shock in shocks.values()]
     return Shocks(
         persistence=np.array([shock.persistence for shock in shocks.values()]),
-        loadings=sizes[:, :, None] * _mixing(shocks, shares),
+        loadings=loadings([shock.sd for shock in shocks.values()]),
+        base_loadings=loadings(base) if any(base) else None,
         members=members,
         streams=np.array([list(COMPONENTS).index(name) for name in shocks]),
         components=tuple(shocks),
@@ -138,8 +137,10 @@ def drivers(job: Job, forecasts: Mapping[str, Driver], draws: int) -> dict[str, 
         if shock.table is not None:
             baseline = next(iter(job.variants.values()))
             found[f"trajectories {name}"] = _trajectories(model, baseline, name, shock, draws)
-    if random := {name: shock for name, shock in given.items() if shock.sd is not None}:
+    if random := {name: x for name, x in given.items() if (x.sd, x.base_sd) != (None, None)}:
         found["shocks"] = _shocks(model, random)
+    if uncertainty.growth:
+        found["growth"] = growth_errors(job, uncertainty.growth)
     return found
 
 

@@ -82,9 +82,12 @@ const boxKey = (label, look) => [label, svg("path", { d: "M0 0H24V10H0z", ...loo
 // Each chart takes the data, a region's place and a width. It returns its title, its picture, the
 // keys of its legend, and its numbers as named columns.
 
-function pathChart({ years, path, bands = [], draws }, region, width) {
+function pathChart({ years, path, bands = [], draws, past }, region, width) {
   const middle = path[0].values[region];
-  const chart = overYears(width, years, [...middle, ...bands.flatMap((b) => b.values[region].flat())]);
+  const earlier = (past?.years ?? []).filter((_, k) => past.values[region][k] !== null);
+  const counts = (past?.values[region] ?? []).filter((count) => count !== null);
+  const chart = overYears(width, [...earlier, ...years],
+    [...counts, ...middle, ...bands.flatMap((b) => b.values[region].flat())]);
   const columns = [["Year", years.map(String)], [draws ? "Median" : "Population", middle]];
   const keys = draws ? [lineKey(`Median of ${exact(draws)}`, stroke(BLUE))] : [];
   bands.forEach(({ label, values }, k) => {
@@ -94,6 +97,14 @@ function pathChart({ years, path, bands = [], draws }, region, width) {
     columns.push([label, low.map((value, j) => `${exact(value)} to ${exact(high[j])}`)]);
   });
   chart.line(years, middle, stroke(BLUE));
+  if (counts.length) {
+    chart.line(earlier, counts, stroke(INK));
+    keys.unshift(lineKey("Counted", stroke(INK)), ...(draws ? [] : [lineKey("Projected", stroke(BLUE))]));
+    const before = earlier.filter((year) => year < years[0]);
+    const added = [before.map(String), counts.slice(0, before.length)];
+    columns.forEach((column, k) => { column[1] = [...(added[k] ?? before.map(() => "")), ...column[1]]; });
+    columns[1][0] = draws ? "Count, then median" : "Population";
+  }
   return { title: "Population", chart, keys, columns };
 }
 

@@ -1,0 +1,1 @@
+"""Learn a model, and its uncertainty, from a history of counts."""
