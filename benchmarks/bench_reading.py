@@ -1,6 +1,7 @@
 """Reading ten times the rows, in each form of file; and refusing a file that unpacks too far."""
 
 import gzip
+import json
 import tempfile
 from contextlib import suppress
 from functools import partial
@@ -21,7 +22,7 @@ AGES = [f"{age}-{age + 4}" for age in range(0, 95, 5)] + ["95+"]
 
 
 def people(rows):
-    regions = [f"{k:05}" for k in range(rows // (2 * len(AGES)))]
+    regions = [f"{k + 1:05}" for k in range(rows // (2 * len(AGES)))]
     cells = pd.MultiIndex.from_product([regions, ["F", "M"], AGES], names=["region", "sex", "age"])
     counts = np.random.default_rng(0).integers(10**7, size=len(cells)) / 100
     return pd.Series(counts, cells, name="count")
@@ -45,12 +46,31 @@ def workbook(table, path):
     table.to_excel(path, engine="xlsxwriter")
 
 
+def axes_of(table):
+    return {name: list(table.index.unique(name)) for name in table.index.names}
+
+
+def pc_axis(table, path):
+    lines = ['TITLE="Population"', 'STUB="region","sex"', 'HEADING="age"']
+    lines += [f'VALUES("{key}")={json.dumps(x)[1:-1]}' for key, x in axes_of(table).items()]
+    path.write_text(";\n".join([*lines, f"DATA={' '.join(map(str, table.round()))};"]))
+
+
+def json_stat(table, path):
+    axes = axes_of(table)
+    dataset = {"id": list(axes), "size": [len(x) for x in axes.values()]}
+    dataset["dimension"] = {key: {"category": {"index": x}} for key, x in axes.items()}
+    path.write_text(json.dumps(dataset | {"value": list(table.round())}))
+
+
 FORMS = {
     "tidy CSV": (tidy, ".csv", 50_000),
     "tidy CSV, gzipped": (tidy, ".csv.gz", 50_000),
     "UTF-16, titles, 1.234,5": (continental, ".csv", 50_000),
     "ages across, totals": (wide, ".csv", 50_000),
     "workbook, merged labels": (workbook, ".xlsx", 10_000),
+    "PC-Axis": (pc_axis, ".px", 20_000),
+    "JSON-stat": (json_stat, ".json", 20_000),
 }
 
 

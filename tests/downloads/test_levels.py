@@ -104,3 +104,35 @@ def test_a_level_is_chosen_and_the_larger_ones_become_groups(save):
     save("rate\n0.01", "model/mortality.csv")
     groups = mrjax.load("model").settings.groups
     assert groups["level_2"]["Rab"] == [x for x in leaves if x.startswith("Rab")]
+
+
+def counties(seed, mean):
+    """One small count for each region: a country, and each county before its districts."""
+    rng, counts = np.random.default_rng(seed), []
+    for _ in range(15):
+        districts = rng.lognormal(mean, 1.1, rng.integers(2, 25)).round().astype(int)
+        counts += [districts.sum(), *districts]
+    return [sum(counts) // 2, *counts]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sums_that_come_by_chance_do_not_hide_the_true_ones(seed, save, imported):
+    counts = counties(seed, 4)[:: (-1) ** seed]
+    file = save(table({f"r{k}": [n] for k, n in enumerate(counts)}))
+    assert sum(imported(file, table="mortality").values()) == max(counts)
+
+
+def test_sums_that_may_be_chance_are_named_and_not_acted_on(save, imported):
+    counts = np.round(counties(0, 6), -1)[1:]
+    file = save(table({f"r{k}": [n] for k, n in enumerate(counts)}))
+    with pytest.raises(InputError, match="equals the sum of others, but that may be chance"):
+        imported(file, table="mortality")
+    assert sum(imported(file, table="mortality", totals="keep").values()) == counts.sum()
+
+
+def test_one_wrong_figure_does_not_hide_the_totals(save, imported):
+    rows, leaves = tree(np.random.default_rng(9), 20)
+    rows["R"][3] *= 2
+    with pytest.warns(ModelWarning, match="differ, most of all for .*region R"):
+        found = imported(save(table(rows)), table="population")
+    assert {label.split()[1] for label in found} == set(leaves)

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 import pytest
+import tomli_w
 
 import mrjax
 from mrjax.importing import import_files
@@ -70,22 +71,32 @@ def test_a_download_gives_its_total_and_cells(name, shared):
         assert pytest.approx(found, rel=1e-7) in map(float, numbers), line
 
 
-def test_the_ons_projection_is_declared_from_its_workbook(shared, declared):
+def test_the_ons_projection_loads_straight_from_its_workbook(shared, save):
     book = shared / "offices/ons-2016/ew_ppp_opendata2016.xlsx"
     sexes = {"labels": {"sex": {"1": "male", "2": "female"}}}
-    titles = ["Population", "Fertility_assumptions", "Mortality_assumptions", "Total_migration"]
-    sheets = pd.read_excel(book, titles, engine="calamine")
-    people = declared(book, start=2016, sheet="Population", **sexes)
-    assert sum(people.values()) == sheets["Population"].iloc[:, 2].sum()
-    births = declared(
-        book, "fertility", sheet=titles[1], select={"Sex": 2}, values="rate", scale=1e-3
-    )
-    assert births["15 2017"] == pytest.approx(sheets[titles[1]].iloc[0, 3] / 1000)
-    deaths = declared(book, "mortality", sheet=titles[2], values="probability", scale=1e-5, **sexes)
-    assert deaths["-1 male 2016"] == pytest.approx(sheets[titles[2]].iloc[0, 2] / 1e5)
-    keys = {"sheet": titles[3], "select": {"Flow": "Net"}, "values": "count"}
-    net = sheets[titles[3]].query("Flow == 'Net'").iloc[:, 3:].to_numpy().sum()
-    assert sum(declared(book, "net_migration", **keys, **sexes).values()) == net
+    births = {"select": {"Sex": 2}, "values": "rate", "scale": 1e-3}
+    deaths = {"values": "probability", "scale": 1e-5}
+    moves = {"select": {"Flow": "Net"}, "values": "count"}
+    recipes = {
+        "population": {"sheet": "Population"} | sexes,
+        "fertility": {"sheet": "Fertility_assumptions"} | births,
+        "mortality": {"sheet": "Mortality_assumptions"} | deaths | sexes,
+        "net_migration": {"sheet": "Total_migration"} | moves | sexes,
+    }
+    tables = {name: {"path": str(book)} | keys for name, keys in recipes.items()}
+    keys = {"start": 2016, "until": 2116, "method": "office", "tables": tables}
+    result = mrjax.project(mrjax.load(save(tomli_w.dumps(keys), "model.toml")), components=False)
+    published = pd.read_excel(book, "Population", engine="calamine").iloc[:, 2:].sum()
+    assert result["population"].sum(["sex", "age"]).values == pytest.approx(published, abs=300)
+
+
+@pytest.mark.parametrize("table", ["mortality", "immigration"])
+def test_the_ons_events_are_counted_once(table, shared):
+    (book,) = (shared / "downloads/ons-mye").glob("*.xls")
+    given = pd.read_excel(book, "MYE3", header=4, index_col=1, engine="calamine")
+    column = given.filter(regex="^Deaths" if table == "mortality" else "International.*Inflow")
+    counts = import_files(book, sheet="MYE3", table=table).tables[table]["count"]
+    assert (len(counts), counts.sum()) == (379, column.loc["UNITED KINGDOM"].item())
 
 
 def test_the_ons_estimates_load_with_their_sexes_and_their_counties(shared):

@@ -109,10 +109,20 @@ def test_people_are_taken_at_a_years_first_date(form, save, declared):
     assert declared(file, select={"year": form.format(3)}) == {"": 7}
 
 
+def test_a_start_from_the_last_day_of_its_year_is_pointed_out(save):
+    file = save("year,count\n31.12.2019,5\n31.12.2020,6\n")
+    with pytest.warns(ModelWarning, match="people of 2020 are those of 31 December"):
+        mrjax.Model(file, 0.01, start=2020)
+    assert float(mrjax.Model(file, 0.01, start=2020, base_date="12-31").population) == 6
+    tables = {"population": {"select": {"year": 2019}}}
+    assert float(mrjax.Model(file, 0.01, start=2020, tables=tables).population) == 5
+
+
 def test_events_are_added_up_to_whole_years(save, declared):
     months = "".join(f"2020M{month:02},{month}\n" for month in range(1, 13))
     with pytest.warns(ModelWarning, match="2021, which make no whole year"):
         assert declared(save(f"year,count\n{months}2021M01,9\n"), "mortality") == {"2020": 78}
+    assert declared(save("year,count\n2020H1,2\n2020H2,3\n"), "mortality") == {"2020": 5}
     with pytest.raises(InputError, match="only counts"):
         declared(save(f"year,rate\n{months}"), "mortality")
     assert declared(save("year,count\n2011-12,5\n2012-13,6\n"), "mortality") == {
@@ -178,6 +188,9 @@ def test_a_space_that_looks_like_another_makes_no_other_label(odd, save):
     people = save(f"region,age,count\nNew Ash,0,5\n{odd},5,7\n")
     deaths = save(f"region,rate\n{odd},0.01\n", "deaths.csv")
     assert mrjax.Model(people, deaths, start=2020).space.labels["region"] == ("New Ash",)
+    assert set(import_files(people, table="population").tables["population"]["region"]) == {
+        "New Ash"
+    }
 
 
 def test_a_table_with_only_a_header_is_pointed_out(save, declared):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -37,7 +38,7 @@ _N = r"([0-9]{1,3})"
 _OPEN = (
     rf"{_N}[ _]?(?:\+|-|plus|(?:and|or|&)[ _](?:over|older|above|more|up)"
     r"|eller eldre|og derover|og eldri|und (?:mehr|älter)|of ouder|[yo] m[aá]s|e mais|e più"
-    r"|(?:ou|et) plus)"
+    r"|(?:ou|et) plus|ou mais|i więcej)"
     rf"|(?:>=|≥|ge)[ _]?{_N}"
 )
 _UNBORN = r"births?|new-? ?borns?|born (?:in|during)(?: the)?(?: period| step)?|-1(?:[.,]00?)?"
@@ -49,16 +50,16 @@ _TOTAL = (
     r"(grand |sub-? ?)?totals?|all|sum|insgesamt|totalt|total,? all \w+|all \w+ combined"
     r"|.*, total|total,.*|(.* )?i alt|yhteensä|samtliga|alle aldre|begge kjønn|båda könen"
     r"|total - .*|.* - total|total nacional|column total"
-    r"|totaal|totale|ensemble|zusammen|alls|ambos sexos|todas las edades"
+    r"|totaal|totale|ensemble|zusammen|alls|ambos sexos|todas las edades|ogółem"
 )
 _UNKNOWN = (
     r"(age |sex )?(unk|unknown|not stated|not known)|unknown .*|okänd.*|uppgift saknas|uoppgitt"
     r"|uoplyst|tuntematon"
 )
 _TOTALS = {
-    "age": r"(all|total) (ages?|age groups)|y_total|_t|t|totaa?le? [^\d]*",
+    "age": r"(all|total) (ages?|age groups)|y_total|_t|t|totaa?le? [^\d]*|tous (les )?âges",
     "sex": r"both|(both|all|total) (sexes|genders|persons|people)|persons|people|_t|t|b|mf"
-    r"|totaa?le? [^\d]*",
+    r"|totaa?le? [^\d]*|males and females|men and women|les deux sexes",
     "year": r"all years",
     "status": r"all statuses",
     "to_status": r"all statuses",
@@ -97,6 +98,14 @@ def _plain(label: str) -> str:
 def spaced(label: str) -> str:
     """A label with plain spaces, and without the characters that cannot be seen."""
     return " ".join(label.translate(_UNSEEN).split())
+
+
+def spelt_alike(texts: list[str]) -> list[str]:
+    """Labels in one spelling where they differ only by spaces that look alike or are unseen."""
+    if all(map(str.isascii, texts)):
+        return texts
+    spellings = Counter(map(spaced, set(texts)))
+    return [x if x.isascii() or spellings[spaced(x)] == 1 else spaced(x) for x in texts]
 
 
 def _date_parts(text: str) -> list[int] | None:

@@ -15,7 +15,7 @@ from mrjax._src.core.settings.linked import plain, replaced_table
 from mrjax._src.core.settings.tables import LAYOUT, without_layout
 from mrjax._src.data.tables.decoding import decode
 from mrjax._src.data.tables.opening import Files, each_file
-from mrjax._src.data.tables.reading import CUBE_SUFFIXES, SUFFIXES, read_file
+from mrjax._src.data.tables.reading import SPARE_SUFFIXES, SUFFIXES, read_file
 from mrjax._src.data.tables.rows import Rows
 from mrjax._src.data.tables.table import Table
 
@@ -77,10 +77,10 @@ def table_files(
     pointed, taken = set(files), [path for given in files.values() for path in each_file(given)]
     others: dict[str, Path] = {}
     faults: dict[str, str] = {}
-    for path in sorted(folder.iterdir(), key=lambda x: (x.suffix.lower() in CUBE_SUFFIXES, x)):
+    for path in sorted(folder.iterdir(), key=lambda x: (x.suffix.lower() in SPARE_SUFFIXES, x)):
         suffix = next((s for s in SUFFIXES if path.name.lower().endswith(s)), None)
         name = path.name.lower().removesuffix(suffix or "")
-        spare = suffix in CUBE_SUFFIXES and (
+        spare = suffix in SPARE_SUFFIXES and (
             name in {*files, *settings.schedules} or name not in SCHEMAS
         )
         if suffix is None or spare or name in pointed or path in taken:

@@ -134,4 +134,5 @@ class Settings(Section):
     def options(self, table: str) -> TableOptions:
         """A table's entry in `[tables]`, or the defaults. A population is read at `start`."""
         options = self.tables.get(table, TableOptions())
-        return options.at(self.start) if table == "population" else options
+        dated = self.base_date is not None
+        return options.at(self.start, dated) if table == "population" else options

@@ -70,16 +70,22 @@ class Recipe(Section):
     """Whether totals are checked and set aside, only set aside, or no totals."""
 
     _base_year: int | None = PrivateAttr(None)
+    _dated: bool = PrivateAttr(True)
 
     @property
     def base_year(self) -> int | None:
         """The year to take, if the table has that among others."""
         return self._base_year
 
-    def at(self, year: int) -> Self:
-        """The recipe of a population that is read at `year`."""
+    @property
+    def undated_start(self) -> int | None:
+        """That year, if the model does not say on which of its days people are counted."""
+        return None if self._dated else self._base_year
+
+    def at(self, year: int, dated: bool = True) -> Self:
+        """The recipe of a population that is read at `year`, on a stated day if it is `dated`."""
         recipe = self.model_copy()
-        recipe._base_year = year
+        recipe._base_year, recipe._dated = year, dated
         return recipe
 
     @property

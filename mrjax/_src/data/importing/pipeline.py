@@ -22,11 +22,11 @@ from mrjax._src.data.tables.choosing import column_called
 from mrjax._src.data.tables.downloads.extract import Extract, Request
 from mrjax._src.data.tables.downloads.irs import records
 from mrjax._src.data.tables.downloads.reading import LabelledSheet, extracts_of, format_of, showing
-from mrjax._src.data.tables.downloads.vocabulary import meaning_of
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import Names
 from mrjax._src.data.tables.opening import Files, each_file, reading
 from mrjax._src.data.tables.reading import open_parts
+from mrjax._src.data.tables.vocabulary import meaning_of
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ def _refuse_unknown(name: str, allowed: list[str], schema: Schema, source: str) 
         "under [tables.NAME]."
         if plain(name) in ("value", "obs_value")
         else f"{suggest(name[:100], allowed)} Under [tables.NAME], `columns` renames a column"
-        f"{across}, `select` keeps one of its labels and `ignore` leaves it out."
+        f"{across}, `select` keeps one of its labels and `ignore` leaves it out. "
+        "For an office's download, `mrjax import` shows what it needs."
     )
     message = f"{source}: unknown column {quoted(name)}. {remedy}"
     raise InputError(message, code="unknown-column", column=name)

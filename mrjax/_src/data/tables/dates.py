@@ -19,6 +19,7 @@ _FORMS = [
     (re.compile(pattern), months)
     for pattern, months in {
         rf"{_YEAR}[- ]?(?:q|k|t|kw0)(?P<quarter>[1-4])": 3,
+        rf"{_YEAR}[- ]?[hs](?P<half>[12])": 6,
         rf"[qkt](?P<quarter>[1-4])[- ]{_YEAR}": 3,
         rf"{_YEAR}(?:-|-?mm?)(?P<month>0[1-9]|1[0-2])": 1,
         rf"{_NAME}[- ]{_YEAR}": 1,
@@ -31,7 +32,8 @@ _FORMS = [
         rf"{_YEAR}(?:jj00|\*+)": 12,
     }.items()
 ]
-_OTHER_MONTHS = {"enero": 1, "abril": 4, "januari": 1, "mai": 5, "oktober": 10, "dezember": 12}
+_OTHER_MONTHS = {"enero": 1, "gennaio": 1, "abril": 4, "avril": 4, "mai": 5, "luglio": 7}
+_OTHER_MONTHS |= {"oktober": 10, "dezember": 12, "décembre": 12, "diciembre": 12, "dicembre": 12}
 
 
 class Date(NamedTuple):
@@ -57,6 +59,8 @@ def parse_date(label: str) -> Date | None:
         if found := pattern.fullmatch(text):
             parts = found.groupdict()
             month: int | None = int(parts.get("month", 3 * int(parts.get("quarter", 1)) - 2))
+            if "half" in parts:
+                month = 6 * int(parts["half"]) - 5
             if "name" in parts:
                 month = month_number(parts["name"]) or _OTHER_MONTHS.get(parts["name"])
             if month:
@@ -90,6 +94,8 @@ def _first_dates(years: dict[int, list[str]], dates: dict[str, Date], log: Log) 
         )
     else:
         log.note(f"A date is read as its year: {kept[-1]} as {dates[kept[-1]].year}.")
+    if (last := dates[kept[-1]])[1:3] == (12, 31):
+        log.note(f"These are also the people of 1 January {last.year + 1}, if a model starts then.")
     return kept
 
 
@@ -97,8 +103,8 @@ def _whole_years(years: dict[int, list[str]], dates: dict[str, Date], log: Log) 
     """The times whose events add up to whole years. A year's own figure goes before its parts."""
     most, kept, broken = max(map(len, years.values())), [], []
     for year, labels in years.items():
-        spans = [[x for x in labels if dates[x].months == months] for months in (12, 3, 1, 0)]
-        needed = (1, 4, 12, most if most in (1, 4, 12) else -1)
+        spans = [[x for x in labels if dates[x].months == months] for months in (12, 6, 3, 1, 0)]
+        needed = (1, 2, 4, 12, most if most in (1, 4, 12) else -1)
         whole = [found for found, count in zip(spans, needed, strict=True) if len(found) == count]
         kept += whole[0] if whole else []
         broken += [] if whole else [year]
@@ -124,6 +130,18 @@ def warn_of_periods(years: pd.Series, log: Log) -> None:
                 code="counts-as-annual",
             )
             return
+
+
+def warn_of_year_end(column: pd.Series, start: int | None, log: Log) -> None:
+    """Warn where a model of no stated date starts from the people of its first year's last day."""
+    dates = filter(None, (parse_date(str(label)) for label in column.unique())) if start else ()
+    if min((date[1:3] for date in dates if date.year == start), default=None) == (12, 31):
+        log.warn(
+            f'The people of {start} are those of 31 December. Write base_date = "12-31"; or to '
+            f"start from them on 1 January, raise `start` by one and write "
+            f"{log.option('select', 'year', start)}.",
+            code="date-chosen",
+        )
 
 
 def in_years(frame: pd.DataFrame, key: str, people: bool, value: str, log: Log) -> pd.DataFrame:

@@ -11,11 +11,12 @@ import pandas as pd
 from mrjax._src.core.errors import listing
 from mrjax._src.core.labels import is_total, is_unknown
 from mrjax._src.data.tables.log import Log
-from mrjax._src.data.tables.nesting import SURE, SURE_TOGETHER, Search, Sum
+from mrjax._src.data.tables.nesting import MOST_LEVELS, SURE, SURE_TOGETHER, Search, Sum
 from mrjax._src.data.tables.totals import cell_numbers, rounding
 
-#: Sheet beyond this many are added to the others, which keeps every sum true.
+#: Cells beyond this many are added to the others, which keeps every sum true.
 _MOST_CELLS = 512
+_BEAM = 64
 
 _CODE = re.compile(r"([A-Z-]{0,4})(\d+)")
 
@@ -97,6 +98,11 @@ def _shape(label: str) -> str:
     return code[1] + "0" * len(code[2]) if code else ""
 
 
+def one_shape(labels: Iterable[str]) -> bool:
+    """Whether all labels start with codes of one form, and so are likely to be of one level."""
+    return len(shapes := set(map(_shape, labels))) == 1 and shapes != {""}
+
+
 def _sums(search: Search, labels: list[str], thorough: bool) -> Iterable[list[Sum]]:
     """The outcome of each search, from the cheapest."""
     rows = np.arange(len(labels))
@@ -105,14 +111,25 @@ def _sums(search: Search, labels: list[str], thorough: bool) -> Iterable[list[Su
         yield search.levels(np.argsort(shapes, kind="stable"))
     if search.sizes.min() < 0:
         return
-    ways = search.adjacent(rows[::-1].tolist()), search.adjacent(rows.tolist())
-    yield from sorted(ways, key=_weight, reverse=True)
+    orders, few = (rows[::-1].tolist(), rows.tolist()), search.matrix.shape[1] < 4
+    for exact in (True, False)[not few :]:
+        ways = [(search.adjacent(order, exact), order) for order in orders]
+        for sums, order in sorted(ways, key=lambda way: -_weight(way[0])):
+            yield sums
+            if few and _share(sums, search) > 0.3:
+                yield search.adjacent(order, exact, _BEAM)
     if thorough or search.suspect():
         yield list(search.in_any_order(rows.tolist(), set(rows.tolist())))
 
 
 def _weight(sums: list[Sum]) -> float:
     return sum(x.digits for x in sums if len(x.parts) > 1)
+
+
+def _share(sums: list[Sum], search: Search) -> float:
+    """The share of the rows with any people that are in sums of three or more parts."""
+    rows = {k for x in sums if len(x.parts) > 2 for k in (*x.wholes, *x.parts) if search.sizes[k]}
+    return len(rows) / max(int(np.count_nonzero(search.sizes)), 1)
 
 
 def _credible(sums: list[Sum], search: Search) -> tuple[list[Sum], bool]:
@@ -125,11 +142,28 @@ def _credible(sums: list[Sum], search: Search) -> tuple[list[Sum], bool]:
     if any(x.digits >= SURE for x in several):
         return [x for x in sums if x.digits >= SURE], True
     shaped = sum(len(x.parts) - 1 for x in several) > 1 and search.sizes.max() >= 1000
-    return (sums if not untouched and (digits >= 3 or shaped) else []), False
+    most = len(several) > 3 and digits >= len(several) / 2 and _share(sums, search) > 0.65
+    return (sums if most or (not untouched and (digits >= 3 or shaped)) else []), False
 
 
-def _covered(found: tuple[list[Sum], bool]) -> tuple[bool, int]:
-    return found[1], len({row for x in found[0] for row in x.wholes})
+def _covered(found: tuple[list[Sum], bool]) -> tuple[bool, int, int]:
+    sums, sure = found
+    return sure, len({k for x in sums for k in x.parts}), len({k for x in sums for k in x.wholes})
+
+
+def _tops(sums: list[Sum], labels: list[str]) -> int:
+    """How many labels are in no other."""
+    return len(labels) - len({row for x in sums for row in x.parts})
+
+
+def _best(search: Search, labels: list[str], thorough: bool) -> tuple[list[Sum], bool]:
+    """The most that any search finds, and whether chance is ruled out."""
+    best: tuple[list[Sum], bool] = [], False
+    for sums in _sums(search, labels, thorough):
+        best = max(best, _credible(sums, search), key=_covered)
+        if best[1] and _tops(best[0], labels) <= 2:
+            break
+    return best
 
 
 def by_sums(frame: pd.DataFrame, key: str, values: np.ndarray, thorough: bool = False) -> Hierarchy:
@@ -152,13 +186,15 @@ def by_sums(frame: pd.DataFrame, key: str, values: np.ndarray, thorough: bool = 
     matrix = flat.reshape(-1, width)[rows]
     if not (matrix := matrix[:, matrix.any(0)]).size:
         return Hierarchy(labels)
-    search = Search(matrix, rounding(values[known][:: 1 + len(values) // 2000]))
-    best: tuple[list[Sum], bool] = [], False
-    for sums in _sums(search, list(map(str, labels)), thorough):
-        best = max(best, _credible(sums, search), key=_covered)
-        tops = len(labels) - len({row for x in best[0] for row in x.parts})
-        if best[1] and tops <= 2:
-            break
+    unit, names = rounding(values[known][:: 1 + len(values) // 2000]), list(map(str, labels))
+    best = _best(Search(matrix, unit), names, thorough)
+    if _tops(best[0], names) > 1 and MOST_LEVELS * matrix.sum(1).max() > matrix.sum():
+        pieces = min(matrix.shape[1] // 4, 4)  # one wrong figure hides the sums in its own piece
+        for piece in np.array_split(matrix, pieces, axis=1) if pieces > 1 else ():
+            found_in = _best(Search(piece, unit), names, thorough=False)
+            if found_in[1] and _tops(found_in[0], names) == 1:
+                best = found_in
+                break
     above = {labels[k]: tuple(labels[w] for w in x.wholes) for x in best[0] for k in x.parts}
     return Hierarchy(labels, above, best[1] or not above)
 

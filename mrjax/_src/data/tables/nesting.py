@@ -8,8 +8,8 @@ another, each whole next to its parts, and any order.
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,12 +30,36 @@ class Sum:
     digits: float
 
 
+class _Stack(NamedTuple):
+    """The rows so far that are in no whole, with two running sums of them; and the sums taken."""
+
+    tops: list[int]
+    running: list[float]
+    contrast: list[float]
+    sums: tuple[Sum, ...]
+    digits: float
+
+    def closed(self, total: Sum) -> "_Stack":
+        """A copy without the parts of a sum."""
+        k, digits = len(self.tops) - len(total.parts), self.digits + total.digits
+        running, contrast = self.running[: k + 1], self.contrast[: k + 1]
+        return _Stack(self.tops[:k], running, contrast, (*self.sums, total), digits)
+
+    def push(self, row: int, size: float, contrast: float) -> None:
+        self.tops.append(row)
+        self.running.append(self.running[-1] + size)
+        self.contrast.append(self.contrast[-1] + contrast)
+
+
 class Search:
     """The sums among the rows of a matrix whose numbers are rounded to `unit`."""
 
     def __init__(self, matrix: np.ndarray, unit: float) -> None:
         self.matrix, self.sizes = matrix, matrix.sum(1)
         self.unit = max(unit, 1e-9 * np.abs(matrix).max(initial=1e-9))
+        self._sizes, self._tested = self.sizes.tolist(), dict[tuple[int, ...], Sum | None]()
+        signs = np.resize([1, -1, -1, 1], matrix.shape[1])
+        self._contrasts = (matrix @ signs).tolist()  # a cheap second test
 
     def _slack(self, terms: int, size: Any, cells: int = 1) -> Any:
         """How far rounding, and the noise that offices add, can take a sum from its total."""
@@ -73,7 +97,8 @@ class Search:
         ):
             return []
         blocks = sorted((block.tolist() for block in np.split(order, cuts)), key=len)
-        return blocks if blocks[0] and len(blocks[0]) < len(blocks[-1]) else []
+        most = 0.6 if self.matrix.shape[1] == 1 and len(order) > 12 else 1  # halves agree by chance
+        return blocks if blocks[0] and len(blocks[0]) < most * len(blocks[-1]) else []
 
     def _aligned(self, wholes: list[int], parts: list[int]) -> list[Sum]:
         """Each whole's own parts, if those stand together in the order of the wholes."""
@@ -100,28 +125,40 @@ class Search:
         found = self._aligned(wholes, parts) or list(self.in_any_order(wholes, set(parts)))
         return found if len(found) == len(wholes) else [level]
 
-    def adjacent(self, order: Sequence[int]) -> list[Sum]:
-        """The sums in which a whole follows its parts in `order`. Parts may be wholes too."""
-        cells, sizes = self.matrix.shape[1], self.sizes.tolist()
-        contrasts = (self.matrix @ np.resize([1, -1, -1, 1], cells)).tolist()  # a cheap second test
-        tops: list[int] = []
-        running, contrast, found = [0.0], [0.0], []
+    def _closing(self, stack: _Stack, row: int, exact: bool) -> Iterator[Sum]:
+        """The sums in which the last rows of a stack make `row`, the closest first."""
+        cells, size, tops, running = self.matrix.shape[1], self._sizes[row], *stack[:2]
+        widest = self.unit / 2 if exact else self._slack(min(len(tops), 1000), size, cells)
+        goal = running[-1] - size
+        first = bisect_left(running, goal - widest)
+        starts = range(first, min(first + 50, len(tops), bisect_right(running, goal + widest)))
+        for k in sorted(starts, key=lambda k: abs(running[k] - goal))[:4]:
+            other = stack.contrast[-1] - stack.contrast[k] - self._contrasts[row]
+            near = max(abs(running[k] - goal), abs(other)) <= self._slack(
+                len(tops) - k, size, cells
+            )
+            if near and (key := (row, *tops[k:])) not in self._tested:
+                self._tested[key] = self.test([row], tops[k:])
+            if near and (total := self._tested[key]):
+                yield total
+
+    def adjacent(self, order: Sequence[int], exact: bool = False, width: int = 1) -> list[Sum]:
+        """The sums in which a whole follows its parts in `order`. Parts may be wholes too.
+
+        Among few small numbers some add up by chance, and taking such a sum would hide the true
+        ones above it. So a beam search keeps the `width` readings with the most evidence.
+        """
+        beam = [_Stack([], [0.0], [0.0], (), 0.0)]
         for row in order:
-            widest = self._slack(min(len(tops), 1000), sizes[row], cells)
-            goal = running[-1] - sizes[row]
-            first = bisect_left(running, goal - widest)
-            starts = range(first, min(first + 50, len(tops), bisect_right(running, goal + widest)))
-            for k in sorted(starts, key=lambda k: abs(running[k] - goal))[:4]:
-                off = max(abs(running[k] - goal), abs(contrast[-1] - contrast[k] - contrasts[row]))
-                near = off <= self._slack(len(tops) - k, sizes[row], cells)
-                if near and (total := self.test([row], tops[k:])):
-                    found.append(total)
-                    del tops[k:], running[k + 1 :], contrast[k + 1 :]
-                    break
-            tops.append(row)
-            running.append(running[-1] + sizes[row])
-            contrast.append(contrast[-1] + contrasts[row])
-        return found
+            grown = list[_Stack]()
+            for stack in beam:
+                found = list(islice(self._closing(stack, row, exact), min(width, 2)))
+                grown += map(stack.closed, found)
+                grown += [stack] * (not found or (width > 1 and found[0].digits < SURE))
+            beam = sorted(grown, key=lambda stack: -stack.digits)[:width]
+            for stack in beam:
+                stack.push(row, self._sizes[row], self._contrasts[row])
+        return list(beam[0].sums)
 
     def suspect(self) -> bool:
         """Whether the largest rows depend on each other, or every cell is counted several times."""
@@ -139,7 +176,9 @@ class Search:
         """The sums of rows in `free`, by least squares with no negative weight, smallest first."""
         cells = self.matrix.shape[1]
         weights = 1 / np.sqrt(np.abs(self.matrix).mean(0) + self.unit)
-        for row in sorted(wholes, key=lambda row: self.sizes[row])[-_MOST_WHOLES:] * (cells > 3):
+        if cells < 4 or len(free) > max(_MOST_WHOLES, 10 * cells):
+            return  # too few equations to tell the parts from the other rows
+        for row in sorted(wholes, key=lambda row: self.sizes[row])[-_MOST_WHOLES:]:
             whole, others = self.matrix[row], np.array(sorted(free - {row}), int)
             others = others[(self.matrix[others] <= whole + self._slack(1, whole)).all(1)]
             others = others[self.sizes[others] > 0]

@@ -1,10 +1,13 @@
 """From a file, or several files or sheets, to cells."""
 
+import io
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -56,7 +59,8 @@ def _sheets(titles: list[str], recipe: Recipe) -> list[str]:
     level = "State" if recipe.level == "state" else "County"
     if set(flows := [f"{level} Outflow", f"{level} Inflow"]) <= set(titles):
         return flows
-    return [title for title in titles if re.fullmatch(r"Data\d+", title) and "Index" in titles]
+    parts = r"Data\d+" if "Index" in titles else r"Sheet \d+" if "Structure" in titles else None
+    return [title for title in titles if parts and re.fullmatch(parts, title)]
 
 
 def _text(data: bytes, source: str, names: Names) -> Sheet:
@@ -73,11 +77,33 @@ def _text(data: bytes, source: str, names: Names) -> Sheet:
     return replace(cells, head=text[:2000], doubt=doubt)
 
 
+def _unzipped(data: bytes, source: str) -> bytes:
+    """The one table in an archive, beside any files that describe it."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = [x for x in archive.namelist() if not re.search(r"(?i)meta|label|readme|/$", x)]
+            if len(names) != 1:
+                files = listing(archive.namelist(), 4) or "nothing"
+                raise InputError(
+                    f"{source} is an archive of {files}. Unpack it, and name one file."
+                )
+            limits.require_size(archive.getinfo(names[0]).file_size, source)
+            with archive.open(names[0]) as stream:  # it gives no more than the size stated
+                return b"".join(iter(partial(stream.read, 1 << 22), b""))
+    except (zipfile.BadZipFile, RuntimeError) as error:
+        raise ValueError(f"it is not a whole archive, or is locked ({error})") from None
+
+
 def cells_of(data: bytes, path: Path, names: Names) -> list[Sheet]:
     """The cells of a text, or of each sheet that is to be read, as far as the last row."""
     name, source, last = path.name.lower(), str(path), names.options.last_row
-    if name.endswith(".gz"):
+    if data.startswith(b"\x1f\x8b"):
         data = limits.gunzip(data, source)
+    elif name.endswith(".gz") and data:
+        remedy = "If a browser has unpacked it, take .gz off its name."
+        raise InputError(f"{source} cannot be read, as it is not gzipped. {remedy}")
+    if name.endswith(".zip") and data.startswith(ZIP):
+        data = _unzipped(data, source)
     if name.endswith((".xlsx", ".xls")) or data.startswith((ZIP, OLD_EXCEL)):
         found = read_sheets(data, source, names, lambda titles: _sheets(titles, names.options))
     else:

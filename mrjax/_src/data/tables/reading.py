@@ -15,8 +15,17 @@ from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings.tables import Recipe
 from mrjax._src.data.tables import limits
 from mrjax._src.data.tables.cells import Sheet
-from mrjax._src.data.tables.downloads.reading import is_download, may_be_own, read_download
+from mrjax._src.data.tables.downloads.reading import (
+    LabelledSheet,
+    hinting,
+    is_download,
+    may_be_foreign,
+    may_be_own,
+    read_download,
+    read_unknown,
+)
 from mrjax._src.data.tables.kinds import NO_RATE
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import Names, naming_section, table_name
 from mrjax._src.data.tables.opening import Files, cells_of, each_file, joined, part_labels, reading
 from mrjax._src.data.tables.rows import Rows
@@ -24,9 +33,9 @@ from mrjax._src.data.tables.shaping import shaped
 from mrjax._src.data.tables.tidying import tidy
 
 #: Endings that make a file a table's only where no other file has that table's name.
-CUBE_SUFFIXES = (".px", ".json")
+SPARE_SUFFIXES = (".px", ".json", ".zip")
 _TEXTS = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt")
-SUFFIXES = (*_TEXTS, ".xlsx", ".xls", ".parquet", ".nc", *CUBE_SUFFIXES)
+SUFFIXES = (*_TEXTS, ".xlsx", ".xls", ".parquet", ".nc", *SPARE_SUFFIXES)
 
 #: A file or a sheet, and the labels that it is listed under.
 Part = tuple[Sheet | pd.DataFrame, dict[str, str]]
@@ -82,9 +91,23 @@ def _own_frame(part: Part, names: Names, source: str) -> tuple[pd.DataFrame, Nam
     else:
         if given.doubt:
             warn(given.doubt, code="encoding-guessed")
-        frame, names = tidy(given, names)
+        with hinting(given, names):
+            frame, names = tidy(given, names)
     present = {names.ours(name) for name in frame.columns}
     return frame.assign(**{key: x for key, x in labels.items() if key not in present}), names
+
+
+def _download(sheets: list[LabelledSheet], names: Names, table: str, source: str) -> Rows | None:
+    """The rows of an office's file, or None for a table of the user's own."""
+    if not is_download(first := sheets[0][0], names, table):
+        foreign = may_be_foreign(first, names, table)
+        return read_unknown(sheets, names, table, source) if foreign else None
+    try:
+        return read_download(sheets, names, Log(source, table=table))
+    except InputError:
+        if may_be_own(first, names, table):
+            return None
+        raise
 
 
 def read_file(
@@ -107,12 +130,12 @@ def read_file(
     with naming_section(schema), reading(source):
         parts, digest = open_parts(files, names)
         sheets = [(cells, labels) for cells, labels in parts if isinstance(cells, Sheet)]
-        if table and len(sheets) == len(parts) and is_download(sheets[0][0], names, table):
-            try:
-                return replace(read_download(sheets, names, table, source), digest=digest)
-            except InputError:
-                if not may_be_own(sheets[0][0], names, table):
-                    raise
+        if (
+            table
+            and len(sheets) == len(parts)
+            and (rows := _download(sheets, names, table, source))
+        ):
+            return replace(rows, digest=digest)
         frames, named = zip(*(_own_frame(part, names, source) for part in parts), strict=True)
         numbered = not paths[0].name.lower().endswith(".nc")
         rows = shaped(Rows(joined(list(frames), source), source, numbered, digest), named[0], table)

@@ -9,7 +9,7 @@ from mrjax._src.core.errors import InputError, suggest
 from mrjax._src.core.schema import VALUES
 from mrjax._src.data.tables.choosing import chosen, without_selected
 from mrjax._src.data.tables.columns import renamed_columns
-from mrjax._src.data.tables.dates import in_years
+from mrjax._src.data.tables.dates import in_years, warn_of_year_end
 from mrjax._src.data.tables.levels import one_level
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import Names, synonym
@@ -89,6 +89,7 @@ def shaped(rows: Rows, names: Names, table: str) -> Rows:
     keys = {key: name for key, name in ours.items() if key and key not in (*VALUES, "exposure")}
     counts = ours.get("count", "")
     if rows.digest and "year" in keys:
+        warn_of_year_end(frame[keys["year"]], options.undated_start, log)
         alone = counts if "exposure" not in ours else ""
         rows = replace(rows, frame=in_years(frame, keys["year"], table in STOCKS, alone, log))
     asked = options.level is not None or getattr(options, "groups", None) is True

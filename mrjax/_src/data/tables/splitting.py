@@ -25,20 +25,28 @@ def _records(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
-def _likeliest(sample: str, names: Names) -> tuple[str, int]:
-    """The delimiter that reveals a header or gives most rows one length, and the columns named."""
+def _likeliest(sample: str, names: Names) -> tuple[str, bool]:
+    """The delimiter that reveals a header or gives most rows one length, and whether it is sure."""
     if re.fullmatch(r"\s*[A-Za-z]+\s+-?\d+,\d+\s*", sample):  # one value, with a decimal comma
-        return ";", 1
-    named, alike = {}, {}
+        return ";", False
+    named, alike, headed, lone = {}, {}, {}, {}
     for delimiter in (d for d in _DELIMITERS if d in sample):
         rows = [row for row in islice(_records(sample, delimiter), TOP) if len(row) > 1]
-        named[delimiter] = max(map(names.count, rows), default=0)
-        alike[delimiter] = max(Counter(map(len, rows)).values(), default=0)
+        lengths = Counter(map(len, rows))
+        header = max(rows, key=names.count, default=[])
+        named[delimiter], alike[delimiter] = names.count(header), max(lengths.values(), default=0)
+        headed[delimiter] = named[delimiter] and lengths[len(header)] == alike[delimiter]
+        lone[delimiter] = lengths[len(header)] == 1
     steady = [d for d in alike if alike[d] > 0.6 * max(alike.values())]
     if "\t" in steady and named["\t"] + (alike["\t"] == max(alike.values())):
-        return "\t", named["\t"]
-    best = max(named, key=lambda d: (named[d], d in steady), default=",")
-    return best, named.get(best, 0)
+        best = "\t"
+    else:  # a title may list the columns, with commas between them
+        titled = lone.get(",") and "," not in steady and max(alike.values()) > 3
+        fit = [d for d in named if d != "," or not titled]
+        best = max(fit, key=lambda d: (named[d], d in steady), default=",")
+    lines = sum(map(bool, map(str.strip, sample.split("\n")[:TOP])))
+    regular = 2 * alike.get(best, 0) > lines and (best != "," or headed[best])
+    return best, named.get(best, 0) > 1 or bool(regular)
 
 
 def _aligned(text: str, count: int, source: str, names: Names) -> Sheet | None:
@@ -105,8 +113,8 @@ def split(text: str, source: str, names: Names) -> Sheet:
             "Check that it is the right file."
         )
     if delimiter is None:
-        delimiter, named = _likeliest(text[:_SAMPLE], names)
-        if named < 2 and (aligned := _aligned(text, lines, source, names)):
+        delimiter, sure = _likeliest(text[:_SAMPLE], names)
+        if not sure and (aligned := _aligned(text, lines, source, names)):
             return aligned
     width = (gaps := text.count(delimiter)) // lines + 1
     require_cells(lines, width if '"' not in text else min(width, MOST_COLUMNS), source)

@@ -1,7 +1,6 @@
 """A table whose columns, labels and numbers have been checked."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,7 +14,7 @@ import xarray as xr
 from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age, spaced
+from mrjax._src.core.labels import PARSERS, AgeGroup, parse_age, spelt_alike
 from mrjax._src.core.schema import ALL, SCHEMAS, TARGETS, VALUES, Schema
 from mrjax._src.core.settings.tables import Recipe, TableOptions
 from mrjax._src.data.tables.cells import quoted
@@ -116,18 +115,10 @@ class Table:
         self.log.fail(problem, rows, code=code, column=column)
 
 
-def _spelt_alike(texts: list[str]) -> list[str]:
-    """Labels in one spelling where they differ only by spaces that look alike or are unseen."""
-    if all(map(str.isascii, texts)):
-        return texts
-    spellings = Counter(map(spaced, set(texts)))
-    return [x if x.isascii() or spellings[spaced(x)] == 1 else spaced(x) for x in texts]
-
-
 def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
     """A key column as parsed labels; for ages also the labels as typed."""
     codes, distinct = pd.factorize(table.frame[key])
-    texts = _spelt_alike([str(label).strip() for label in distinct])
+    texts = spelt_alike([str(label).strip() for label in distinct])
     if table.schema.totals and key != "year":
         texts = [text or ALL for text in texts] + [ALL] * int((codes < 0).any())
         merged, categories = pd.factorize(pd.Index(texts, dtype=object))

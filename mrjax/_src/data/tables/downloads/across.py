@@ -1,15 +1,16 @@
 """Read a download's headings, which hold labels among other words, in any number of rows."""
 
 import re
+from collections import Counter
 from functools import cache
 
 from mrjax._src.core.labels import is_date, is_total, is_unborn
 from mrjax._src.core.schema import ALL
 from mrjax._src.data.tables.dates import parse_date
 from mrjax._src.data.tables.downloads.extract import CONTENTS
-from mrjax._src.data.tables.downloads.vocabulary import meaning_of
 from mrjax._src.data.tables.headings import TOTAL, WORD, dimension_of, has_label, read_heading
 from mrjax._src.data.tables.names import Names
+from mrjax._src.data.tables.vocabulary import meaning_of
 
 #: A heading's labels by dimension, and its other words.
 Reading = tuple[dict[str, str], list[str]]
@@ -35,6 +36,8 @@ def _dimension(words: str) -> str | None:
 
 
 def _among_words(text: str) -> Reading:
+    if short := re.fullmatch(r"([FfMm])_?(\d{1,3}\+?|\d\d?[-_]\d\d?)", text):  # F0, m_85+
+        return {"sex": short[1], "age": short[2]}, []
     words = re.sub(r"(?<=[a-z])(?=(Male|Female|Total|Density)\b)|_", " ", text[:300]).split()
     labels: dict[str, str] = {}
     rest, start = list[str](), 0
@@ -99,10 +102,17 @@ def read_headings(
             rest += [x for key, x in found.items() if labels.get(key, x) != x] + words
             labels = found | labels
         readings.append((labels, rest))
+    sexed = [labels for labels, _ in readings if "sex" in labels]
+    if len(sexed) == 1 and "age" not in sexed[0] and sum("age" in x for x, _ in readings) > 1:
+        del sexed[0]["sex"]  # "Total males" beside the ages, which are then those of males too
     dimensions = dict.fromkeys(key for labels, _ in readings for key in labels)
     for labels, rest in readings:
         for key in (key for key in dimensions if key not in labels):
             shorter = _without_total(rest, key)
             labels[key] = "" if shorter is None and key == "year" else ALL
             rest[:] = rest if shorter is None else shorter
+    cells = Counter(frozenset(labels.items()) for labels, _ in readings)
+    for labels, rest in readings:  # "Total males" beside "Total"
+        if labels and cells[frozenset(labels.items())] == 1 and is_total(" ".join(rest), ""):
+            rest.clear()
     return [labels | {CONTENTS: " ".join(rest)} for labels, rest in readings]

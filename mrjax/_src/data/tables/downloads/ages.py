@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from mrjax._src.core.errors import listing
-from mrjax._src.core.labels import OLDEST, parse_age
+from mrjax._src.core.labels import OLDEST, UNBORN, parse_age
 from mrjax._src.core.space import describe
 from mrjax._src.data.tables.downloads.extract import VALUE, keys_of, summed, sums
 from mrjax._src.data.tables.log import Log
@@ -23,7 +23,7 @@ def finest(known: Mapping[str, int]) -> list[str]:
 
     `known` has the number of values in each group.
     """
-    best: list[tuple[tuple[int, int], int, list[str]]] = [((0, 0), 0, [])]
+    best: list[tuple[tuple[int, int], int, list[str]]] = [((0, 0), UNBORN, [])]
     for label in sorted(known, key=lambda label: _span(label)[::-1]):
         low, stop = _span(label)
         (cover, count), _, chosen = max(entry for entry in best if entry[1] <= low)

@@ -1,4 +1,4 @@
-"""The United States Census Bureau's county estimates."""
+"""The United States Census Bureau's estimates for counties and states."""
 
 import re
 from pathlib import Path
@@ -21,14 +21,15 @@ from mrjax._src.data.tables.downloads.extract import (
 )
 from mrjax._src.data.tables.log import Log
 
-_PLACE = ("SUMLEV", "STATE", "COUNTY")
+_DATED = re.compile(r"POPEST(?:IMATE)?(\d{4})(_CIV)?$")
 _SEXES = {"TOT": TOTAL, "POP": TOTAL, "MALE": "male", "FEM": "female", "FEMALE": "female"}
 _BAND = re.compile(r"AGE(\d{2,4})(PLUS)?_(TOT|MALE|FEM)")
 _ALL_AGES = {"POPESTIMATE": TOTAL, "POPEST_MALE": "male", "POPEST_FEM": "female"}
 
 
 def recognises(cells: Sheet) -> bool:
-    return set(_PLACE) <= {name.upper() for name in cells.row(0)}
+    names = {name.upper() for name in cells.row(0)}
+    return {"SUMLEV", "STATE"} <= names and ("COUNTY" in names or any(map(_DATED.match, names)))
 
 
 def _july_codes(vintage: int, intercensal: bool, last: float) -> dict[int, int] | None:
@@ -98,6 +99,23 @@ def _by_age(rows: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.DataFrame:
     )
 
 
+def _states_by_age(rows: pd.DataFrame, regions: pd.Series, log: Log) -> pd.DataFrame:
+    """The files with a column for each year. SEX and ORIGIN 0 are totals, and RACE has none."""
+    sexes = numbers(rows["SEX"], log).map({0: TOTAL, 1: "male", 2: "female"})
+    ages = numbers(_column(rows, "AGE", log), log).map(
+        lambda age: TOTAL if age == 999 else f"{age:.0f}" + "+" * (age == 85)
+    )
+    if sexes.isna().any() or ("RACE" in rows and set(numbers(rows["RACE"], log)) != {*range(1, 7)}):
+        log.fail("its codes of sex or race may overlap. Import sc-est*-agesex or -alldata6.")
+    kept = numbers(rows["ORIGIN"], log) == 0 if "ORIGIN" in rows else sexes.notna()
+    labels = pd.DataFrame({"region": regions, "sex": sexes, "age": ages})
+    dated = list(filter(None, map(_DATED.match, rows.columns)))
+    if any(name[2] for name in dated):
+        log.warn("These are civilians only, without the armed forces.", code="partial-figures")
+    parts = (labels.assign(year=int(x[1]), **{VALUE: numbers(rows[x[0]], log)}) for x in dated)
+    return summed(pd.concat(part[kept] for part in parts))
+
+
 def _column(rows: pd.DataFrame, name: str, log: Log) -> pd.Series:
     if name not in rows:
         log.fail(f"there is no column {name}. Import a cc-est or co-est alldata file as it comes.")
@@ -108,6 +126,8 @@ def _components(
     rows: pd.DataFrame, regions: pd.Series, flows: bool, log: Log
 ) -> dict[str, pd.DataFrame]:
     years = sorted(int(name[-4:]) for name in rows if re.fullmatch(r"POPESTIMATE\d{4}", name))
+    if regions.duplicated().any():
+        log.fail(f"there are two rows for {regions[regions.duplicated()].iloc[0]}. Keep one.")
     if len(years) < 2:
         log.fail("there is no whole year of events. Import a cc-est or a later co-est file.")
 
@@ -133,7 +153,12 @@ def _components(
 
 def _unpack(cells: pd.DataFrame, recipe: Recipe, request: Request, log: Log) -> list[Extract]:
     rows = with_header(cells, log).rename(columns=lambda name: name.upper().replace("_20", "20"))
-    state, county = (numbers(_column(rows, name, log), log).astype(int) for name in _PLACE[1:])
+    if "COUNTY" not in rows:  # the states, without the nation, its regions and its divisions
+        coded = pd.to_numeric(_column(rows, "STATE", log), errors="coerce") > 0
+        rows = rows[coded & (numbers(_column(rows, "SUMLEV", log), log) == 40)].assign(COUNTY="0")
+        if rows.empty:
+            log.fail("it has no states or counties. Import a cc-est, co-est, sc-est or NST file.")
+    state, county = (numbers(_column(rows, x, log), log).astype(int) for x in ("STATE", "COUNTY"))
     regions = state.map("{:02}".format) + county.map("{:03}".format).replace("000", "")
     if recipe.level not in (None, "finest", "county", "state"):
         log.fail(f"there is no level {recipe.level!r}. Choose county or state.")
@@ -141,6 +166,8 @@ def _unpack(cells: pd.DataFrame, recipe: Recipe, request: Request, log: Log) -> 
         years = _years(numbers(rows["YEAR"], log), recipe.vintage, log).dropna().astype(int)
         labels = pd.DataFrame({"year": years, "region": regions[years.index]})
         tables = {"population": _by_age(rows.loc[years.index], labels, log).reset_index(drop=True)}
+    elif "SEX" in rows and any(map(_DATED.match, rows.columns)):
+        tables = {"population": _states_by_age(rows, regions, log)}
     else:
         tables = _components(rows, regions, request.flows, log)
     states = sorted({region[:2] for region in regions})

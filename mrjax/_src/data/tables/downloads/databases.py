@@ -25,7 +25,7 @@ _WONDER_PLACES = ("County", "State", "Census Division", "Census Region", "HHS Re
 _UN_CODES = ("LocID", "ISO 3166-1 numeric code", "Country code", "Location code")
 _UN_UNITS = {
     r"^asfr$|fertility rates.*per 1,?000": ("rate", 0.001),
-    r"^mx$": ("rate", 1),
+    r"^mx$|central death rate": ("rate", 1),
     r"^(t?pop(ulation)?|births|deaths?|net ?migrations)( ?1 ?(jan|july))?( total)?$": (
         "count",
         1000,
@@ -64,8 +64,7 @@ def human(cells: Sheet) -> Preset | None:
     ):  # the few births beyond go to the first and last age
         ages = text[header + 1 :, names.index("Age")]
         ages[:] = [age.rstrip("+-") for age in ages]
-    sex = re.search(r"\b(females|males)\b", title) if "life tables" in title else None
-    return Preset(recipe, replace(cells, text=text), table, labels={"sex": sex[1]} if sex else {})
+    return Preset(recipe, replace(cells, text=text), table, spans=True)
 
 
 def _told_of_query(extract: Extract, limits: list[str], spread: bool) -> Extract:
@@ -83,8 +82,9 @@ def wonder(cells: Sheet) -> Preset | None:
     names = cells.row(0)
     counted = [name for name in ("Deaths", "Births", "Population") if name in names]
     labels = [name for name in names if f"{name} Code" in names]
-    notes = [cell.strip() for cell in cells.text[:, 0]] if names[0] == "Notes" else []
-    if not (counted and notes and (labels or "---" in notes)):
+    notes = [cell.strip() for cell in cells.text[:, 0]] if counted else []
+    noted = names[0] == "Notes" and (labels or "---" in notes)
+    if not (counted and (noted or (labels and "Crude Rate" in names))):
         return None
     places = [name for place in _WONDER_PLACES for name in labels if name.startswith(place)]
     found: dict[str, list[str]] = {

@@ -1,4 +1,4 @@
-"""Eurostat's tables, as TSV, as SDMX-CSV, or as the CSV of its earlier browser."""
+"""Eurostat's tables, as TSV, SDMX-CSV, JSON-stat or workbooks, or from its earlier browser."""
 
 import re
 from dataclasses import replace
@@ -32,14 +32,44 @@ _DATASETS = {
 _UNITS = {"NR": 1, "PER": 1, "Number": 1, "Person": 1, "THS": 1000, "THS_PER": 1000}
 
 #: Areas that overlap countries, and the codes for people who belong to no region of theirs.
-_UNIONS = r"(EU|EA|EEA)(\d.*)?|EFTA|FX|.*_.*|Euro(pean| area).*"
+_UNIONS = (
+    r"(EU|EA|EEA)(\d.*)?|EFTA|FX|.*_.*|Euro(pean| area).*|Germany including former GDR"
+    r"|Metropolitan France|France \(metropolitan\)"
+)
+_TSV = re.compile(r"\w+(,\w+)+\\\w+|geo\\(time|TIME_PERIOD)")
+_STUB = re.compile(r"^(\w+) \((?:Labels|Codes)\)$")
 _NOWHERE = r"[A-Z]{2}(X{1,3}|Z{1,3})"
 
 
 def recognises(cells: Sheet) -> bool:
-    names = cells.row(0)
-    long = {"TIME_PERIOD", "OBS_VALUE"} <= set(names) or {"TIME", "GEO", "Value"} <= set(names)
-    return long or bool(re.fullmatch(r"\w+(,\w+)+\\\w+|geo\\(time|TIME_PERIOD)", names[0]))
+    first, names = cells.row(0)[0], {name.partition(":")[0] for name in cells.row(0)}
+    long = {"TIME_PERIOD", "OBS_VALUE"} <= names or {"TIME", "GEO", "Value"} <= names
+    return long or bool(_TSV.fullmatch(first) or _stub_row(cells))
+
+
+def _stub_row(cells: Sheet) -> int | None:
+    """In a sheet of the data browser, the row that names the columns of labels."""
+    if not cells.row(0)[0].endswith("[ESTAT]"):
+        return None
+    named = [k for k in range(min(len(cells.text), 40)) if _STUB.fullmatch(cells.row(k)[0])]
+    return named[-1] if named else None
+
+
+def _sheet(cells: Sheet, last: int) -> Preset:
+    """A sheet without its columns of flags, which have no heading, and without their legend."""
+    first = next((k + 1 for k in range(last, 0, -1) if not any(cells.row(k))), last)
+    stop = next((k for k in range(last, len(cells.text)) if not any(cells.row(k))), len(cells.text))
+    text, names = cells.text[:stop].copy(), cells.row(last)
+    text[first:, ~(text[first : last + 1] != "").any(axis=0)] = ""
+    width = sum(map(bool, names))
+    for k, name in enumerate(names[:width]):
+        if name.endswith("(Labels)") and name.replace("(Labels)", "(Codes)") in names:
+            text[last:, k] = ""
+    if not text[last, width - 1]:  # the names of the rows of headings go with the last labels
+        text[first:last, width - 1], text[first:last, 0] = "", cells.text[first:last, width - 1]
+    text[first : last + 1] = [[_STUB.sub(r"\1", x) for x in row] for row in text[first : last + 1]]
+    recipe = {"header": [first + 1, last + 1], "decimal": "."}
+    return Preset(recipe, replace(cells, text=text, merged=()), finish=_finish)
 
 
 def _from_tsv(cells: pd.DataFrame, log: Log) -> pd.DataFrame:
@@ -57,6 +87,10 @@ def _from_tsv(cells: pd.DataFrame, log: Log) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def _side(column: pd.Series, side: int) -> pd.Series:
+    return relabelled(column, lambda label: label.split(":", 1)[side].strip())
+
+
 def _from_csv(rows: pd.DataFrame) -> pd.DataFrame:
     """SDMX names its dimensions in lower case, and labels may read ``F:Females``."""
     if "Value" in rows:
@@ -64,9 +98,11 @@ def _from_csv(rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows.rename(columns={"value": "OBS_VALUE", "flag and footnotes": "OBS_FLAG"})
     rows = rows.rename(columns=lambda name: name.partition(":")[0])
     names = [name for name in rows if re.fullmatch(r"[a-z][a-z0-9_]*|TIME_PERIOD", name)]
-    if names == ["TIME_PERIOD"]:  # another office's SDMX, whose codes are in upper case
+    part = 0
+    if names == ["TIME_PERIOD"]:  # another office's SDMX, whose codes are its own
         names = [x for x in rows if re.fullmatch(r"(?!OBS_|DATAFLOW|STRUCTURE)[A-Z][A-Z0-9_]*", x)]
-    codes = {n: relabelled(rows[n], lambda label: label.partition(":")[0].strip()) for n in names}
+        part = -1
+    codes = {name: _side(rows[name], 0 if name == "UNIT_MULT" else part) for name in names}
     return pd.DataFrame(codes | {VALUE: rows["OBS_VALUE"], "flag": rows.get("OBS_FLAG", "")})
 
 
@@ -126,9 +162,9 @@ def _unpack(cells: pd.DataFrame, recipe: Recipe, request: Request, log: Log) -> 
 def _finish(extract: Extract) -> Extract:
     """The extract without unions, and with the regions that NUTS codes put within others."""
     frame, log = extract.frame, extract.log
-    extract = replace(
-        extract, cohort=extract.cohort if frame.filter(["age"]).ne("total").any(axis=None) else None
-    )
+    reached = extract.cohort or _by_age_reached(frame, extract.title.lower(), extract.recipe)
+    aged = frame.filter(["age"]).ne("total").any(axis=None)
+    extract = replace(extract, cohort="end" if reached and aged else None)
     if "region" not in frame:
         return extract
     regions = frame["region"].drop_duplicates()
@@ -139,7 +175,7 @@ def _finish(extract: Extract) -> Extract:
     if nowhere.any() and not frame.loc[nowhere, VALUE].any():
         log.note("Set aside the codes for people in no region, of whom there are none.")
         frame = frame[~nowhere]
-    if not regions.str.fullmatch(r"[A-Z]{2}[A-Z0-9_-]*").all():
+    if len(regions) > 1 and not regions.str.fullmatch(r"[A-Z]{2}[A-Z0-9_-]*").all():
         problem = "The regions are not NUTS codes, so only their sums show which lie within others."
         log.warn(f"{problem} Check that none overlap.", code="counted-twice")
         return replace(extract, frame=frame)
@@ -150,5 +186,10 @@ def _finish(extract: Extract) -> Extract:
 
 def preset(cells: Sheet) -> Preset:
     """Of the two definitions of age, that in completed years is taken."""
+    if last := _stub_row(cells):
+        return _sheet(cells, last)
+    names = [name.partition(":")[0] for name in cells.row(0)]
+    if "OBS_VALUE" in names and not any(map(str.islower, names)):  # another office's SDMX
+        return Preset(unpack=_unpack)
     completed = ["COMPLET", "Age in completed years"]
     return Preset({"select": {"agedef": completed}}, unpack=_unpack, finish=_finish)

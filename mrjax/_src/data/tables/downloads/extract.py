@@ -54,6 +54,7 @@ class Extract:
         coded: Whether `parents` has all that lie within others, so that none need be looked for.
         recipe: The user's recipe, over the preset's.
         title: What the file says of itself.
+        sheet: The name of its sheet, if it is in a workbook.
         cohort: The option `cohort` that the table needs, if any.
         columns: The names by which the file's columns could be chosen.
     """
@@ -67,6 +68,7 @@ class Extract:
     coded: bool = False
     recipe: Recipe = field(default_factory=Recipe)
     title: str = ""
+    sheet: str = ""
     cohort: str | None = None
     columns: Sequence[str] = ()
 
@@ -129,30 +131,39 @@ def relabelled(column: pd.Series, change: Callable[[str], Any]) -> pd.Series:
     return column.map({label: change(label) for label in column.unique()})
 
 
-def numbers(
-    cells: pd.Series, log: Log, marks: Mapping[str, float | str] | None = None
-) -> pd.Series:
-    """Text as numbers. The index holds row numbers.
+def numbers_and_words(
+    cells: pd.Series, marks: Mapping[str, float | str] | None
+) -> tuple[pd.Series, pd.Series]:
+    """Text as numbers, and the cells that are none.
 
     With `marks`, which gives the numbers that some stand for, any other mark or blank is NaN.
     """
     found = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True)
     odd = np.flatnonzero(~np.isfinite(found) & cells.notna().to_numpy())
-    codes, texts = pd.factorize(cells.iloc[odd].astype(str).str.strip())
+    codes, texts = pd.factorize(words := cells.iloc[odd].astype(str).str.strip())
     read = np.array([parse_number(text) for text in texts], float)
+    unread = ~np.isfinite(read)
     for k, text in enumerate(texts):
         if marks is not None and (text in marks or not text or is_mark(text)):
             read[k] = meant if isinstance(meant := marks.get(text), int | float) else np.nan
-        elif not np.isfinite(read[k]):
-            rows = cells.index[odd[codes == k]]
-            raise InputError(
-                f"{log.source}, row {rows[0]}: {quoted(text)} is not a number. Correct it, or say "
-                f"what it stands for with `marks` under [tables.{log.table or 'NAME'}].",
-                code="bad-number",
-                rows=rows,
-            )
-    found[odd] = read[codes]
-    return pd.Series(found, cells.index)
+            unread[k] = False
+    found[odd] = np.where(unread, np.nan, read)[codes]
+    return pd.Series(found, cells.index), words[unread[codes]]
+
+
+def numbers(
+    cells: pd.Series, log: Log, marks: Mapping[str, float | str] | None = None
+) -> pd.Series:
+    """Text as numbers, all of which must be numbers or marks. The index holds row numbers."""
+    found, words = numbers_and_words(cells, marks)
+    if len(words):
+        raise InputError(
+            f"{log.source}, row {words.index[0]}: {quoted(words.iloc[0])} is not a number. Correct "
+            f"it, or say what it stands for with `marks` under [tables.{log.table or 'NAME'}].",
+            code="bad-number",
+            rows=words.index[words == words.iloc[0]],
+        )
+    return found
 
 
 def with_header(cells: pd.DataFrame, log: Log, row: int = 0) -> pd.DataFrame:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from mrjax._src.core.errors import listing
 from mrjax._src.core.labels import is_total
 from mrjax._src.data.tables.downloads.extract import (
     EXPOSURE,
+    TOTAL,
     VALUE,
     Extract,
     keys_of,
@@ -18,7 +20,9 @@ from mrjax._src.data.tables.downloads.extract import (
 from mrjax._src.data.tables.downloads.locating import shown_by
 from mrjax._src.data.tables.downloads.problems import Problems
 from mrjax._src.data.tables.levels import by_sums
+from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.numbers import is_number
+from mrjax._src.data.tables.totals import where
 
 #: Columns whose labels are other measures of the same people, and no parts of a whole.
 _ALTERNATIVES = re.compile(
@@ -29,6 +33,31 @@ _ALTERNATIVES = re.compile(
 def _total(labels: Collection[str], key: str) -> str | None:
     totals = [label for label in labels if is_total(str(label), key)]
     return totals[0] if len(totals) == 1 else None
+
+
+def _total_by_sums(frame: pd.DataFrame, key: str, extract: Extract) -> str | None:
+    """The label that all the others lie within, if the column is not likely to be the region."""
+    if extract.holds != "count" or "region" not in frame or _ALTERNATIVES.fullmatch(key):
+        return None
+    found = by_sums(frame[keys_of(frame)], key, frame[VALUE].to_numpy(), True)
+    tops = [label for label in frame[key].unique() if label not in found.above]
+    return tops[0] if found.sure and len(tops) == 1 else None
+
+
+def _without_subtotals(frame: pd.DataFrame, key: str, log: Log) -> pd.DataFrame:
+    """The frame without the rows of the larger regions that the column `key` names.
+
+    In such a row the region is blank or a total. One that has no parts becomes a region itself.
+    """
+    whole, outer = (where(frame[x], lambda y: not y or is_total(y, "")) for x in ("region", key))
+    pairs = frame.loc[~whole, ["region", key]].drop_duplicates()
+    nested = pairs["region"].is_unique and len(pairs) and not outer[~whole].any()
+    if not nested or frame.loc[whole, key].nunique() < 2:
+        return frame
+    split = frame[key].isin(pairs[key]).to_numpy()
+    log.note(f"Set aside the subtotals by {key}.")
+    regions = frame["region"].mask(whole, np.where(outer, TOTAL, frame[key]))
+    return frame.assign(region=regions)[~(whole & split)].drop(columns=key)
 
 
 def added_up(frame: pd.DataFrame, key: str, extract: Extract) -> pd.DataFrame:
@@ -56,7 +85,8 @@ def added_up(frame: pd.DataFrame, key: str, extract: Extract) -> pd.DataFrame:
 def _unplaced(frame: pd.DataFrame, key: str, extract: Extract, problems: Problems) -> None:
     labels, log = [str(label) for label in frame[key].unique()], extract.log
     remedies = [f"Choose one with {log.option('select', key, labels[0])}"]
-    likely = shown_by(labels) or ("region" if "region" not in frame and len(labels) > 6 else None)
+    many = len(labels) > 6 or key.startswith("column ")
+    likely = shown_by(labels) or ("region" if "region" not in frame and many else None)
     likely = None if likely in frame or likely in problems.recipe.get("columns", ()) else likely
     if not _ALTERNATIVES.fullmatch(key):
         remedies += [f"add up counts with {log.option('sum_over', key)}"] * (
@@ -91,7 +121,10 @@ def own_columns(
         own = [key for key in keys_of(frame) if key in allowed]
         return bool(rows.duplicated(own).any()) if own else len(rows) > 1
 
-    for key in sorted(foreign, key=worth) if foreign and repeats() else ():
+    for key in sorted(foreign, key=lambda x: -frame[x].nunique()) if "region" in frame else ():
+        frame = _without_subtotals(frame, key, log)
+    present = [key for key in foreign if key in frame]
+    for key in sorted(present, key=worth) if present and repeats() else ():
         count = frame[key].nunique()
         others = (x for x in keys_of(frame, key) if frame[x].nunique() >= count)
         if count == 1 or (
@@ -99,8 +132,11 @@ def own_columns(
         ):
             frame = frame.drop(columns=key)
     for key in (key for key in foreign if key in frame and repeats()):
-        if total := _total(frame[key].unique(), key):
-            log.note(f"Of {key}, only {total!r} is used.")
+        shown = shown_by([str(label) for label in frame[key].unique()])
+        if shown == "age" and "age" not in frame and "age" in allowed and key not in over:
+            continue  # its total would lose the ages
+        if total := _total(frame[key].unique(), key) or _total_by_sums(frame, key, extract):
+            log.note(f"Of {key}, only {total!r} is used. `columns` would keep its labels.")
             frame = frame[frame[key] == total].drop(columns=key)
         elif key in over and not _ALTERNATIVES.fullmatch(key):
             frame = added_up(frame, key, extract)

@@ -1,16 +1,18 @@
 """From a download's grid of labels and figures to a row for each figure."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from mrjax._src.core.labels import PARSERS, is_total
 from mrjax._src.core.schema import VALUES, Schema
 from mrjax._src.core.settings.tables import Recipe
 from mrjax._src.data.tables.body import Body, find_body
 from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.downloads.across import read_headings
-from mrjax._src.data.tables.downloads.extract import EXPOSURE, VALUE, Extract
+from mrjax._src.data.tables.downloads.extract import CONTENTS, EXPOSURE, VALUE, Extract
 from mrjax._src.data.tables.downloads.locating import (
     figure_columns,
     header_rows,
@@ -18,14 +20,23 @@ from mrjax._src.data.tables.downloads.locating import (
     shown_by,
     stub_names,
 )
-from mrjax._src.data.tables.downloads.vocabulary import meaning_of
-from mrjax._src.data.tables.header import Header
+from mrjax._src.data.tables.header import Header, top_rows
+from mrjax._src.data.tables.headings import dimension_of
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import Names, plain
+from mrjax._src.data.tables.opening import joined
 from mrjax._src.data.tables.outline import fill_labels
 from mrjax._src.data.tables.tidying import frame_of
 from mrjax._src.data.tables.values import read_values
+from mrjax._src.data.tables.vocabulary import (
+    NO_COUNTS,
+    meaning_of,
+    tables_in,
+    variables_in,
+)
 from mrjax._src.data.tables.wide import Headings, melted, refuse_short_rows
+
+_MOST_TABLES = 400
 
 
 def _trimmed(column: np.ndarray) -> np.ndarray:
@@ -92,21 +103,53 @@ def _long(
     return frame_of(replace(body, names=list(columns), columns=list(columns.values())))
 
 
-def _stated_above(rows: list[list[str]], frame: pd.DataFrame) -> dict[str, str]:
-    """The sex and the year that rows such as ``Gender:, Male`` give for the whole table."""
+def _stated(rows: list[list[str]]) -> dict[str, str]:
+    """The sex, age and year that rows such as ``Gender:, Male`` give for the table below."""
     pairs = (row for row in rows if len(row) == 2)
     found = {meaning_of(name.strip(" :")) or "": label for name, label in pairs}
-    taken = set(map(meaning_of, frame))
     return {
         key: x
         for key, x in found.items()
-        if key in {"sex", "year"} - taken and shown_by([x]) == key
+        if key in PARSERS and (is_total(x, key) or dimension_of(x) == key)
     }
 
 
+def _are_regions(frame: pd.DataFrame, titles: list[str]) -> bool:
+    """Whether the words in the headings can only be the regions that the title lists."""
+    listed = next(filter(None, map(variables_in, titles[::-1])), [])
+    found = {meaning_of(name) or plain(name) for name in frame}
+    lacking = [meaning_of(x) for x in listed if (meaning_of(x) or plain(x)) not in found]
+    words = list(frame[CONTENTS].unique())
+    measured = any(tables_in(x) or NO_COUNTS.search(x) or not x for x in words)
+    return lacking == ["region"] and len(words) > 1 and not measured
+
+
+def _above(cells: Sheet, start: int, stop: int) -> list[list[str]]:
+    return [row for k in range(max(start, 0), stop) if (row := list(filter(None, cells.row(k))))]
+
+
 def read_grid(cells: Sheet, recipe: Recipe, log: Log) -> Extract:
-    """A row for each figure, under the file's own names for its columns."""
+    """A row for each figure, under the file's own names for its columns.
+
+    The file may have several tables with one header, each under its own sex, age or year.
+    """
     rows = header_rows(cells, names := Names(Schema(VALUES), recipe))
+    lead = rows.start - next(iter(top_rows(cells)))
+    stated = _stated(_above(cells, rows.start - lead, rows.start))
+    again = np.flatnonzero(bool(stated) and (cells.text == cells.text[rows.start]).all(1)).tolist()
+    starts = [k for k in again if k == rows.start or _stated(_above(cells, k - lead, k))]
+    if not 1 < len(starts) <= _MOST_TABLES:
+        return _table(cells, rows, names, log)
+    found = []
+    for start, stop in pairwise([*starts, len(cells.text) + lead]):
+        block = replace(cells, text=cells.text[: stop - lead].copy())
+        block.text[: max(start - lead, 0)] = ""
+        found.append(_table(block, range(start, start + len(rows)), names, log, lead))
+    return replace(found[0], frame=joined([x.frame for x in found], cells.source))
+
+
+def _table(cells: Sheet, rows: range, names: Names, log: Log, lead: int = 20) -> Extract:
+    """The table whose header is in `rows`, with its titles in the `lead` rows above."""
     if not (cells.text[rows.stop :] != "").any():
         log.fail("there are no rows below the header. Check what was chosen for download.")
     tiers = [cells.row(position) for position in rows]
@@ -115,8 +158,8 @@ def read_grid(cells: Sheet, recipe: Recipe, log: Log) -> Extract:
     header, sample = Header(rows.start, tiers, given), sample_of(cells, rows.stop)
     if not (figures := figure_columns(header, sample, names)):
         log.fail(f"no column holds figures. Name it: {log.option('columns', 'count', 'NAME')}.")
-    above = [list(filter(None, cells.row(k))) for k in range(max(rows.start - 20, 0), rows.start)]
-    titles = [row[0] for row in above if row]
+    above = _above(cells, rows.start - lead, rows.start)
+    titles = [" ".join(row[:2]) for row in above]
     others = [k for k in range(len(given)) if k not in figures and not names.is_unread(given[k])]
     filled = [k for k in others if given[k] or any(map(str.strip, cells.text[rows.stop :, k]))]
     stubs = stub_names({k: given[k] for k in filled}, sample, titles)
@@ -135,5 +178,10 @@ def read_grid(cells: Sheet, recipe: Recipe, log: Log) -> Extract:
     refuse_short_rows(body, cells, figures[-1])
     stubs |= dict(enumerate(body.names[len(given) :], len(given)))
     frame = _long(body, stubs, headings, cells, names)
-    frame = frame.assign(**_stated_above(above, frame))
-    return Extract("", frame, log, recipe=names.options, title="\n".join(titles))
+    taken = set(map(meaning_of, frame))
+    frame = frame.assign(**{key: x for key, x in _stated(above).items() if key not in taken})
+    free = not (names.options.across or CONTENTS in names.options.select)
+    if free and CONTENTS in frame and _are_regions(frame, titles):
+        frame = frame.rename(columns={CONTENTS: "region"})
+    sheet = "" if cells.delimiter else cells.head
+    return Extract("", frame, log, recipe=names.options, title="\n".join(titles), sheet=sheet)

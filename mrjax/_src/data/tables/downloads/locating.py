@@ -12,14 +12,15 @@ from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.dates import parse_date
 from mrjax._src.data.tables.downloads.across import read_cell
 from mrjax._src.data.tables.downloads.extract import EXPOSURE
-from mrjax._src.data.tables.downloads.vocabulary import meaning_of, variables_in
 from mrjax._src.data.tables.header import Header, find_header, given_rows, top_rows
 from mrjax._src.data.tables.headings import dimension_of
 from mrjax._src.data.tables.names import Names, plain
 from mrjax._src.data.tables.numbers import is_mark, is_number
+from mrjax._src.data.tables.vocabulary import meaning_of, variables_in
 
-_VALUE_NAMES = ("value", "obs_value", "indhold", "valor", "wert", *VALUES)
+_VALUE_NAMES = ("value", "obs_value", "indhold", "valor", "valeur", "wert", *VALUES)
 _CODES = re.compile(r"(.*_)?(code|kod|kode|id|fips|nr)|.*[a-z]{3}(id|nr|code)|iso.*|index")
+_LABELLING = re.compile(r"(?i)\b(code|name)\b")
 _MOST_TIERS, _SAMPLE = 8, 300
 
 
@@ -41,10 +42,10 @@ def _are_labels(figures: list[str]) -> bool:
 def _continues(above: list[str], row: list[str], lead: int) -> bool:
     """Whether a row is a further row of the header."""
     figures = [cell for cell in row[lead + 1 :] if is_number(cell)]
+    if not any(row[lead + 1 :]):  # the names of the columns of labels, or a label over its rows
+        return any(map(meaning_of, row))
     if not figures:
-        headed = (
-            not row[lead] or meaning_of(row[lead]) or (not above[lead] and any(row[lead + 1 :]))
-        )
+        headed = not row[lead] or meaning_of(row[lead]) or not above[lead]
         return bool(headed) and not any(is_mark(cell) and not cell.isalpha() for cell in row)
     return _are_labels(figures) and not (row[lead] and above[lead] and not meaning_of(row[lead]))
 
@@ -61,7 +62,11 @@ def header_rows(cells: Sheet, names: Names) -> range:
     counts = Counter(last for _, last in ends)
     width = max(counts, key=lambda last: (counts[last], last))
     lead = min(first for first, last in ends if last == width)
-    first = next(k for k, row in rows.items() if _ends(row)[1] >= width)
+    first, *wide = (k for k, row in rows.items() if _ends(row)[1] >= width)
+    for k in wide:  # a wide row that stands apart, above a row of words, is a title
+        if first + 1 in rows or any(is_number(x) or is_mark(x) for x in rows[k][lead + 1 :]):
+            break
+        first = k
     stop = first + 1
     while (
         stop - first < _MOST_TIERS and stop in rows and _continues(rows[stop - 1], rows[stop], lead)
@@ -100,10 +105,9 @@ def figure_columns(header: Header, sample: np.ndarray, names: Names) -> list[int
         )
         chosen = (*recipe.columns.values(), *recipe.sum_over, *recipe.select, *recipe.drop)
         spanned = len(header.tiers) > 1 and headed(k)
-        label = (
-            name in chosen or (meaning_of(name) and not spanned) or _CODES.fullmatch(plain(name))
-        )
-        numeric = 5 * sum(x.isdecimal() or is_number(x) for x in column) >= 4 * len(column)
+        coded = _CODES.fullmatch(plain(name)) or _LABELLING.search(name)
+        label = name in chosen or (meaning_of(name) and not spanned) or coded
+        numeric = 2 * sum(x.isdecimal() or is_number(x) for x in column) >= len(column)
         if not label and (numeric or (k and headed(k))):
             figures.append(k)
         elif figures and ours[k] != EXPOSURE:
@@ -113,7 +117,8 @@ def figure_columns(header: Header, sample: np.ndarray, names: Names) -> list[int
 
 def _dated(header: Header, column: int, names: Names) -> bool:
     """Whether a column is headed by a year, and so has figures wherever it stands."""
-    return column > 0 and "year" in read_cell(header.names[column], names)[0]
+    labels, words = read_cell(header.names[column], names)
+    return column > 0 and "year" in labels and not _LABELLING.search(" ".join(words))
 
 
 def shown_by(labels: list[str]) -> str | None:

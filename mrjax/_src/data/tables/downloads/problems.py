@@ -1,5 +1,6 @@
 """Gather all that could not be placed in a download, and show the file as it was seen."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,7 +39,7 @@ class Problems:
             keys, self.recipe = self.recipe, {}
             self.add("", **given)
             self.add("", **keys)
-            text += f"\n\n{recipe_text(self.recipe, table)}"
+            text += f"\n\n{recipe_text(self.recipe, table, self.log.source)}"
         raise InputError(f"{self.log.source}: {text}", code="not-understood", table=table)
 
 
@@ -51,8 +52,9 @@ def _inline(value: Any) -> str:
     return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
 
 
-def recipe_text(keys: dict[str, Any], table: str) -> str:
+def recipe_text(keys: dict[str, Any], table: str, source: str) -> str:
     """A recipe to start from, as TOML."""
+    keys = {"path": source} | keys if os.path.isfile(source) else keys
     lines = [f"[tables.{table or 'NAME'}]", *(f"{key} = {_inline(x)}" for key, x in keys.items())]
     return "\n".join(["A recipe to start from, for --recipe FILE or for model.toml:", *lines])
 

@@ -7,7 +7,7 @@ from mrjax._src.core.errors import listing
 from mrjax._src.core.labels import is_total
 from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.downloads.extract import Extract, Preset, nesting, row_with
-from mrjax._src.data.tables.downloads.vocabulary import BY, meaning_of
+from mrjax._src.data.tables.vocabulary import BY, meaning_of
 
 _WHOLE = r"(?i)whole country|sweden|riket|hele landet|all denmark|koko maa"
 _YEAR = re.compile(r"(?<![\d-])(?:1[7-9]|2[01])\d\d(?![\dA-Z-])")

@@ -1,7 +1,7 @@
 """Recognise a download's layout, and read it by its preset under the user's recipe."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -16,12 +16,13 @@ from mrjax._src.data.tables.downloads.grid import read_grid
 from mrjax._src.data.tables.downloads.meanings import understood
 from mrjax._src.data.tables.downloads.problems import preview, recipe_text
 from mrjax._src.data.tables.downloads.settling import finest_rows, without_missing
-from mrjax._src.data.tables.downloads.vocabulary import BY, meaning_of
+from mrjax._src.data.tables.header import top_rows
 from mrjax._src.data.tables.log import Log
-from mrjax._src.data.tables.names import Names, synonym
+from mrjax._src.data.tables.names import Names, plain, synonym
 from mrjax._src.data.tables.opening import joined
 from mrjax._src.data.tables.rows import Rows
 from mrjax._src.data.tables.tidying import tidy
+from mrjax._src.data.tables.vocabulary import BY, meaning_of
 
 #: A file or a sheet, and the labels that it is listed under.
 LabelledSheet = tuple[Sheet, dict[str, str]]
@@ -48,7 +49,7 @@ def format_of(cells: Sheet, recipe: Recipe) -> str | None:
     return next(found, None) or next((n for n, x in _FIXED.items() if x.recognises(cells)), None)
 
 
-def _is_own(cells: Sheet, names: Names, table: str, in_doubt: bool) -> bool:
+def _is_own(cells: Sheet, names: Names, table: str, in_doubt: bool, always: bool = False) -> bool:
     """Whether every column is placed when the cells are read as a table of the user's own.
 
     `in_doubt` is the answer where they are refused for something other than their layout.
@@ -57,7 +58,7 @@ def _is_own(cells: Sheet, names: Names, table: str, in_doubt: bool) -> bool:
         with warnings.catch_warnings(action="ignore"):
             frame, names = tidy(replace(cells, text=cells.text[:500]), names)
     except InputError as error:
-        return in_doubt and not error.rows
+        return in_doubt and (always or not error.rows)
     unplaced = (x for x in frame if not (names.ours(x) or names.is_key(x) or names.is_unread(x)))
     return all(synonym(name, table, names.schema) for name in unplaced)
 
@@ -72,6 +73,32 @@ def is_download(cells: Sheet, names: Names, table: str) -> bool:
     title = cells.row(0)
     titled = bool(title[0]) and not any(title[1:]) and bool(BY.search(title[0]))
     return (titled or len(recipe.header_rows) > 1) and not _is_own(cells, names, table, True)
+
+
+def _names_values(rows: Iterable[list[str]]) -> bool:
+    return any(plain(cell) in (*VALUES, "exposure") for row in rows for cell in row)
+
+
+def may_be_foreign(cells: Sheet, names: Names, table: str) -> bool:
+    """Whether a file has columns that mrjax cannot place, and none named as it names values."""
+    recipe = names.options
+    if recipe.format or names.schema.totals or not cells.text.size:
+        return False
+    return not (_names_values(top_rows(cells).values()) or _is_own(cells, names, table, True, True))
+
+
+@contextmanager
+def hinting(cells: Sheet, names: Names) -> Iterator[None]:
+    """Tell of the other way to read a file that has a title, and no column named for its values."""
+    try:
+        yield
+    except InputError as error:
+        rows = list(top_rows(cells).values())
+        titled = rows and sum(map(bool, rows[0])) == 1 < len(rows[0])
+        if titled and not (names.options.format or _names_values(rows)):
+            hint = 'If it is an office\'s download, write format = "other" under [tables.NAME].'
+            error.args = (f"{error} {hint}",)
+        raise
 
 
 def may_be_own(cells: Sheet, names: Names, table: str) -> bool:
@@ -143,7 +170,9 @@ def showing(cells: Sheet, recipe: Recipe, request: Request) -> Iterator[None]:
         parts = [str(error), "" if known else "It is in no format that mrjax knows."]
         if error.code != "not-understood":
             keys = {"format": "other", "header": 1} | recipe.model_dump(exclude_defaults=True)
-            parts.append("" if known else recipe_text(keys, "".join(request.tables[:1])))
+            parts.append(
+                "" if known else recipe_text(keys, "".join(request.tables[:1]), cells.source)
+            )
         error.args = (
             "\n\n".join(filter(None, [*parts, preview(cells) if cells.text.size else ""])),
         )
@@ -164,9 +193,29 @@ def extracts_of(
     return found
 
 
-def read_download(sheets: Sequence[LabelledSheet], names: Names, table: str, source: str) -> Rows:
+def read_unknown(
+    sheets: Sequence[LabelledSheet], names: Names, table: str, source: str
+) -> Rows | None:
+    """A model's table from a file of no known layout, with a warning; or None if it is unclear."""
+    log = Log(source, table=table)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            rows = read_download(sheets, names, log)
+        except InputError:
+            return None
+    done = [note.partition(": ")[2] for note in log.notes if ": Checked" not in note]
+    problem = "It has columns that mrjax does not know, and was read as an office's download."
+    remedy = f"Confirm that with {log.option('format', 'other')}."
+    log.warn(" ".join([problem, *done, remedy]), code="format-guessed")
+    for each in caught:
+        warnings.warn(each.message, stacklevel=2)
+    return rows
+
+
+def read_download(sheets: Sequence[LabelledSheet], names: Names, log: Log) -> Rows:
     """A model's table, straight from an office's file."""
-    recipe, log = names.options, Log(source, table=table)
+    recipe, table, source = names.options, log.table, log.source
     like = {"observed": "population"}.get(table, table.removesuffix("_profile"))
     request = Request([like], [] if recipe.base_year is None else [recipe.base_year])
     found = extracts_of(sheets, recipe, request, log)

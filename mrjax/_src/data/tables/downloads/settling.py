@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ from mrjax._src.data.tables.downloads.extract import (
     sums,
 )
 from mrjax._src.data.tables.downloads.foreign import added_up
-from mrjax._src.data.tables.levels import Groupings, Hierarchy, by_sums, tell_of
+from mrjax._src.data.tables.levels import Groupings, Hierarchy, by_sums, one_shape, tell_of
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.totals import without_totals
 
@@ -34,6 +35,14 @@ def _found(frame: pd.DataFrame, key: str, extract: Extract, whole: float = 0) ->
         return Hierarchy([])
     parts = frame.loc[~frame[key].isin(found.wholes), VALUE].sum()
     if not (found.sure or extract.recipe.level or abs(parts - whole) < 0.001 * whole):
+        if sum(label not in found.above for label in found.labels) > 1:
+            extract.log.fail(
+                f"the {key} {listing(map(repr, found.wholes), 5)} equals the sum of others, but "
+                "that may be chance. If they are totals, and the only ones, say "
+                f"{extract.log.option('level', 'finest')}; or else leave out the totals with "
+                '`drop`, and write totals = "keep" in the recipe.',
+                code="counted-twice",
+            )
         tell_of(found, key, extract.log, set_aside=True)
     return found
 
@@ -50,7 +59,33 @@ def _hierarchy(valued: pd.DataFrame, extract: Extract) -> Hierarchy:
     tops = [x for x in coded.wholes if x not in above]
     whole = valued.loc[valued["region"].isin(tops), VALUE].sum()
     found = _found(valued[~valued["region"].isin(coded.wholes)], "region", extract, whole)
-    return Hierarchy(labels, {**coded.above, **found.above})
+    hierarchy = Hierarchy(labels, {**coded.above, **found.above})
+    if not (coded.wholes or extract.coded or extract.recipe.level) and extract.holds == "count":
+        _warn_of_overlap(valued, hierarchy, extract)
+    return hierarchy
+
+
+def _warn_of_overlap(valued: pd.DataFrame, hierarchy: Hierarchy, extract: Extract) -> None:
+    """Tell of the regions that may hold others, though the file lacks some of their parts."""
+    sizes = valued.groupby("region", sort=False)[VALUE].sum()
+    tops = sizes[[x not in hierarchy.above for x in sizes.index]]
+    remedy = 'Leave out any that does with `drop`; if none does, say totals = "keep"'
+    if extract.recipe.totals == "keep" or len(sizes) < 3 or sizes.min() < 0:
+        return
+    if hierarchy.wholes:
+        loose = tops.drop(hierarchy.wholes, errors="ignore").sort_values(ascending=False)
+        odd, reason = loose.index[loose > 0], "is in none of the larger regions that were found"
+        remedy = remedy.replace('totals = "keep"', 'level = "finest"')
+    else:
+        ends = sizes.iloc[[0, -1]]
+        odd, reason = (
+            ends.index[2.02 * ends > sizes.sum()],
+            "is as large as all other regions together",
+        )
+        odd = odd[:0] if one_shape(sizes.index) else odd
+    if len(odd):
+        problem = f"{listing(map(repr, odd), 5)} {reason}, and may hold some of the others."
+        extract.log.warn(f"{problem} {remedy}.", code="counted-twice")
 
 
 def _regions(
@@ -79,12 +114,18 @@ def _regions(
         kept = set(hierarchy.level(extract.recipe.level, log))
     if others := [label for label in hierarchy.labels if label not in kept]:
         log.note(f"Set aside {len(others):,} region(s) of other levels: {listing(others, 5)}.")
+    # A model shows no notes, and takes a row that is left out of some tables for zero.
+    tell = (
+        log.note
+        if log.flags and SCHEMAS[extract.table].complete
+        else partial(log.warn, code="gaps")
+    )
     if empty := sorted(set(frame["region"]) - present):
-        log.note(f"Set aside {len(empty):,} region(s) without figures: {listing(empty, 5)}.")
+        tell(f"Set aside {len(empty):,} region(s) without figures: {listing(empty, 5)}.")
     keys = [frame[key] for key in ("year", "region") if key in frame]
     absent = (figures.groupby(keys).transform("count") == 0) & frame["region"].isin(kept)
     if lapsed := sorted(set(frame.loc[absent, "region"])):
-        log.note(f"{len(lapsed):,} region(s) have no figures in some years: {listing(lapsed, 5)}.")
+        tell(f"{len(lapsed):,} region(s) have no figures in some years: {listing(lapsed, 5)}.")
     ordered = [label for label in hierarchy.labels if label in kept]
     groups = (
         hierarchy.groupings(ordered, log) if getattr(extract.recipe, "groups", None) is True else {}
@@ -116,7 +157,11 @@ def finest_rows(
     frame = frame.reset_index(drop=True)
     if (again := frame.duplicated(keys_of(frame)) if keys_of(frame) else frame.index > 0).any():
         labels = listing(frame.loc[again, keys_of(frame)].iloc[0]) or "the one figure"
-        log.fail(f"there are two rows for {labels}. Keep one.", code="repeated-rows")
+        remedy = "If two regions share a name, take their codes with `columns`, or download codes."
+        log.fail(
+            f"there are two rows for {labels}. {remedy if 'region' in frame else 'Keep one.'}",
+            code="repeated-rows",
+        )
     for key in keys_of(frame, "year", "region"):
         parts = ~frame[key].isin([TOTAL, UNKNOWN])
         if frame.loc[parts, VALUE].isna().all() and (frame[key] == TOTAL).any():
