@@ -136,3 +136,13 @@ def test_one_wrong_figure_does_not_hide_the_totals(save, imported):
     with pytest.warns(ModelWarning, match="differ, most of all for .*region R"):
         found = imported(save(table(rows)), table="population")
     assert {label.split()[1] for label in found} == set(leaves)
+
+
+def test_with_one_figure_each_and_no_order_only_a_grand_total_is_found(save, declared):
+    rng = np.random.default_rng(10)
+    rows, leaves = tree(rng, 1)
+    with pytest.warns(ModelWarning, match="'R' equals the sum"):
+        found = declared(save(table({x: rows[x] for x in rng.permutation(["R", *leaves])})))
+    assert sum(found.values()) == rows["R"].sum()
+    with pytest.raises(InputError, match="add up to a multiple of 'R'"):
+        declared(save(table({x: rows[x] for x in rng.permutation(list(rows))})))

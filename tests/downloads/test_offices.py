@@ -109,6 +109,13 @@ LAYOUTS = {
     + "Bevölkerung: Bundesländer, Geschlecht, Alter;;;;;;\n;Ash;Ash;Elm;Elm;Oak;Oak\n"
     + line("", *["männlich", "weiblich"] * 3, gap=";")
     + "".join(line(AGES[k], *ALL[1:, 1:, k].ravel(), gap=";") for k in (1, 2, 3, 0)),
+    "each sex's total above its ages": "age\\region,Ash,Elm,Oak\n"
+    + "".join(
+        line(AGES[k] if k else ("Both sexes", *SEXES[1:])[j], *ALL[1:, j, k])
+        for j, k in np.ndindex(3, 4)
+    ),
+    "a number beside its margin": "Region,Sex,Age,Year,Estimate,Margin of Error\n"
+    + rows("{r},{s},{a},2023 (p),{n},12"),
     "small areas within larger": {
         "Sheet": [
             ["LAD 2021 Code", "LAD 2021 Name", "LSOA 2021 Code", "LSOA 2021 Name", "Total"]
@@ -155,11 +162,11 @@ LAYOUTS = {
     "pc-axis by keys": px(
         ["region", "sex", "age"],
         "".join(
-            line(f'"{REGIONS[i]}"', f'"{SEXES[j]}"', *across(i, j))
+            line(f'"{SEXES[j]}"', f'"{REGIONS[i]}"', *across(i, j))
             for i, j in list(np.ndindex(4, 3))[::-1]
         )
         + ";",
-        'KEYS("region")=VALUES;KEYS("sex")=VALUES;',
+        'KEYS("sex")=VALUES;KEYS("region")=VALUES;',
     ),
 }
 
@@ -227,6 +234,20 @@ def test_the_acs_flows_by_pair(save, imported):
     assert imported(save({"Table": sheet})) == {"Aa Bb 2024": 20, "Bb Aa 2024": 9}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "To \\ From,Ash,Elm\nAsh,-,5\nElm,7,-\n",
+        'GEO,"Geography, province of destination",VALUE\n'
+        '"Ash, province of origin","Elm, province of destination",7\n'
+        '"Elm, province of origin","Ash, province of destination",5\n',
+    ],
+)
+def test_a_file_says_which_end_of_a_move_is_which(text, save):
+    moves = import_files(save(text)).tables["migration"]
+    assert moves.to_numpy().tolist() == [["Ash", "Elm", 7], ["Elm", "Ash", 5]]
+
+
 @pytest.mark.parametrize("periods", [("2010-2014", "2015-2019"), ("2010-2015", "2015-2020")])
 def test_a_period_is_five_years_however_its_end_is_written(periods, save, imported):
     text = "Ruritania, Deaths (period 1x5), Last modified: 1 May 2020\n\nYear  Age  Male\n"
@@ -247,6 +268,9 @@ def test_those_born_in_the_year_may_be_aged_minus_one(save, imported):
         ("Deaths\n\nregion,2020\nAsh,5\n", "fertility", "speaks of mortality"),
         ("age,2020\n0,350.5\n90,20000.25\n", "mortality", "may be rates"),
         ("region,2020\nLand,9000\nAsh,500\nElm,700\n", "population", "'Land' is as large as"),
+        ("region,2020\nMK01 A,900\nKU091 B,500\n", "population", "of several levels"),
+        ("region,2020\nAsh,900\nof which: Elm,500\n", "population", "of several levels"),
+        ("age,2020\n0,5\n1,6\n\nUnits: Thousands\n", "population", "note says 'Thousands'"),
         ("region,2020,2021\nAsh,..,5\nElm,3,4\n", "fertility", "no figures in some years: Ash"),
     ],
 )

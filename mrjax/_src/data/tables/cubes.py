@@ -109,9 +109,12 @@ def _by_keys(entries: Entries, figures: list[str], size: int, source: str) -> li
     labels = [entries.get((*entries.get(("KEYS", x), ["VALUES"]), x), []) for x in stubs]
     places = [{label: k for k, label in enumerate(x)} for x in labels]
     width = size // max(math.prod(map(len, labels)), 1)
+    keyed = [key[1] for key in entries if key[0] == "KEYS" and key[1:]]
+    order = [keyed.index(x) for x in stubs] if sorted(keyed) == sorted(stubs) else range(len(stubs))
     found, seen, step = ["0"] * size, set(), len(stubs) + width
     for row in (figures[k : k + step] for k in range(0, len(figures), step)):
-        key = tuple(x.get(label.strip(), -1) for x, label in zip(places, row, strict=False))
+        given = [row[k].strip() if len(row) == step else "" for k in order]
+        key = tuple(x.get(label, -1) for x, label in zip(places, given, strict=True))
         if len(row) < step or -1 in key or key in seen:
             start = quoted(" ".join(row[: len(stubs)]))
             raise InputError(f"{source}: the row {start} is short, repeated or unlisted. Mend it.")

@@ -29,7 +29,7 @@ _FORMS = [
         rf"(?P<day>\d\d?)\.? (?:de )?{_NAME} (?:de )?{_YEAR}": 0,
         rf"{_NAME} (?P<day>\d\d?), {_YEAR}": 0,
         rf"mid[- ]{_YEAR}": 12,
-        rf"{_YEAR}(?:jj00|\*+)": 12,
+        rf"{_YEAR} ?(?:jj00|\*+|[pr]|\([pre\d]\)|\d\))": 12,  # provisional, or with a footnote
     }.items()
 ]
 _OTHER_MONTHS = {"enero": 1, "gennaio": 1, "abril": 4, "avril": 4, "mai": 5, "luglio": 7}

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import log10
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from mrjax._src.data.tables.totals import cell_numbers, rounding
 _MOST_CELLS = 512
 _BEAM = 64
 
+_PART = re.compile(r"(?i)\W*(of which|thereof|darunter|varav|herav|heraf|dont|di cui)\b")
 _CODE = re.compile(r"([A-Z-]{0,4})(\d+)")
 
 #: Groupings of regions, each with its named groups.
@@ -32,11 +34,13 @@ class Hierarchy:
         labels: All of them.
         above: For each that lies in another, that one; or all of a level, if it is not known which.
         sure: Whether chance is ruled out.
+        repeated: If no sum was found, a label that the others make several times over.
     """
 
     labels: list[str]
     above: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     sure: bool = True
+    repeated: str | None = None
 
     @cached_property
     def wholes(self) -> list[str]:
@@ -98,9 +102,28 @@ def _shape(label: str) -> str:
     return code[1] + "0" * len(code[2]) if code else ""
 
 
+def warn_of_labels(labels: Collection[str], log: Log) -> None:
+    """Warn of regions whose labels put them on several levels, as ``MK01 A`` and ``KU091 B`` do."""
+    kinds = {x[1]: label for label in labels if (x := re.match(r"([A-Z]{2,4})\d+ ", str(label)))}
+    odd = list(kinds.values()) if len(kinds) > 1 else [x for x in labels if _PART.match(str(x))]
+    if odd:
+        log.warn(
+            f"By their labels, the regions are of several levels: {listing(map(repr, odd), 4)}. "
+            f"Leave out any that overlap with `drop`; if none do: {log.option('level', 'finest')}.",
+            code="counted-twice",
+        )
+
+
 def one_shape(labels: Iterable[str]) -> bool:
     """Whether all labels start with codes of one form, and so are likely to be of one level."""
     return len(shapes := set(map(_shape, labels))) == 1 and shapes != {""}
+
+
+def _unsought(found: Sum, shapes: list[str] | None = None) -> Sum:
+    """The sum with more evidence, as its parts were not searched for; or if its codes show them."""
+    if shapes and {shapes[k] for k in found.wholes} & {shapes[k] for k in found.parts}:
+        return found
+    return replace(found, digits=found.digits + log10(len(found.parts))) if found.digits else found
 
 
 def _sums(search: Search, labels: list[str], thorough: bool) -> Iterable[list[Sum]]:
@@ -108,7 +131,7 @@ def _sums(search: Search, labels: list[str], thorough: bool) -> Iterable[list[Su
     rows = np.arange(len(labels))
     yield search.levels(rows)
     if len(set(shapes := [_shape(label) for label in labels])) > 1:
-        yield search.levels(np.argsort(shapes, kind="stable"))
+        yield [_unsought(x, shapes) for x in search.levels(np.argsort(shapes, kind="stable"))]
     if search.sizes.min() < 0:
         return
     orders, few = (rows[::-1].tolist(), rows.tolist()), search.matrix.shape[1] < 4
@@ -118,6 +141,9 @@ def _sums(search: Search, labels: list[str], thorough: bool) -> Iterable[list[Su
             yield sums
             if few and _share(sums, search) > 0.3:
                 yield search.adjacent(order, exact, _BEAM)
+    top = int(search.sizes.argmax())
+    if grand := search.test([top], np.delete(rows, top).tolist()):
+        yield [_unsought(grand)]
     if thorough or search.suspect():
         yield list(search.in_any_order(rows.tolist(), set(rows.tolist())))
 
@@ -196,7 +222,31 @@ def by_sums(frame: pd.DataFrame, key: str, values: np.ndarray, thorough: bool = 
                 best = found_in
                 break
     above = {labels[k]: tuple(labels[w] for w in x.wholes) for x in best[0] for k in x.parts}
-    return Hierarchy(labels, above, best[1] or not above)
+    return Hierarchy(
+        labels, above, best[1] or not above, None if above else _repeated(matrix, unit, names)
+    )
+
+
+def _repeated(matrix: np.ndarray, unit: float, labels: list[str]) -> str | None:
+    """The largest label, if the others make exactly a multiple of it, as whole levels do."""
+    sizes = matrix.sum(1)
+    largest, second = np.sort(sizes)[:-3:-1]
+    if not (largest > max(1e4 * unit, second, 0) and sizes.min() >= 0 and unit >= 1):
+        return None
+    times, rest = divmod(sizes.sum(), largest)
+    sound = rest == 0 and 2 < times <= min(MOST_LEVELS, len(labels) / 3)
+    return labels[sizes.argmax()] if sound else None
+
+
+def refuse_repeated(hierarchy: Hierarchy, key: str, log: Log) -> None:
+    """Refuse counts on several levels, if it cannot be told which label is on which."""
+    if hierarchy.repeated:
+        log.fail(
+            f"the other labels of {key} add up to a multiple of {hierarchy.repeated!r}, so some "
+            "are totals, but too few figures show which. Leave them out with `drop` or `select`; "
+            'or if none is, write totals = "keep" in the recipe.',
+            code="counted-twice",
+        )
 
 
 def tell_of(hierarchy: Hierarchy, key: str, log: Log, set_aside: bool) -> None:
@@ -218,9 +268,12 @@ def one_level(
 ) -> tuple[np.ndarray, Hierarchy, list[str]]:
     """The rows to keep of a table of the user's own, the hierarchy, and the labels kept."""
     hierarchy = by_sums(frame, key, values, thorough=level is not None)
+    refuse_repeated(hierarchy, key, log)
     kept = hierarchy.labels
     if hierarchy.sure or level is not None:
         kept = hierarchy.level(level, log) if kept else kept
     if hierarchy.wholes and level is None:
         tell_of(hierarchy, key, log, hierarchy.sure)
+    elif key == "region" and level is None:
+        warn_of_labels(kept, log)
     return ~frame[key].isin(set(hierarchy.labels) - set(kept)).to_numpy(), hierarchy, kept

@@ -50,7 +50,7 @@ NO_COUNTS = re.compile(
     r"\brates?\b|\bper\b(?! (\d\d?\.|età|sesso|leeftijd|geslacht))|percent|%"
     r"|\bmean\b|median|average|density|fruktsamhet"
     r"|\bratio\b|\bindex\b|expectancy|probabilit|\bshare\b|\bchange\b|growth|\btasas?\b|\btaux\b"
-    r"|ziffer|prosent|procent|\bje \d",
+    r"|margin of error|\bmoe\b|ziffer|prosent|procent|\bje \d",
     re.IGNORECASE,
 )
 #: The word after which a title lists its variables.

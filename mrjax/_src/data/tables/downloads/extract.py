@@ -54,6 +54,7 @@ class Extract:
         coded: Whether `parents` has all that lie within others, so that none need be looked for.
         recipe: The user's recipe, over the preset's.
         title: What the file says of itself.
+        notes: All the text around the table.
         sheet: The name of its sheet, if it is in a workbook.
         cohort: The option `cohort` that the table needs, if any.
         columns: The names by which the file's columns could be chosen.
@@ -68,6 +69,7 @@ class Extract:
     coded: bool = False
     recipe: Recipe = field(default_factory=Recipe)
     title: str = ""
+    notes: str = ""
     sheet: str = ""
     cohort: str | None = None
     columns: Sequence[str] = ()

@@ -22,7 +22,9 @@ from mrjax._src.data.tables.downloads.problems import Problems
 from mrjax._src.data.tables.levels import by_sums
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.numbers import is_number
+from mrjax._src.data.tables.shaping import STOCKS
 from mrjax._src.data.tables.totals import where
+from mrjax._src.data.tables.vocabulary import meaning_of
 
 #: Columns whose labels are other measures of the same people, and no parts of a whole.
 _ALTERNATIVES = re.compile(
@@ -85,12 +87,12 @@ def added_up(frame: pd.DataFrame, key: str, extract: Extract) -> pd.DataFrame:
 def _unplaced(frame: pd.DataFrame, key: str, extract: Extract, problems: Problems) -> None:
     labels, log = [str(label) for label in frame[key].unique()], extract.log
     remedies = [f"Choose one with {log.option('select', key, labels[0])}"]
-    many = len(labels) > 6 or key.startswith("column ")
+    many = len(labels) > 6 or key.startswith(("column ", "heading"))
     likely = shown_by(labels) or ("region" if "region" not in frame and many else None)
     likely = None if likely in frame or likely in problems.recipe.get("columns", ()) else likely
     if not _ALTERNATIVES.fullmatch(key):
         remedies += [f"add up counts with {log.option('sum_over', key)}"] * (
-            extract.holds == "count"
+            extract.holds == "count" and not (meaning_of(key) == "year" and extract.table in STOCKS)
         )
         remedies.append(f"or keep it with {log.option('columns', likely or 'status', key)}")
     sentence = f"{key!r} has the labels {listing(map(repr, labels), 5)}. {', '.join(remedies)}."
@@ -121,7 +123,8 @@ def own_columns(
         own = [key for key in keys_of(frame) if key in allowed]
         return bool(rows.duplicated(own).any()) if own else len(rows) > 1
 
-    for key in sorted(foreign, key=lambda x: -frame[x].nunique()) if "region" in frame else ():
+    nested = "region" in frame and "region" in allowed
+    for key in sorted(foreign, key=lambda x: -frame[x].nunique()) if nested else ():
         frame = _without_subtotals(frame, key, log)
     present = [key for key in foreign if key in frame]
     for key in sorted(present, key=worth) if present and repeats() else ():

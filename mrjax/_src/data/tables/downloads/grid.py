@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core.labels import PARSERS, is_total
-from mrjax._src.core.schema import VALUES, Schema
+from mrjax._src.core.schema import ALL, VALUES, Schema
 from mrjax._src.core.settings.tables import Recipe
 from mrjax._src.data.tables.body import Body, find_body
 from mrjax._src.data.tables.cells import Sheet
@@ -45,13 +45,25 @@ def _trimmed(column: np.ndarray) -> np.ndarray:
 
 
 def _sections(body: Body, stub: int, bare: np.ndarray) -> tuple[Body, dict[str, np.ndarray]]:
-    """The body without the rows that only give a sex or a date for those below, and that label."""
+    """The body without the labels that head the rows below them, and a column of those."""
     labels = body.columns[stub]
-    key = shown_by(list(labels[bare])) if bare[:1].any() and not bare.all() else None
-    if key not in ("sex", "year") or key == shown_by(list(labels[~bare][:300])):
-        return body, {}
-    heads = np.maximum.accumulate(np.where(bare, np.arange(len(bare)), 0))
-    return body.only(~bare), {key: labels[heads][~bare]}
+    own, places = shown_by(list(labels[~bare][:300])), np.arange(len(bare))
+    if bare[:1].any() and not bare.all():
+        key = shown_by(list(labels[bare]))
+        if key != own and (key in ("sex", "year") or (own and not key)):
+            heads = labels[np.maximum.accumulate(np.where(bare, places, 0))]
+            return body.only(~bare), {key or "heading": heads[~bare]}
+    found = {x: dimension_of(x) for x in set(labels[:300])}
+    sexes = [x for x, key in found.items() if key == "sex"]
+    if len(sexes) == 2 and "age" in found.values():  # each sex's total stands above its ages
+        both = [x for x in found if is_total(x, "sex") and not is_total(x, "age")]
+        opens = np.isin(labels, [*sexes, *both]) | ((places == 0) & is_total(labels[0], "sex"))
+        if opens[0] and not (opens & np.roll(opens, -1)).any():
+            columns = [np.where(opens, ALL, x) if x is labels else x for x in body.columns]
+            heads = labels[np.maximum.accumulate(np.where(opens, places, 0))]
+            kept = ~(opens & bare)
+            return replace(body, columns=columns).only(kept), {"sex": heads[kept]}
+    return body, {}
 
 
 def _with_figures(body: Body, stubs: list[int], figures: list[int], log: Log) -> Body:
@@ -163,6 +175,8 @@ def _table(cells: Sheet, rows: range, names: Names, log: Log, lead: int = 20) ->
     others = [k for k in range(len(given)) if k not in figures and not names.is_unread(given[k])]
     filled = [k for k in others if given[k] or any(map(str.strip, cells.text[rows.stop :, k]))]
     stubs = stub_names({k: given[k] for k in filled}, sample, titles)
+    across = next((x for name in stubs.values() if (x := names.corner(name))), [])
+    stubs = {k: (names.corner(name) or [name])[0] for k, name in stubs.items()}
     leading = [k for k in stubs if k < figures[0] and names.ours(stubs[k]) != EXPOSURE]
     headings = _headings(header, figures, max(leading, default=0), names)
 
@@ -181,7 +195,10 @@ def _table(cells: Sheet, rows: range, names: Names, log: Log, lead: int = 20) ->
     taken = set(map(meaning_of, frame))
     frame = frame.assign(**{key: x for key, x in _stated(above).items() if key not in taken})
     free = not (names.options.across or CONTENTS in names.options.select)
-    if free and CONTENTS in frame and _are_regions(frame, titles):
+    if free and across and across[1] not in frame and meaning_of(across[1]) not in taken:
+        frame = frame.rename(columns={CONTENTS: across[1]})
+    elif free and CONTENTS in frame and _are_regions(frame, titles):
         frame = frame.rename(columns={CONTENTS: "region"})
     sheet = "" if cells.delimiter else cells.head
-    return Extract("", frame, log, recipe=names.options, title="\n".join(titles), sheet=sheet)
+    title, notes = "\n".join(titles), "\n".join(body.notes)
+    return Extract("", frame, log, recipe=names.options, title=title, notes=notes, sheet=sheet)

@@ -21,6 +21,11 @@ from mrjax._src.data.tables.vocabulary import may_be_region, meaning_of
 KEYS = ("year", *DIMENSIONS, *LABELS_OF)
 PLACES = ("region", "origin", "destination")
 
+_ENDS = {
+    "origin": re.compile(r"(?i)^(from|departure -) |, \w+ of origin$"),
+    "destination": re.compile(r"(?i)^(to|arrival -) |, \w+ of destination$"),
+}
+
 
 def _finest(frame: pd.DataFrame, same: Sequence[str], key: str) -> list[str]:
     """Of the columns that could be `key`, the best that settles the others; or else all of them.
@@ -38,7 +43,9 @@ def _finest(frame: pd.DataFrame, same: Sequence[str], key: str) -> list[str]:
         read = sum(dimension_of(x) == key or is_total(x, key) for x in texts) * (key in PARSERS)
         return read, name == key, bool(re.search("[a-z]", "".join(texts)))
 
-    if best := list(filter(settles, same)):
+    legible = [name for name in same if worth(name)[0]] or same
+    labels = labels[list(legible)].drop_duplicates()
+    if best := list(filter(settles, legible)):
         return [max(best, key=worth)]
     return [name for name in same if plain(name) == key] or list(same)
 
@@ -89,13 +96,12 @@ def our_names(frame: pd.DataFrame, recipe: Recipe, problems: Problems) -> dict[s
 
 def with_ends(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame with both ends of the moves as plain regions, where labels read ``To North``."""
-    for end, other, word in ("origin", "destination", "from "), ("destination", "origin", "to "):
+    for end, other in ("origin", "destination"), ("destination", "origin"):
         for name in [end] if end in frame else [CONTENTS, "region"]:
             labels = frame[name].unique() if name in frame else ()
-            if len(labels) and all(str(x).casefold().startswith(word) for x in labels):
-                frame = frame.assign(**{name: frame[name].str[len(word) :]}).rename(
-                    columns={name: end}
-                )
+            if len(labels) and all(_ENDS[end].search(str(x)) for x in labels):
+                places = frame[name].map({x: _ENDS[end].sub("", str(x)) for x in labels})
+                frame = frame.assign(**{name: places}).rename(columns={name: end})
                 break
         matrix = end not in frame and other in frame and CONTENTS in frame
         if matrix and len(set(frame[CONTENTS]) & set(frame[other])) > 1:

@@ -49,16 +49,16 @@ def format_of(cells: Sheet, recipe: Recipe) -> str | None:
     return next(found, None) or next((n for n, x in _FIXED.items() if x.recognises(cells)), None)
 
 
-def _is_own(cells: Sheet, names: Names, table: str, in_doubt: bool, always: bool = False) -> bool:
+def _is_own(cells: Sheet, names: Names, table: str) -> bool | InputError:
     """Whether every column is placed when the cells are read as a table of the user's own.
 
-    `in_doubt` is the answer where they are refused for something other than their layout.
+    If they are refused before that is known, the answer is the refusal.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
             frame, names = tidy(replace(cells, text=cells.text[:500]), names)
     except InputError as error:
-        return in_doubt and (always or not error.rows)
+        return error
     unplaced = (x for x in frame if not (names.ours(x) or names.is_key(x) or names.is_unread(x)))
     return all(synonym(name, table, names.schema) for name in unplaced)
 
@@ -72,7 +72,10 @@ def is_download(cells: Sheet, names: Names, table: str) -> bool:
         return True
     title = cells.row(0)
     titled = bool(title[0]) and not any(title[1:]) and bool(BY.search(title[0]))
-    return (titled or len(recipe.header_rows) > 1) and not _is_own(cells, names, table, True)
+    if not (titled or len(recipe.header_rows) > 1):
+        return False
+    own = _is_own(cells, names, table)
+    return bool(own.rows) if isinstance(own, InputError) else not own
 
 
 def _names_values(rows: Iterable[list[str]]) -> bool:
@@ -84,7 +87,7 @@ def may_be_foreign(cells: Sheet, names: Names, table: str) -> bool:
     recipe = names.options
     if recipe.format or names.schema.totals or not cells.text.size:
         return False
-    return not (_names_values(top_rows(cells).values()) or _is_own(cells, names, table, True, True))
+    return not (_names_values(top_rows(cells).values()) or _is_own(cells, names, table))
 
 
 @contextmanager
@@ -105,7 +108,7 @@ def may_be_own(cells: Sheet, names: Names, table: str) -> bool:
     """Whether a file in a layout that anyone may use can be read as the user's own instead."""
     common = format_of(cells, names.options) in ("pxweb", "eurostat")
     stated = names.options.format or cells.format or names.options.sum_over
-    return common and not stated and _is_own(cells, names, table, False)
+    return common and not stated and _is_own(cells, names, table) is True
 
 
 def _preset(cells: Sheet, recipe: Recipe, log: Log) -> Preset:

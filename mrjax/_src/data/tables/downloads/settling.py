@@ -21,7 +21,15 @@ from mrjax._src.data.tables.downloads.extract import (
     sums,
 )
 from mrjax._src.data.tables.downloads.foreign import added_up
-from mrjax._src.data.tables.levels import Groupings, Hierarchy, by_sums, one_shape, tell_of
+from mrjax._src.data.tables.levels import (
+    Groupings,
+    Hierarchy,
+    by_sums,
+    one_shape,
+    refuse_repeated,
+    tell_of,
+    warn_of_labels,
+)
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.totals import without_totals
 
@@ -33,6 +41,7 @@ def _found(frame: pd.DataFrame, key: str, extract: Extract, whole: float = 0) ->
     found = by_sums(frame[keys_of(frame)], key, frame[VALUE].to_numpy(), thorough=True)
     if abs(frame[VALUE].sum() - whole) < 1e-6 * whole:  # the parts make the whole as they are
         return Hierarchy([])
+    refuse_repeated(found, key, extract.log)
     parts = frame.loc[~frame[key].isin(found.wholes), VALUE].sum()
     if not (found.sure or extract.recipe.level or abs(parts - whole) < 0.001 * whole):
         if sum(label not in found.above for label in found.labels) > 1:
@@ -127,6 +136,8 @@ def _regions(
     if lapsed := sorted(set(frame.loc[absent, "region"])):
         tell(f"{len(lapsed):,} region(s) have no figures in some years: {listing(lapsed, 5)}.")
     ordered = [label for label in hierarchy.labels if label in kept]
+    if extract.recipe.totals != "keep" and extract.recipe.level is None:
+        warn_of_labels(ordered, log)
     groups = (
         hierarchy.groupings(ordered, log) if getattr(extract.recipe, "groups", None) is True else {}
     )

@@ -15,6 +15,7 @@ from mrjax._src.data.tables.downloads.problems import Problems
 from mrjax._src.data.tables.kinds import UNITS
 from mrjax._src.data.tables.vocabulary import BY, NO_COUNTS, TABLES, tables_in
 
+_PLAIN = re.compile(r"(?i)number|estimate|count|persons|antal|anzahl")
 _MEASURES = re.compile(r"(?i)measure|indic|information|statistic|component|variab|tiedot|series")
 
 #: Tables of which none is ever made from a file of another.
@@ -27,6 +28,8 @@ def _wanted(labels: list[str], tables: Collection[str]) -> list[str]:
     named = [x for x in counts if len(tables_in(x)) == 1]
     fitting = [x for x in named if not tables or tables_in(x)[0] in tables]
     totals = [x for x in counts if is_total(x, "sex")]
+    if len(counts) == 1 and _PLAIN.fullmatch(counts[0]):  # beside its percentage or its margin
+        return counts
     if "" in labels:  # some headings are labels alone, and the others may be labels not understood
         return [] if named or totals or re.search(r"\d", "".join(labels)) else [""]
     if len(exact := [x for x in fitting if _is_bare(x)]) == 1 and len(tables) == 1:
@@ -74,10 +77,11 @@ def one_content(extract: Extract, request: Request, problems: Problems) -> tuple
         )
         label = ""
     elif len(wanted) != 1:
+        across = "destination" if "migration" in request.tables else "region"
         problems.add(
             f"It holds {listing(map(repr, labels))}. "
             f"Choose: {log.option('select', name, label)}."
-            + f" If they are labels, say of what: {log.option('across', 'region')}."
+            + f" If they are labels, say of what: {log.option('across', across)}."
             * (name == CONTENTS),
             select={name: label},
         )
@@ -150,6 +154,9 @@ def units_of(
             log.warn(f"{sentence} They were read as they stand.", code="units-stated")
         else:
             problems.add(sentence, scale=factor)
+    elif (said := UNITS.search(extract.notes)) and scale is None and recipe.scale is None:
+        problem = f"A note says {said[0]!r}, but the figures were read as they stand."
+        log.warn(f"{problem} Give their factor as `scale`, or 1.", code="units-stated")
     if scale not in (None, 1) and recipe.scale is None:
         log.note(f"The figures are multiplied by {scale:,g}, for the publisher's units.")
     return holds or "count", recipe.scale or scale or 1
