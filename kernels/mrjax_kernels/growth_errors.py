@@ -117,6 +117,31 @@ class GrowthErrors:
 
         return jnp.exp(jax.lax.fori_loop(0, 6, newton, jnp.zeros_like(short)))
 
+    def _regional(self, net: Floats, before: Floats, national: Floats) -> Floats:
+        """The factors `k` that give regions their `net` migration: ``gains k - losses / k``.
+
+        A region's gains depend on the others' factors, as they would in a pool.
+        """
+        run = self.central
+
+        def others(x: Floats) -> Floats:
+            return x.sum(1, keepdims=True) - x
+
+        def offered(k: Floats, people: Floats) -> Floats:
+            return others(divide(run.out_migrants * people / k, others(run.in_migrants * k)))
+
+        def again(_: Count, k: Floats) -> Floats:
+            gains = (
+                run.in_migrants * divide(offered(k, before), usual, 1) + national * run.immigrants
+            )
+            root = jnp.sqrt(net**2 + 4 * gains * losses)
+            rising, falling = divide(net + root, 2 * gains, 1), divide(2 * losses, root - net, 1)
+            return jnp.clip(jnp.where(net > 0, rising, falling), self.least, 30)
+
+        ones = jnp.ones_like(net)
+        usual, losses = offered(ones, ones), before * (run.out_migrants + run.emigrants / national)
+        return jax.lax.fori_loop(0, 5, again, ones)
+
     def multipliers(
         self, key: jax.Array | None, draw: Count
     ) -> dict[str, Float[Array, "step 1 1 1 1 #region"]]:
@@ -132,11 +157,7 @@ class GrowthErrors:
             moved = run.in_migrants + run.immigrants - run.out_migrants - run.emigrants
             natural = run.births * (fertility - 1) - run.deaths * (mortality - 1)
             net = after * run.end - before * (run.end - moved + natural)
-            gains = before_all * run.in_migrants + national * run.immigrants
-            losses = before * (run.out_migrants + run.emigrants / national)
-            root = jnp.sqrt(net**2 + 4 * gains * losses)  # of gains k - losses / k = net
-            rising, falling = divide(net + root, 2 * gains, 1), divide(2 * losses, root - net, 1)
-            regional = jnp.clip(jnp.where(net > 0, rising, falling), self.least, 30)
+            regional = self._regional(net, before, national)
         paths = {
             "fertility": fertility,
             "mortality": mortality,

@@ -275,3 +275,11 @@ def test_swedens_moved_boundary_is_found(shared):
     breaks = mended(read_history(folder / "population.csv.gz"))[1]
     assert breaks[["year", "region"]].values.tolist() == [[2006, "Uppsala"], [2006, "Vastmanland"]]
     np.testing.assert_allclose(breaks["jump"], [0.045, -0.052], atol=0.005)
+
+
+@pytest.mark.parametrize("form", ["totals", "fives"])
+@pytest.mark.parametrize("places", [["City", "Isles"], ["City", "Hills", "Isles"]])
+def test_a_small_place_beside_a_dominant_one_keeps_its_size(made_up, form, places):
+    rows = upto(getattr(made_up, form), 2015).query("region in @places")
+    later = made_up.totals.query("year == 2025 and region in @places")["count"]
+    np.testing.assert_allclose(forecast(rows, 2 if form == "fives" else 10)[-1], later, 0.08)

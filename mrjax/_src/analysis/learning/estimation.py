@@ -165,6 +165,8 @@ def _gross(steps: Steps) -> Moves:
         return np.asarray(np.maximum(rates, 1e-3 * level * usual) * span)
 
     leaving = hazard("out_migrants", LEAVING) * (people.shape[-1] > 1)
+    if "out_migrants" not in events:  # a large region keeps more of its movers, so flows balance
+        leaving = leaving * (1 - people.sum((0, 1)) / people.sum())
     attraction = hazard("in_migrants", LEAVING) * people
     links = None
     if "out_migrants" in events and (pairs := events["out_migrants"].pairs) is not None:

@@ -20,7 +20,7 @@ from mrjax._src.core.space import Space, describe
 from mrjax._src.data.grids import positions
 from mrjax._src.data.importing.recipes import recipe_of
 from mrjax._src.data.tables.reading import SUFFIXES
-from mrjax._src.data.tables.table import Table, check
+from mrjax._src.data.tables.table import Table, as_rows, check
 
 COUNTS = Schema(("count",), ("year", *AXES), ("year",))
 
@@ -31,6 +31,14 @@ EVENTS = {
     **dict.fromkeys(("births", "deaths", "immigrants", "emigrants"), COUNTS),
     **dict.fromkeys(("in_migrants", "out_migrants"), COUNTS._replace(required=("year", "region"))),
     "flows": Schema(("count",), ("year", *_ENDS, "sex", "age"), ("year", *_ENDS)),
+}
+
+#: The table of a model that each is like, for the readers of downloads.
+_LIKE = {
+    "history": "population",
+    "births": "fertility",
+    "deaths": "mortality",
+    "flows": "migration",
 }
 
 #: Cohorts are followed only if the ages reach beyond childbearing, in groups of at most ten years.
@@ -53,6 +61,13 @@ def _in_folder(folder: Path) -> dict[str, Path]:
             code="missing-table",
         )
     return found
+
+
+def _table(name: str, given: Any, options: TableOptions, schema: Schema) -> Table:
+    """A table, whose file may be an office's download."""
+    if isinstance(given, str | Path):
+        given = as_rows(given, schema, f"{name}.{_LIKE.get(name, '')}".rstrip("."), options)
+    return check(name, given, options, schema)
 
 
 def age_bounds(table: Table) -> np.ndarray:
@@ -252,12 +267,12 @@ def read_history(
         base_date = base_date and date_name(base_date)
     except ValueError as error:
         raise InputError(f"base_date: {error}") from None
-    history = _population(check("history", given, recipe_of(recipe, {}, ())[0], COUNTS))
+    history = _population(_table("history", given, recipe_of(recipe, {}, ())[0], COUNTS))
     if "flows" in sources and {"in_migrants", "out_migrants"} & set(sources):
         raise InputError("The flows give the in-migrants and out-migrants too. Leave those out.")
     found: dict[str, PastEvents] = {}
     for kind, source in sources.items():
-        table = check(kind, source, TableOptions(), EVENTS[kind])
+        table = _table(kind, source, TableOptions(), EVENTS[kind])
         read = _flows(table, history) if kind == "flows" else {kind: as_cells(table, history)}
         for name, cells in read.items():
             _check_regions(table, cells, history)
