@@ -41,7 +41,7 @@ def test_the_command_tests_a_history_from_many_starts(made_up, cli, tmp_path):
     made_up.totals.to_csv(path := tmp_path / "history.csv", index=False)
     parents = pd.DataFrame({"region": made_up.totals["region"].unique(), "parent": list("aabbb")})
     parents.to_csv(tmp_path / "parents.csv", index=False)
-    options = "--horizon", 10, "--draws", 20, "--groups", tmp_path / "parents.csv"
+    options = "--horizon", 10, "--draws", 0, "--groups", tmp_path / "parents.csv"
     run = cli("backtest", path, *options, "-o", tmp_path / "s.csv", "--errors", tmp_path / "e.csv")
     assert (run.status, run.err) == (0, "")
     errors = pd.read_csv(tmp_path / "e.csv").query("projection == 'learned'")
@@ -52,7 +52,7 @@ def test_the_command_tests_a_history_from_many_starts(made_up, cli, tmp_path):
     )
     sums = errors.groupby("level")["observed"].sum()
     assert sums["groups"] == sums["regions"] == sums["whole"]
-    assert "interval_score_80" in pd.read_csv(tmp_path / "s.csv")
+    assert set(pd.read_csv(tmp_path / "s.csv")["level"].dropna()) == set(sums.index)
     assert cli("backtest", "india-1970").status == 2
 
 

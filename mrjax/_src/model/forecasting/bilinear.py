@@ -16,7 +16,7 @@ _SETTLED = 1e-9
 
 #: `b` is smoothed if some age's standard error is over this share of the typical `b`. Fewer groups
 #: than `_MANY_AGES` say little about each other, so there it must be over all of it.
-_THIN, _MANY_AGES = 0.25, 12
+_THIN, _MANY_AGES = 0.6, 12
 
 #: With fewer events than this at some age there may be no maximum, and the search ends early.
 _FEWEST, _FEW_ROUNDS = 20, 300
