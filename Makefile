@@ -1,7 +1,11 @@
-# Needs only Python 3.11 or later, and make. Everything is installed in .venv.
+# Needs Python 3.11 or later and make; the tests, a C++ compiler too. All else goes in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+CPP := $(wildcard kernels/mrjax_kernels/native/cpp/*)
+BUILD := $(BIN)/python kernels/mrjax_kernels/native/build.py
+STRICT := -Wall -Wextra -Wshadow -Werror
 
 .PHONY: example test docs bench
 
@@ -13,6 +17,8 @@ test: .venv/installed-dev docs
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(BUILD) $(STRICT)
 	$(BIN)/pytest -n 2
 
 docs: .venv/installed-dev
@@ -24,10 +30,10 @@ bench: .venv/installed-dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed: pyproject.toml constraints.txt $(CPP) | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed-dev: pyproject.toml constraints.txt $(CPP) | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
 	touch $@ .venv/installed

@@ -42,6 +42,16 @@ def shared():
     return folder
 
 
+@pytest.fixture(scope="session")
+def native():
+    """The widest instruction set of the native step."""
+    from mrjax_kernels.native.library import instruction_sets
+
+    if not instruction_sets():
+        pytest.skip("needs the native step; `make test` builds it, or fails")
+    return instruction_sets()[-1]
+
+
 @pytest.fixture
 def x64():
     """Allow float64 in a test that calls the kernels itself."""

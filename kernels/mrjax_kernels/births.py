@@ -1,15 +1,26 @@
 """From mothers to the newborn cohort."""
 
+from functools import reduce
+from operator import mul
+
 import jax.numpy as jnp
+import numpy as np
 
 from mrjax_kernels.arrays import AGE, BIRTHPLACE, SEX, regions_last, span
+from mrjax_kernels.factored import Factored
 from mrjax_kernels.flows import Flow
+from mrjax_kernels.native.sums import weighted_sums
 from mrjax_kernels.rates import Rates
 from mrjax_kernels.shapes import Cells
 
 
-def to_mothers(rate: Cells, people: Cells) -> Cells:
+def to_mothers(rate: Cells, people: Cells, native: str | None = None) -> Cells:
     """``Σ rate people`` over the ages of the first sex, as (1, 1, birthplace, status, region)."""
+    if native:
+        (term,) = Factored.of(rate).terms  # a product of arrays, with weights of one
+        weights = term.picked() if term.aged else np.ones((1,) * 5, people.dtype)
+        (sums,) = weighted_sums(people, [weights], ((SEX, AGE),), 1, native)
+        return reduce(mul, [level[:1] for level in term.levels], sums)
     births = span(rate, SEX, 0, 1) * span(people, SEX, 0, 1)
     return regions_last(births.sum(AGE, keepdims=True))
 

@@ -17,6 +17,7 @@ import numpy as np
 from mrjax_kernels.arrays import divide, layout_like, total
 from mrjax_kernels.fixed_point import fixed_point
 from mrjax_kernels.margins import Margin, summed
+from mrjax_kernels.plan import Plan
 from mrjax_kernels.raking import correction
 from mrjax_kernels.rates import Events, Rates
 from mrjax_kernels.shapes import Cells, Floats, Groups, MaybeCells, Scalar, Vector
@@ -65,9 +66,17 @@ def _factors(x: Vector, margins: Sequence[Margin], model: Cells) -> dict[str, Ce
 
 
 def _sweep(
-    x: Vector, margins: Sequence[Margin], found: dict[str, Cells], exposed: MaybeCells = None
+    x: Vector,
+    margins: Sequence[Margin],
+    found: dict[str, Cells],
+    exposed: MaybeCells = None,
+    depleting: bool = False,
 ) -> Vector:
-    """Correct each margin's unknowns in turn, for what the earlier ones leave of the gap."""
+    """Correct each margin's unknowns in turn, for what the earlier ones leave of the gap.
+
+    If deaths are `depleting` those `exposed` to them, they rise less than their rate does, by the
+    elasticity ``1 - deaths / (2 exposed)`` of each cell. Allowing for that saves updates.
+    """
     found, parts = dict(found), []
     names = {margin.component for margin in margins}
     for part, margin in zip(_split(x, margins), margins, strict=True):
@@ -79,6 +88,9 @@ def _sweep(
         else:
             change = jnp.log(correction(margin.bound * margin.targets, sums))
             found[name] = cells * margin.spread(jnp.exp(change), cells)
+            if name == "deaths" and depleting:
+                lost = divide(margin.sums(divide(cells**2, 2 * exposed)), sums)
+                change = change / jax.lax.stop_gradient(1 - jnp.clip(lost, 0, 0.5))
         shared = any(name in twins and twins <= names for twins in _BOTH_ENDS)
         parts.append(_limited(margin.bound * (part + change / (1 + shared)), name).ravel())
     return jnp.concatenate(parts)
@@ -115,21 +127,23 @@ def with_control_factors(
     people: Cells,
     rates: Rates,
     margins: Sequence[Margin],
-    tolerance: float,
-    reversible: bool,
+    plan: Plan,
 ) -> Rates:
     """The rates, with the `control_factors` under which a step's events meet every margin.
 
     `advance` takes a step, and returns its events and roughly the people exposed to them.
     """
 
+    tolerance, _ = accuracy(plan.tolerance_for(people))
+    depleting = not (plan.stepwise or plan.ageless)
+
     def update(x: Vector, operands: Any) -> Vector:
         people, rates, margins = operands
         factors = Events(**_factors(x, margins, people))
         events, exposed = advance(people, replace(rates, levers=factors))
-        return _sweep(x, margins, counts(events, margins, people), exposed)
+        return _sweep(x, margins, counts(events, margins, people), exposed, depleting)
 
-    x = fixed_point(update, _start(margins), (people, rates, margins), tolerance, reversible)
+    x = fixed_point(update, _start(margins), (people, rates, margins), tolerance, plan.fixed)
     return replace(rates, levers=Events(**_factors(x, margins, people)))
 
 

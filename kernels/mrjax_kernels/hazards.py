@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 
 from mrjax_kernels.arrays import AGE, layout_like, region_axis, regions_last, times, total
+from mrjax_kernels.factored import whole
 from mrjax_kernels.flows import Flow, Matrix, StatusMatrix
 from mrjax_kernels.rates import Events
 from mrjax_kernels.shapes import Absent, Cells, Count, Floats, MaybeCells, Numbers, Scalar
@@ -52,11 +53,11 @@ class Route(NamedTuple):
         """The same route at `factor` times the rate into each state, so that more or fewer move."""
         pull = factor if self.pull is None else self.pull * factor
         if isinstance(self.matrix, StatusMatrix):
-            reach = (self.matrix.values * regions_last(pull)[..., None, :, :]).sum(-2)
+            reach = (whole(self.matrix.values) * regions_last(whole(pull))[..., None, :, :]).sum(-2)
         elif factor.shape[region_axis(factor)] == 1:
             return self.times(factor)
         else:
-            reach = self.matrix.reach(pull)
+            reach = whole(self.matrix).reach(whole(pull))
         return self._replace(pull=pull, exits=self.scale * layout_like(reach, self.scale))
 
     def ages(self, pick: Callable[..., MaybeCells]) -> "Route":
@@ -117,6 +118,10 @@ class Hazards(NamedTuple):
             both(self.moves, factors.in_migrants, factors.out_migrants),
             both(self.changes, factors.status_entries, factors.status_exits),
         )
+
+    def without_death(self) -> "Hazards":
+        """The hazards of everything else."""
+        return self._replace(death=jnp.zeros_like(self.death))
 
     def loss(self) -> Cells:
         """The hazard of leaving the system; net migration can make it negative."""
@@ -180,6 +185,10 @@ def midway(start: Hazards, end: Hazards) -> Hazards:
     )
 
 
+#: Hazards, each with the people who were exposed to them.
+Exposures: TypeAlias = tuple[tuple[Hazards, Cells], ...]
+
+
 class Passage(NamedTuple):
     """A run of cohorts taken through a step.
 
@@ -194,7 +203,7 @@ class Passage(NamedTuple):
 
     population: Cells
     arrivals: Events
-    exposures: tuple[tuple[Hazards, Cells], ...]
+    exposures: Exposures
     overdraft: Scalar = -1.0
     status: Scalar = 0
     bearing: MaybeCells = None

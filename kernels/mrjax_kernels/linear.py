@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels.arrays import total
-from mrjax_kernels.hazards import Hazards, Passage, remaining
+from mrjax_kernels.hazards import Exposures, Hazards, Passage, remaining
 from mrjax_kernels.iteration import SINGLE_ERROR, Iterations, iterate, largest, term
 from mrjax_kernels.shapes import Cells, Count, MaybeCells
 
@@ -63,6 +63,10 @@ def advance(
     late, arrived = iterate(keep * known, leave, sweep, routes, work)
     population = term(total([known, *arrived]) - end.leaving() * late / 2)
     arrived = [total(halves) for halves in zip(arrived, arrived_early, strict=True)]
-    exposures = (start, people / 2), (end, late / 2)
     overdraft = jnp.maximum(start.leaving().max(), -end.loss().min()) / 2 - 1
-    return Passage(population, end.by_kind(arrived), exposures, overdraft)
+    return Passage(population, end.by_kind(arrived), exposures(people, late, start, end), overdraft)
+
+
+def exposures(people: Cells, late: Cells, start: Hazards, end: Hazards) -> Exposures:
+    """Who meets each side's hazards, given the people that the sweeps have found."""
+    return (start, people / 2), (end, late / 2)

@@ -19,6 +19,9 @@ CERTAIN = 10
 #: The index of the cohort born during the step.
 NEWBORN = -1
 
+#: The default tolerance in float64.
+TOLERANCE = 1e-9
+
 #: With this many states or fewer products cost next to nothing, and run to rounding by default.
 _FEW_STATES = 64
 
@@ -61,6 +64,11 @@ class Plan:
             and bear children in the state that they go to.
         newborn_migrant_exposure: The same for the cohort born during the step.
         limit_outflow: Whether counts of net migrants take no more people than are there.
+        native: The instruction set of the C++ step, which then takes the cohorts through, each
+            with the work that it needs; None for the JAX step. It runs only on a CPU, and has
+            derivatives only where `native.adjoint.covers` says so.
+        threads: The cores that the native step may use.
+        events: Whether the outcome's events are read. If not, they may be left out.
     """
 
     step: float = 1
@@ -80,6 +88,9 @@ class Plan:
     migrant_exposure: float = 0.5
     newborn_migrant_exposure: float = 0.5
     limit_outflow: bool = False
+    native: str | None = None
+    threads: int = 1
+    events: bool = True
 
     @property
     def stepwise(self) -> bool:
@@ -98,7 +109,7 @@ class Plan:
         if population.dtype != np.float64:
             return 2e-5
         states = population.shape[STATUS] * population.shape[region_axis(population)]
-        return 1e-14 if states <= _FEW_STATES else 1e-9
+        return 1e-14 if states <= _FEW_STATES else TOLERANCE
 
     def banded(self, ages: int) -> int:
         """How many cohorts the bands cover: all but the open one, and any it is solved with."""

@@ -7,17 +7,17 @@ step. And the terms of each step's series can be stored, which spares computing 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mrjax_kernels.arrays import layout_like, pytree, regions_last
 from mrjax_kernels.compiling import options
 from mrjax_kernels.iteration import TERM
 from mrjax_kernels.layout import arrange, in_step_layout
+from mrjax_kernels.outer import outer
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Outcome, Rates
 from mrjax_kernels.shapes import Cells, Count, Floats, RegionsLast, Scalar, Years
@@ -31,34 +31,10 @@ from mrjax_kernels.tuning import work_by_age
 _SLOWING = ("cse_barrier_expander", "transpose-folding")
 
 
-@jax.custom_vjp
-def _outer(rows: Floats, columns: Floats) -> Floats:
-    """The product of two arrays, all of whose axes in `rows` come before those in `columns`."""
-    return rows * columns
-
-
-def _outer_back(factors: tuple[Floats, Floats], slope: Floats) -> tuple[Floats, Floats]:
-    (rows, columns), product = factors, partial(jnp.matmul, precision="highest")
-    slope = jax.lax.optimization_barrier(slope).reshape(rows.size, columns.size)
-    by_row, by_column = product(slope, columns.ravel()), product(rows.ravel(), slope)
-    return by_row.reshape(rows.shape), by_column.reshape(columns.shape)
-
-
-_outer.defvjp(lambda *factors: (_outer(*factors), factors), _outer_back)
-
-
-def _times(first: Floats, second: Floats) -> Floats:
-    for rows, columns in (first, second), (second, first):
-        early, late = (np.flatnonzero(np.array(x.shape) > 1) for x in (rows, columns))
-        if len(early) and len(late) and early[-1] < late[0]:
-            return _outer(rows, columns)
-    return first * second
-
-
 @pytree
 class _Factors(Product):
     def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
-        return reduce(_times, at(self.parts, year, each))
+        return reduce(outer, at(self.parts, year, each))
 
 
 def for_reverse_only(rates: Rates) -> Rates:
@@ -122,7 +98,7 @@ def reversible_trajectory(
     Returns:
         The last population and what was kept. From a step that fails onward, they are NaN.
     """
-    nodes, tree = jax.tree.flatten(arrange(rates), lambda node: isinstance(node, Series))
+    nodes, tree = jax.tree.flatten(arrange(rates, plan), lambda node: isinstance(node, Series))
     scanned = {
         index: node.values
         for index, node in enumerate(nodes)
@@ -138,7 +114,7 @@ def reversible_trajectory(
     policy = jax.checkpoint_policies.save_only_these_names(TERM) if store else None
     last, kept = jax.lax.scan(
         jax.checkpoint(one, prevent_cse=False, policy=policy),
-        in_step_layout(population, rates),
+        in_step_layout(population, rates, plan),
         (np.arange(len(years)), years, scanned),
     )
     return regions_last(last), kept

@@ -5,6 +5,8 @@ grows with the number of regions and not with its square.
 """
 
 from dataclasses import field
+from operator import add, mul
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int, Integer
 
 from mrjax_kernels.arrays import pytree
-from mrjax_kernels.shapes import Absent, Array, Count, Floats, Scalar
+from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers, Scalar
 
 #: The number that no year has, for the key of the error in the base rates.
 _BASE = 2**31 - 1
@@ -26,7 +28,7 @@ class Shocks:
 
     Attributes:
         loadings: Each component's noise on a level, as a mix of independent streams.
-        members: The factor that a region takes on each level.
+        members: The factor that a region takes on each level. On level 1, it has its own.
         streams: A number for each stream, so that it draws the same whatever others there are.
         components: The components' names.
         factors: The number of factors on each level.
@@ -45,7 +47,7 @@ class Shocks:
     step: int = field(metadata={"static": True})
     base_loadings: Float[Array, "level component stream"] | Absent = None
 
-    def _noise(self, key: jax.Array, loadings: Floats) -> Float[Array, "component region"]:
+    def _noise(self, key: jax.Array, loadings: Floats) -> list[Float[Array, " region"]]:
         """One year's noise, by component and region."""
 
         def stream(number: Scalar) -> Floats:
@@ -53,12 +55,17 @@ class Shocks:
             size = (sum(self.factors),)
             return jax.random.normal(jax.random.fold_in(key, number), size, np.float32)
 
-        normals = jax.vmap(stream)(self.streams).astype(self.loadings.dtype)
-        noise = jnp.zeros((), normals.dtype)
-        for level, own in enumerate(jnp.split(normals, np.cumsum(self.factors)[:-1], 1)):
-            mixed = (loadings[level][:, :, None] * own[None]).sum(1)
-            noise = noise + (mixed if own.shape[1] == 1 else mixed[:, self.members[level]])
-        return jnp.broadcast_to(noise, (len(self.components), self.members.shape[1]))
+        normals = jax.lax.optimization_barrier(jax.vmap(stream)(self.streams))
+        levels = jnp.split(normals, np.cumsum(self.factors)[:-1], 1)
+        noise: list[Any] = [jnp.zeros(self.members.shape[1], loadings.dtype)] * len(self.components)
+        for level, own in enumerate(x.astype(loadings.dtype) for x in levels):
+            if level == 1:  # written out, each component's sum is one vectorised loop
+                mixed = [sum(map(mul, weights, own)) for weights in loadings[level]]
+            else:
+                few = jax.lax.optimization_barrier((loadings[level][..., None] * own[None]).sum(1))
+                mixed = list(few if own.shape[1] == 1 else few[:, self.members[level]])
+            noise = list(map(add, noise, mixed))
+        return noise
 
     def multipliers(
         self, key: jax.Array | None, draw: Count
@@ -66,18 +73,23 @@ class Shocks:
         """For each component and step, ``exp`` of the mean of z over the step's years."""
         if key is None:
             return {}
-        years = jnp.arange(self.steps * self.step)
-        noise = jax.vmap(lambda year: self._noise(jax.random.fold_in(key, year), self.loadings))(
-            years
-        )
-
-        def one_year(z: Floats, noise: Floats) -> tuple[Floats, Floats]:
-            return self.persistence[:, None] * z + noise, z
-
-        _, z = jax.lax.scan(one_year, jnp.zeros_like(noise[0]), noise)
+        base: Numbers = 0.0
         if self.base_loadings is not None:
-            z = z + self._noise(jax.random.fold_in(key, _BASE), self.base_loadings)
-        paths = jnp.exp(z.reshape(self.steps, self.step, *z.shape[1:]).mean(1))
+            base = jnp.stack(self._noise(jax.random.fold_in(key, _BASE), self.base_loadings))
+
+        def one_year(state: tuple[Floats, Floats], year: Count) -> tuple[Any, None]:
+            z, sums = state
+            noise = self._noise(jax.random.fold_in(key, year), self.loadings)
+            later = [p * row + new for p, row, new in zip(self.persistence, z, noise, strict=True)]
+            return (jnp.stack(later), sums + z), None
+
+        def one_step(z: Floats, years: Count) -> tuple[Floats, Floats]:
+            (z, sums), _ = jax.lax.scan(one_year, (z, jnp.zeros_like(z)), years)
+            return z, jnp.exp(sums / self.step + base)
+
+        start = jnp.zeros((len(self.components), self.members.shape[1]), self.loadings.dtype)
+        years = np.arange(self.steps * self.step).reshape(self.steps, self.step)
+        _, paths = jax.lax.scan(one_step, start, years)
         return {
             name: paths[:, index, None, None, None, None, :]
             for index, name in enumerate(self.components)

@@ -21,11 +21,13 @@ from mrjax_kernels.arrays import (
     times,
     total,
 )
-from mrjax_kernels.cohorts import Cohorts, age_mask, hazards_by_age, take
+from mrjax_kernels.cohorts import Cohorts, age_mask, hazards_by_age, in_factors, take
+from mrjax_kernels.factored import by_age, whole
 from mrjax_kernels.hazards import Hazards, Passage, midway, remaining
 from mrjax_kernels.iteration import Iterations, gains_from_float32, term
-from mrjax_kernels.layout import arrange, in_step_layout, rates_of_step
+from mrjax_kernels.layout import arrange, each_factored, in_step_layout, rates_of_step, unmultiplied
 from mrjax_kernels.movers import movers
+from mrjax_kernels.native import carrying
 from mrjax_kernels.plan import NEWBORN, Band, Plan
 from mrjax_kernels.rates import Events, Outcome, Rates
 from mrjax_kernels.responses import (
@@ -64,10 +66,15 @@ def carry(
     """
     if plan.stepwise:
         chances = transition.as_probabilities(midway(*sides), set(plan.probabilities))
+        exposure = np.where(newborn, plan.newborn_migrant_exposure, plan.migrant_exposure)
+        if plan.native:
+            return carrying.carry(people, inflow, (chances,), plan, exposure)
         if plan.method == "transition":
             return transition.advance(people, inflow, chances)
-        exposure = np.where(newborn, plan.newborn_migrant_exposure, plan.migrant_exposure)
         return office.advance(people, inflow, chances, exposure.astype(people.dtype))
+    if plan.native:
+        read = sides if plan.method == "linear" else (midway(*sides),)
+        return carrying.carry(people, inflow, read, plan)
     advance = linear.advance if plan.method == "linear" else exponential.advance
     tolerance = plan.tolerance_for(people)
     if work is None:
@@ -82,7 +89,10 @@ def carry(
 
 def _allowed(net: MaybeCells, share: MaybeCells) -> MaybeCells:
     """Counts of net migrants, of whose outflows only `share` take place."""
-    return net if net is None or share is None else jnp.where(net < 0, share * net, net)
+    if net is None or share is None:
+        return net
+    net = whole(net)
+    return jnp.where(net < 0, share * net, net)
 
 
 def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
@@ -96,8 +106,10 @@ def _from_outside(cohorts: Cohorts, which: Sequence[int]) -> Events:
     )
 
 
-def _with(passage: Passage, events: Events) -> Passage:
-    return passage._replace(arrivals=passage.arrivals.plus(events))
+def _with(passage: Passage, events: Events, plan: Plan) -> Passage:
+    if not plan.events:
+        return passage._replace(arrivals=Events(), exposures=())
+    return passage._replace(arrivals=passage.arrivals.plus(whole(events)))
 
 
 def _ageing(population: Cells, cohorts: Cohorts) -> list[tuple[range, Passage]]:
@@ -107,16 +119,17 @@ def _ageing(population: Cells, cohorts: Cohorts) -> list[tuple[range, Passage]]:
     for high, work in plan.bands or [Band(plan.banded(ages))]:
         if band := range(low, high):
             outside = _from_outside(cohorts, band)
-            passage = carry(take(band, population), total(outside), cohorts.sides(band), plan, work)
-            passages.append((band, _with(passage, outside)))
+            people = cohorts.people(band, population)
+            passage = carry(people, total(outside), cohorts.sides(band), plan, work)
+            passages.append((band, _with(passage, outside, plan)))
         low = high
     if plan.open_age == "stationary":
         below, last = range(ages - 2, ages - 1), range(ages - 1, ages)
         outside = _from_outside(cohorts, below).plus(_from_outside(cohorts, last))
         people = take(below, population), take(last, population)
         sides = cohorts.side(0, below), cohorts.side(0, last)
-        passage = stationary.advance(*people, total(outside), *sides)
-        passages.append((below, _with(passage, outside)))
+        passage = stationary.advance(*people, *whole((total(outside), *sides)))
+        passages.append((below, _with(passage, outside, plan)))
     return passages
 
 
@@ -152,7 +165,7 @@ def _born_to(people: Cells, cohorts: Cohorts, side: int, which: Sequence[int]) -
     if cohorts.rates.fertility is None:
         return None
     fertility = cohorts.reader("fertility", side, which)(cohorts.rates.fertility)
-    return cohorts.plan.step / 2 * births.to_mothers(fertility, people)
+    return cohorts.plan.step / 2 * births.to_mothers(fertility, people, cohorts.plan.native)
 
 
 def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[Passage, Events]:
@@ -160,7 +173,7 @@ def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[P
     rates, plan = cohorts.rates, cohorts.plan
     ends = plan.ends(cohorts.ages)
     newborn = age_mask(ends, lambda age: age == NEWBORN)
-    people = jnp.where(newborn, 0, take(ends, population))
+    people = by_age(~newborn, cohorts.people(ends, population))
     nobody = jnp.zeros_like(take([0], population))
     outside, sides = _from_outside(cohorts, ends), cohorts.sides(ends)
     factors = rates.control_factors or Events()
@@ -170,7 +183,7 @@ def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[P
     def bear(mothers: MaybeCells) -> tuple[Passage, Events]:
         born = None if mothers is None else layout_like(births.children(mothers, rates), nobody)
         born = None if born is None else times(nobody + born, factors.births)
-        entering = jnp.where(newborn, total([nobody, born, entrants]), 0)
+        entering = by_age(newborn, cohorts.people([0], total([nobody, born, entrants])))
         if plan.stepwise:
             spared = newborn_hazards(sides[0], cohorts)
             passage = carry(
@@ -178,12 +191,12 @@ def _ends(population: Cells, by_mother: MaybeCells, cohorts: Cohorts) -> tuple[P
             )
         else:
             passage = carry(people, total([entering, *outside]), sides, plan, plan.ends_work)
-        return _with(passage, outside), Events(births=born, entrants=entrants)
+        return _with(passage, outside, plan), Events(births=born, entrants=entrants)
 
     if rates.fertility is None:
         return bear(by_mother)
     if plan.rounds == 1:  # right only if neither cohort bears children
-        bearing = cohorts.reader("fertility", 1, ends)(rates.fertility).any()
+        bearing = whole(cohorts.reader("fertility", 1, ends)(rates.fertility)).any()
         if plan.trial:
             mothers = term(jax.lax.stop_gradient(bear(by_mother)[0].mothers))
             by_mother = by_mother + _born_to(mothers, cohorts, 1, ends)
@@ -230,6 +243,7 @@ def _aged(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, l
 
 
 def _ageless(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events, list[Passage]]:
+    rates = whole(in_factors(rates, plan))
     mothers = None if rates.fertility is None else births.to_mothers(rates.fertility, population)
     born = None if mothers is None else layout_like(births.children(mothers, rates), population)
     factors = rates.control_factors or Events()
@@ -241,7 +255,10 @@ def _ageless(population: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events
     )
     entering = jax.tree.map(lambda x: jnp.broadcast_to(x * plan.step, population.shape), annual)
     hazards = hazards_by_age(rates, plan).controlled(rates.control_factors)
-    passage = transition.at_once(population, total(entering), hazards)
+    if plan.native:
+        passage = carrying.carry(population, total(entering), (hazards,), plan)
+    else:
+        passage = transition.at_once(population, total(entering), hazards)
     return passage.population, passage.events().plus(entering), [passage]
 
 
@@ -268,9 +285,8 @@ def _with_events(people: Cells, rates: Rates, plan: Plan) -> tuple[Cells, Events
         return events, (moved_up(people) + after) / 2
 
     if margins := [m for m in rates.controls if m.component != controls.POPULATION]:
-        closely, _ = controls.accuracy(plan.tolerance_for(people))
         bare = replace(rates, controls=(), special=None, reclassification=None)
-        rates = controls.with_control_factors(trial, people, bare, margins, closely, plan.fixed)
+        rates = controls.with_control_factors(trial, people, bare, margins, plan)
     return advance(people, rates)
 
 
@@ -320,8 +336,12 @@ def _step(
 ) -> tuple[Cells, Outcome]:
     """The next population in the layout of this one, and the outcome with regions last."""
     plan = plan if has_known_exits(rates) else _with_headroom(plan)
-    rates = rates_of_step(rates, year)
+    counted = any(margin.component != controls.POPULATION for margin in rates.controls)
+    plan = replace(plan, events=plan.events or plan.movers or plan.limit_outflow or counted)
+    given, rates = rates, rates_of_step(rates, year, plan)
     factors = response_factors(rates, population, year)
+    if plan.native:
+        rates = replace(rates, **each_factored(given, partial(unmultiplied, year=year), year))
     own = factors.values() if isinstance(rates.response, OwnRule) else ()
     statuses = [flag(Status.NEGATIVE_FACTOR, (x < 0).any()) for x in own]
     rates = with_factors(rates, factors)
@@ -372,7 +392,7 @@ def step(
     With a status of `nan_from` or above, the people and events are NaN. None leaves them, which
     saves a pass for a caller who reads `Outcome.status`.
     """
-    return _step(in_step_layout(population, rates), rates, plan, year, nan_from)[1]
+    return _step(in_step_layout(population, rates, plan), rates, plan, year, nan_from)[1]
 
 
 def trajectory(
@@ -392,6 +412,6 @@ def trajectory(
         people, outcome = _step(people, rates, plan, year, Status.NOT_CONVERGED)
         return people, keep(outcome)
 
-    first, rates = in_step_layout(population, rates), arrange(rates)
+    first, rates = in_step_layout(population, rates, plan), arrange(rates, plan)
     last, kept = jax.lax.scan(jax.checkpoint(one, prevent_cse=False), first, years)
     return regions_last(last), kept

@@ -56,6 +56,9 @@ class Product(Timeline):
     def at(self, year: Scalar, each: Callable[[Floats], Floats]) -> Floats:
         return reduce(mul, at(self.parts, year, each))
 
+    def __mul__(self, factor: Floats) -> "Product":
+        return Product((*self.parts, factor))
+
 
 @pytree
 class Sum(Timeline):

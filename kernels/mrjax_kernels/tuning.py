@@ -102,7 +102,7 @@ def tune(
     tolerance = plan.tolerance_for(population)
     plan = replace(plan, bands=(), ends_work=None, rounds=1)
     passes = rounds(own_births(rates.fertility, plan, years), tolerance)
-    if plan.stepwise or (not fixed and population.size * batch < 4 * _OVERHEAD):
+    if plan.stepwise or plan.native or (not fixed and population.size * batch < 4 * _OVERHEAD):
         return replace(plan, rounds=passes)
     rates = jax.device_put(rates)
     sampled = years if fixed else [years[len(years) // 2]]

@@ -78,6 +78,7 @@ WARNINGS = {
     "not-drawn": "A figure leaves out some regions or schedules.",
     "not-fitted": "Blank or zero rows were not fitted to.",
     "not-smooth": "The parts of a decomposition do not add up.",
+    "no-native-step": "The native step is not built, so a large run is slower than it could be.",
     "not-prepared": "A step of `[prepare]` could not take a scenario's table.",
     "nothing-random": "All draws are alike.",
     "open-age-assumed": "The years lived in the open age group were assumed.",

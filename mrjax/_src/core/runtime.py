@@ -1,5 +1,6 @@
 """Where and in what precision the kernels run."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,37 +11,75 @@ import numpy as np
 
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError
+from mrjax_kernels.native.library import instruction_sets
 
 Precision = Literal["float64", "float32"]
 Device = Literal["cpu", "gpu"]
+Backend = Literal["native", "jax"]
+
+#: How to get the native step where it is missing.
+HOW_TO_BUILD = (
+    "Install a C++ compiler (g++ or clang++), then run python -m mrjax_kernels.native.build"
+)
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Runtime:
-    """The local devices of one kind, and a precision."""
+    """The local devices of one kind, a precision, and the native step's instruction set if any."""
 
     devices: tuple[Any, ...]
     dtype: np.dtype[Any]
+    native: str | None = None
 
     @staticmethod
-    def choose(precision: Precision = "float64", device: Device | None = None) -> "Runtime":
-        """The devices of the kind asked for; by default the active kind, or else any GPUs."""
+    def choose(
+        precision: Precision = "float64",
+        device: Device | None = None,
+        backend: Backend | None = "jax",
+    ) -> "Runtime":
+        """The devices of the kind asked for; by default the active kind, or else any GPUs.
+
+        A `backend` of None is the native one on a CPU, if it is built.
+        """
         if precision not in ("float64", "float32"):
             raise InputError(f"The precision {precision!r} is unknown. Choose float64 or float32.")
         if device not in (None, "cpu", "gpu"):
             raise InputError(f"The device {device!r} is unknown. Choose cpu or gpu.")
-        active = jax.config.values["jax_default_device"]
+        if backend not in (None, "native", "jax"):
+            raise InputError(f"The backend {backend!r} is unknown. Choose native or jax.")
+        if backend == "native" and device == "gpu":
+            raise InputError("The native backend is for CPUs. On a GPU, choose the backend jax.")
+        if backend == "native" and not instruction_sets():
+            raise InputError(
+                f"The native step is not built. {HOW_TO_BUILD}; or choose the backend jax."
+            )
+        active: Any = "cpu" if backend == "native" else jax.config.values["jax_default_device"]
         device = device or getattr(active, "platform", active)
         try:
-            return Runtime(tuple(jax.local_devices(backend=device)), np.dtype(precision))
+            devices = tuple(jax.local_devices(backend=device))
         except RuntimeError:
             raise InputError(
                 f"JAX finds no {device}. For an NVIDIA card, install mrjax's cuda12 or cuda13 "
                 "extra, as in pip install 'mrjax[cuda12]' beside this mrjax; or choose the "
                 "device cpu."
             ) from None
+        sets = instruction_sets() if backend != "jax" and devices[0].platform == "cpu" else ()
+        return Runtime(devices, np.dtype(precision), sets[-1] if sets else None)
+
+    @property
+    def backend(self) -> Backend:
+        return "native" if self.native else "jax"
+
+    @property
+    def cores(self) -> int:
+        """The cores that this process may use."""
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
 
     @property
     def kind(self) -> str:

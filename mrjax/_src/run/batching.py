@@ -1,10 +1,9 @@
 """Run many projections at once: in batches that share their arrays, on threads or on a cluster."""
 
 import operator
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from queue import SimpleQueue
@@ -23,6 +22,9 @@ T = TypeVar("T")
 
 #: Cells in a batch on a CPU: enough to fill the matrix products, few enough to stay in cache.
 _CPU_CELLS = 170_000
+
+#: The native step fills its vectors with whole sets of draws, unless those have too many cells.
+_NATIVE_CELLS, _MOST_NATIVE_CELLS = 700_000, 4_000_000
 
 #: The share of the free memory that batches are sized to.
 _SHARE = 0.5
@@ -72,6 +74,10 @@ def batch_size(job: Job) -> int:
     """How many populations to advance at once on each device."""
     cells, runtime = job.model.space.cells, job.runtime
     fit = int(_SHARE * runtime.free() / job.working())
+    if runtime.native:
+        lanes = 64 // runtime.dtype.itemsize
+        best = lanes * max(_NATIVE_CELLS // (cells * lanes), 1)
+        return max(1, min(fit, best, _MOST_NATIVE_CELLS // cells))
     return max(1, min(fit, _CPU_CELLS // cells) if runtime.on_cpu else fit)
 
 
@@ -82,9 +88,8 @@ def slots(runtime: Runtime, each: float) -> int:
     """
     if not runtime.on_cpu:
         return len(runtime.devices)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     fit = int(_SHARE * memory.available() / each)
-    return max(min(cores or 1, fit), len(runtime.devices))
+    return max(min(runtime.cores, fit), len(runtime.devices))
 
 
 def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:
@@ -104,14 +109,17 @@ def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:
 
 
 def _in_order(
-    submit: Callable[[T], Any], tasks: Sequence[T], ahead: Callable[[], int]
+    submit: Callable[[T], Any],
+    tasks: Sequence[T],
+    ahead: Callable[[], int],
+    result: Callable[[Any], Any] = Future.result,
 ) -> Iterator[Any]:
     """The tasks' results in order, with a bounded number under way so that memory stays flat."""
     waiting, running = deque(tasks), deque[Any]()
     while waiting or running:
         while waiting and len(running) < ahead():
             running.append(submit(waiting.popleft()))
-        yield running.popleft().result()
+        yield result(running.popleft())
 
 
 @contextmanager
@@ -140,6 +148,16 @@ def side_by_side(
         pool.shutdown(cancel_futures=True)
 
 
+def _fetched(future: Any, seconds: float = 2) -> Any:
+    """A dask future's result. A request to a worker that has just died may never be answered."""
+    try:
+        return future.result(timeout=seconds)
+    except TimeoutError:
+        if future.status == "error":
+            raise
+    return _fetched(future, 2 * seconds)
+
+
 @contextmanager
 def on_cluster(
     do: Callable[[T, int], Any], tasks: Sequence[T], scheduler: Any
@@ -162,4 +180,7 @@ def on_cluster(
         def submit(n: int) -> Any:
             return client.submit(operator.call, shared, tasks[n], n, pure=False, priority=-n)
 
-        yield _in_order(submit, range(len(tasks)), lambda: 2 * sum(client.nthreads().values()) + 1)
+        def ahead() -> int:
+            return int(2 * sum(client.nthreads().values()) + 1)
+
+        yield _in_order(submit, range(len(tasks)), ahead, _fetched)

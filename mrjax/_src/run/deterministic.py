@@ -15,7 +15,7 @@ from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
 from mrjax._src.run.recording import Record, Wanted
-from mrjax._src.run.summaries import Measure
+from mrjax._src.run.summaries import Measure, measured
 from mrjax_kernels import Plan, Rates, arrange, compiled, step
 
 #: Up to this many cells in a batch, sharing elementwise loops among cores costs more than it saves.
@@ -33,7 +33,7 @@ def _advance(
     def one(people: jax.Array, rates: Rates) -> Any:
         outcome = step(people, rates, plan, year, nan_from=None)
         people = outcome.population
-        kept = wanted.of(outcome) | {name: measure(people) for name, measure in measures.items()}
+        kept = wanted.of(outcome) | measured(measures, people, plan.native)
         return people, kept, outcome.status
 
     return stack.map(one, people)
@@ -63,7 +63,9 @@ def _run_batch(job: Job, members: list[int], plan: Plan, record: Record, device:
     """Project some variants into the record, and return their last people."""
     model, runtime, names = job.model, job.runtime, list(job.variants)
     rates = [job.variants[names[member]] for member in members]
-    stack = runtime.put(batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0])]), device)
+    stack = runtime.put(
+        batching.Stack.of(rates if len(rates) > 1 else [arrange(rates[0], plan)]), device
+    )
     people = runtime.put(np.broadcast_to(model.base, (len(members), *model.base.shape)), device)
     measures = runtime.put({name: s.measure for name, s in record.summaries.items()}, device)
     record.store("population", members, 0, record.wanted.kept(people))
@@ -101,7 +103,8 @@ def run(
     slots = min(batching.slots(job.runtime, job.working(batch)), len(groups))
     _check_memory(job, record, batch, slots)
     with job.runtime.active():
-        plan = replace(job.plan(batch), movers=wanted.flows is not None)
+        plan = replace(job.plan(batch), movers=wanted.flows is not None, events=wanted.components)
+    plan = replace(plan, threads=max(job.runtime.cores // slots, 1))
 
     def do(members: list[int], slot: int) -> int:
         with job.runtime.active():

@@ -55,5 +55,12 @@ class Job:
         diagnosis.check_fertility(model, own[0])
         base, rates = self.runtime.cast((model.base, next(iter(self.variants.values()))))
         years = change_years(rates, starts).tolist()
-        plan = tune(model.plan, base, rates, years, fixed=fixed, batch=batch)
+        plan = tune(
+            replace(model.plan, native=self.runtime.native),
+            base,
+            rates,
+            years,
+            fixed=fixed,
+            batch=batch,
+        )
         return replace(plan, rounds=rounds((own[0], own[1]), plan.tolerance_for(base)))

@@ -3,15 +3,17 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from mrjax._src.core.arguments import check_whole
-from mrjax._src.core.errors import InputError, ModelWarning, suggest
+from mrjax._src.core.errors import InputError, ModelWarning, suggest, warn
 from mrjax._src.core.results import measures_text
-from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.runtime import HOW_TO_BUILD, Backend, Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
 from mrjax._src.model.model import Model
@@ -22,6 +24,18 @@ from mrjax._src.run.diagnosis import warn_of_shortfall
 from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Flows, Wanted
+
+#: A run of this many cell-steps takes seconds longer without the native step.
+_LARGE = 2e7
+
+
+@cache
+def _say_what_is_missing() -> None:
+    warn(
+        "The native step is not built, so this run takes the JAX step, which gives the same "
+        f"numbers several times more slowly. {HOW_TO_BUILD}.",
+        code="no-native-step",
+    )
 
 
 def _wanted(
@@ -71,6 +85,7 @@ def project(
     scheduler: Any = None,
     precision: Precision = "float64",
     device: Device | None = None,
+    backend: Backend | None = None,
     batch_size: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
@@ -98,6 +113,8 @@ def project(
         scheduler: A dask client, or a scheduler's address, to run the draws on.
         precision: The precision of the arithmetic and of the result.
         device: Where to run; by default on GPUs, if JAX finds any.
+        backend: Which step to run: the C++ one (``"native"``) or JAX's. By default it is native on
+            a CPU, if that was built. Draws of whole persons always take JAX's.
         batch_size: How many projections each device advances at once; by default what suits it.
         progress: Whether to show a progress bar; by default only on a terminal.
 
@@ -128,11 +145,16 @@ def project(
     if isinstance(scenarios, Mapping):
         changes |= {"scenarios": scenarios, "grids": {}}
     model = model.replace(**{key: value for key, value in changes.items() if value is not None})
-    runtime = Runtime.choose(precision, device)
+    runtime = Runtime.choose(precision, device, backend)
+    if draws and model.settings.uncertainty.whole_persons:
+        runtime, backend = replace(runtime, native=None), "jax"
     chosen = None if isinstance(scenarios, Mapping) else scenarios
     with runtime.active():
         fitted = forecasts(model)
         job = Job(model, variants(model, fitted, chosen), runtime)
+    work = model.space.cells * len(job.years) * len(job.variants) * (draws or 1)
+    if backend is None and runtime.on_cpu and not runtime.native and work > _LARGE:
+        _say_what_is_missing()
     wanted = _wanted(model, draws is None if components is None else components, by, flows)
     if measures is None:
         measures = model.settings.assumptions is not None
@@ -140,13 +162,18 @@ def project(
         measuring.check_names(model)
     doubts = Doubts(job)
     if draws is None:
-        attrs = provenance(model, precision=precision, device=runtime.kind)
+        attrs = provenance(model, precision=precision, device=runtime.kind, backend=runtime.backend)
         result = deterministic.run(job, wanted, batch_size, progress, doubts)
     else:
         from mrjax._src.run.ensemble import running
 
         attrs = provenance(
-            model, precision=precision, device=runtime.kind, draws=int(draws), seed=int(seed)
+            model,
+            precision=precision,
+            device=runtime.kind,
+            backend=runtime.backend,
+            draws=int(draws),
+            seed=int(seed),
         )
         options = running.Options(
             int(draws),

@@ -16,6 +16,7 @@ from mrjax._src.core.settings.uncertainty import Summary
 from mrjax._src.core.space import folded
 from mrjax._src.model.model import Model
 from mrjax_kernels.arrays import REGION, pytree
+from mrjax_kernels.native.sums import weighted_sums
 from mrjax_kernels.shapes import Absent, Array
 
 TOTAL = "total"
@@ -32,12 +33,19 @@ class Count:
     groups: Array | Absent = None
     axis: int | None = field(default=None, metadata={"static": True})
 
+    @property
+    def summed(self) -> tuple[int, ...]:
+        """The axes that are summed first. Regions are last: these sums run along their rows."""
+        return tuple(axis for axis in range(-5, REGION) if axis != self.axis)
+
     def __call__(self, people: Array) -> Array:
         """From (..., *the kernels' five) to (..., label); NumPy and JAX arrays both do."""
-        axes = tuple(axis for axis in range(-5, 0) if axis != self.axis)
-        # Regions are summed last: the sums before run along their rows, and measures share them.
-        alike = tuple(axis for axis in axes if self.weights.shape[axis] == 1 and axis != REGION)
-        sums = (people.sum(alike, keepdims=True) * self.weights).sum(axes)
+        alike = tuple(axis for axis in self.summed if self.weights.shape[axis] == 1)
+        return self.by_label(people.sum(alike, keepdims=True) * self.weights)
+
+    def by_label(self, weighted: Array) -> Array:
+        """The count, from people times the weights, which may be summed in part."""
+        sums = weighted.sum(tuple(axis for axis in range(-5, 0) if axis != self.axis))
         if self.groups is not None:
             return (sums[..., None, :] * self.groups).sum(-1)
         return sums[..., None] if self.axis is None else sums
@@ -51,6 +59,25 @@ class Measure(NamedTuple):
 
     def __call__(self, people: Array) -> Array:
         return self.top(people) if self.bottom is None else self.top(people) / self.bottom(people)
+
+
+def measured(
+    measures: Mapping[str, Measure], people: Array, native: str | None
+) -> dict[str, Array]:
+    """Each measure of one population; with `Plan.native`, all in one pass."""
+    if not native or not measures:
+        return {name: measure(people) for name, measure in measures.items()}
+    counts = [count for measure in measures.values() for count in measure if count is not None]
+    weights, axes = (
+        [x.weights.astype(people.dtype) for x in counts],
+        tuple(x.summed for x in counts),
+    )
+    sums = iter(
+        map(Count.by_label, counts, weighted_sums(people, weights, axes, len(people), native))
+    )
+    return {
+        n: next(sums) if m.bottom is None else next(sums) / next(sums) for n, m in measures.items()
+    }
 
 
 class LabelledMeasure(NamedTuple):

@@ -17,7 +17,7 @@ from mrjax._src.core.arguments import check_known
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.groups import Labels
 from mrjax._src.core.released import renamed
-from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.runtime import Backend, Device, Precision, Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.space import describe
 from mrjax._src.model.changes import change_years
@@ -37,6 +37,7 @@ def differentiated(projector: Projector, summary: Objective) -> Callable[[Parame
     base, rates = runtime.cast((projector.model.base, projector.own))
     years = change_years(rates, projector.starts).tolist()
     projector.plan = with_float32_terms(projector.plan, base, rates, years)
+    projector.plan = replace(projector.plan, events=summary.events)
     if projector.plan.rounds == 2:  # the spare round of `fixed_plan`, for fertility that is zero
         projector.plan = replace(projector.plan, rounds=1, trial=True)
 
@@ -90,6 +91,7 @@ def sensitivity(
     method: Method | None = None,
     precision: Precision = "float64",
     device: Device | None = None,
+    backend: Backend | None = None,
 ) -> xr.Dataset:
     """The derivative of a summary of a projection by every input.
 
@@ -112,6 +114,8 @@ def sensitivity(
         method: The method, in place of the model's.
         precision: The precision of the arithmetic and of the result.
         device: Where to run; by default a GPU, if JAX finds one.
+        backend: As in `project`. The native step serves the exponential method with sparse flows,
+            and JAX's all else; the result's attribute says which ran.
 
     Returns:
         For each table, on its own dimensions: the derivative by each annual rate (or count, or
@@ -119,7 +123,7 @@ def sensitivity(
         ``<table>_by_count``. The attribute `value` is the summary itself.
     """
     model = planning.cut(model, until, method, "sensitivity")
-    runtime = Runtime.choose(precision, device)
+    runtime = Runtime.choose(precision, device, backend)
     cells = {"region": region, "sex": sex, "age": age, "birthplace": birthplace, "status": status}
     chosen = resolve(model, summary, cells)
     projector = Projector(model, runtime, scenario=scenario, by_year=by_year, flows=flows)
@@ -134,6 +138,7 @@ def sensitivity(
     if not all(np.isfinite(x).all() for x in (value, *gradient.values())):
         planning.explain_failure(model, {projector.name: projector.own}, runtime)
     attrs = {"scenario": scenario} if scenario else {}
+    attrs |= {"backend": "native" if projector.plan.native else "jax"}
     attrs |= provenance(model, precision=precision, summary=chosen.words, value=float(value))
     return _labelled(projector, float(value), gradient, flows).assign_attrs(attrs)
 

@@ -50,7 +50,7 @@ def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1
         if headroom != 1 and is_rate and has(rates, name):
             rates = scaled(rates, name, np.full((1,) * 5, float(headroom)))
     with runtime.active():
-        plan = Job(model, {BASELINE: rates}, runtime).plan(fixed=True)
+        plan = Job(model, {BASELINE: rates}, replace(runtime, native=None)).plan(fixed=True)
     # The derivative by a fertility rate of zero in the first or the open group takes a pass more.
     return replace(plan, rounds=plan.rounds + (rates.fertility is not None))
 

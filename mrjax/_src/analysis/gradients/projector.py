@@ -24,6 +24,7 @@ from mrjax._src.model.scenarios.scope import Scope
 from mrjax._src.model.scenarios.variants import Scenarios
 from mrjax._src.run.recording import Flows
 from mrjax_kernels import Outcome, Rates, Series
+from mrjax_kernels.native import adjoint
 from mrjax_kernels.reverse import for_reverse_only, reversible_trajectory
 
 #: A sparse table is differentiated by its unlisted pairs too, up to this many entries a year.
@@ -193,7 +194,13 @@ class Projector:
     def run(
         self, arrays: Parameters, keep: Callable[[Outcome, Any], Any], reverse_only: bool = False
     ) -> tuple[Any, Any, Any]:
-        """The first and the last population, and what `keep` takes from each step."""
+        """The first and the last population, and what `keep` takes from each step.
+
+        If only reverse mode is to follow, the runtime's native step is taken where it has an
+        adjoint, and `plan` then says so.
+        """
         base, rates = arrays["population"][0], self.rates(arrays)
         rates = for_reverse_only(rates) if reverse_only else rates
+        if reverse_only and (native := self.runtime.native) and adjoint.covers(rates, self.plan):
+            self.plan = replace(self.plan, native=native, threads=self.runtime.cores, bands=())
         return base, *reversible_trajectory(base, rates, self.plan, self.starts, keep, self.store)

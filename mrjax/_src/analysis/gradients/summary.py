@@ -33,11 +33,13 @@ class Objective(NamedTuple):
         words: What it is.
         keep: What it needs of each step, from the outcome and the step's position.
         finish: The number, from the first population, the last, and what was kept.
+        events: Whether `keep` reads events.
     """
 
     words: str
     keep: Callable[[Outcome, Any], Any]
     finish: Callable[[Any, Any, Any], Any]
+    events: bool = True
 
 
 def events_of(outcome: Outcome) -> dict[str, Any]:
@@ -136,4 +138,4 @@ def resolve(model: Model, summary: Given, selection: Mapping[str, Any]) -> Objec
     def finish(_: Any, people: Any, kept: Any) -> Any:
         return jax.tree.map(lambda x: np.asarray(x, people.dtype), measure)(people)[0]
 
-    return Objective(f"{words} in {last}", lambda outcome, _: None, finish)
+    return Objective(f"{words} in {last}", lambda outcome, _: None, finish, events=False)

@@ -40,6 +40,7 @@ def run(
     scheduler: str | None = None,
     precision: Precision = "float64",
     device: Device = None,
+    backend: Literal["native", "jax"] | None = None,
     batch_size: int | None = None,
     progress: bool | None = None,
 ) -> None:
@@ -60,6 +61,7 @@ def run(
         checkpoint: Where draws are kept until the run ends; by default OUTPUT.checkpoint.
         resume: Go on from the checkpoint of a run that was stopped.
         scheduler: The address of a dask scheduler to run the draws on.
+        backend: The C++ step (native) or JAX's; by default native on a CPU, if it is built.
         batch_size: How many projections each device advances at once.
         progress: Show a progress bar; by default only on a terminal.
     """
@@ -94,6 +96,7 @@ def run(
         scheduler=scheduler,
         precision=precision,
         device=device,
+        backend=backend,
         batch_size=batch_size,
         progress=progress,
     )

@@ -1,7 +1,7 @@
 """Run an ensemble: cut it into tasks, check each as it returns, and keep the tally."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -32,10 +32,14 @@ from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
 from mrjax._src.run.recording import Wanted, variables
 from mrjax_kernels import Status, step
+from mrjax_kernels.plan import TOLERANCE
 
 #: A task advances about this many cells by a step, which takes a CPU core a few seconds. Its
 #: moments are merged once, so much smaller tasks would spend their time on that.
 _TASK_CELLS, _LEAST_DRAWS, _MOST_DRAWS = 6e7, 8, 256
+
+#: Above this many states, products take most of a native draw's time, and do not run to rounding.
+_STATES = 32
 
 #: The bytes of trajectories that one task may return.
 _TASK_BYTES = 2e8
@@ -125,7 +129,7 @@ def _check(job: Job, work: Work, task: Task, done: Done) -> None:
             rates = shocked(work.variants[task.variant], factors)
             if start == year:
                 diagnosis.refuse(status, job.model, rates, year, where, people)
-            people = step(people, rates, work.plan, start).population
+            people = step(people, rates, replace(work.plan, native=None), start).population
 
 
 def _identity(job: Job, wanted: Wanted, options: Options) -> dict[str, Any]:
@@ -172,7 +176,9 @@ def run(
             code="nothing-random",
         )
     with job.runtime.active():
-        plan = job.plan(shape.batch)
+        plan = replace(job.plan(shape.batch), events=wanted.components or whole)
+    if plan.native and job.runtime.dtype == np.float64 and prod(model.base.shape[-2:]) > _STATES:
+        plan = replace(plan, tolerance=plan.tolerance or TOLERANCE)
     measures = {name: summary.measure for name, summary in kept.items()}
     work = Work(
         model.base,
@@ -185,6 +191,7 @@ def run(
         shape,
         attrs["precision"],
         options.device,
+        job.runtime.backend,
     )
     width, variants = prod(sizes), range(len(job.variants))
     every = [Task(v, n, min(n + width, draws)) for n in range(0, draws, width) for v in variants]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mrjax._src.run.ensemble.work import Done, Moments, Task
+from mrjax._src.run.ensemble.moments import Moments
+from mrjax._src.run.ensemble.work import Done, Task
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Wanted
 from mrjax._src.run.summaries import LabelledMeasure

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,12 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mrjax._src.core.runtime import Device, Precision, Runtime
+from mrjax._src.core.runtime import Backend, Device, Precision, Runtime
 from mrjax._src.model.changes import Driver, scaled
 from mrjax._src.run.batching import vectorise
+from mrjax._src.run.ensemble.moments import Moments, Running
 from mrjax._src.run.recording import Wanted
-from mrjax._src.run.summaries import Measure
+from mrjax._src.run.summaries import Measure, measured
 from mrjax_kernels import Outcome, Plan, Rates, arrange, compiled, step
+from mrjax_kernels.native.random import threefry
 from mrjax_kernels.persons import step_persons
 from mrjax_kernels.status import Status, flag, worst
 
@@ -43,19 +45,6 @@ class Task(NamedTuple):
     stop: int
 
 
-class Moments(NamedTuple):
-    """The mean and the sum of squared deviations over some draws."""
-
-    mean: Any
-    squares: Any
-
-    def merged(self, count: Any, other: "Moments", other_count: Any) -> "Moments":
-        """The moments of both sets of draws, by Chan's formula."""
-        gap, weight = other.mean - self.mean, other_count / (count + other_count)
-        squares = self.squares + other.squares + gap**2 * (count * weight)
-        return Moments(self.mean + gap * weight, squares)
-
-
 class Done(NamedTuple):
     """A task's outputs, each by step: the state at its end, and the events within it.
 
@@ -69,17 +58,20 @@ class Done(NamedTuple):
     by_draw: dict[str, Any]
 
 
-def _key(seed: Any, draw: Any, name: str) -> jax.Array:
+def _key(seed: Any, draw: Any, name: str, native: str | None = None) -> jax.Array:
     """The key of one source of randomness in one draw. Nothing else enters it."""
-    key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), draw)
+    generator = threefry(native) if native else "threefry2x32"
+    key = jax.random.fold_in(jax.random.key(seed, impl=generator), draw)
     return jax.random.fold_in(key, zlib.crc32(name.encode()))
 
 
-def multipliers(drivers: Mapping[str, Driver], seed: Any, draw: Any) -> dict[str, jax.Array]:
+def multipliers(
+    drivers: Mapping[str, Driver], seed: Any, draw: Any, native: str | None = None
+) -> dict[str, jax.Array]:
     """One draw's multipliers on each component, by step."""
     paths: dict[str, jax.Array] = {}
     for name, driver in drivers.items():
-        for component, path in driver.multipliers(_key(seed, draw, name), draw).items():
+        for component, path in driver.multipliers(_key(seed, draw, name, native), draw).items():
             paths[component] = paths[component] * path if component in paths else path
     return paths
 
@@ -89,16 +81,6 @@ def shocked(rates: Rates, factors: Mapping[str, Any]) -> Rates:
     for component, factor in factors.items():
         rates = scaled(rates, component, factor)
     return rates
-
-
-def _moments(values: jax.Array, counted: jax.Array) -> Moments:
-    """Of the counted members of a batch. Deviations from the first keep equal draws exact."""
-    if len(values) == 1:
-        return Moments(values[0], 0)
-    weights = counted.astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
-    offsets = values - values[0]
-    shift = (offsets * weights).sum(0) / weights.sum()
-    return Moments(values[0] + shift, ((offsets - shift) ** 2 * weights).sum(0))
 
 
 class Inputs(NamedTuple):
@@ -127,7 +109,7 @@ def _draw_step(
     else:
         outcome = step(people, rates, plan, year, nan_from=None)
     people, cells = outcome.population, shape.wanted.of(outcome)
-    summaries = {name: measure(people) for name, measure in inputs.measures.items()}
+    summaries = measured(inputs.measures, people, plan.native)
     # `Outcome.status` would take a pass over the people to see what their total shows.
     not_finite = flag(Status.NOT_FINITE, ~jnp.isfinite(summaries["total"].sum()))
     by_draw = {
@@ -144,41 +126,49 @@ def _run(inputs: Inputs, plan: Plan, shape: Shape, first: Any, stop: Any) -> Don
     steps = jnp.arange(len(inputs.years))
     start = jnp.broadcast_to(inputs.base, (shape.batch, *inputs.base.shape))
 
-    def one_batch(index: Any, moments: dict[str, Moments] | None) -> tuple[Any, Any]:
-        wanted = first + index * shape.batch + jnp.arange(shape.batch)
-        draws, counted = jnp.minimum(wanted, stop - 1), wanted < stop
-        paths = vectorise(partial(multipliers, inputs.drivers, inputs.seed))(draws)
-        counts = [x.astype(start.dtype) for x in (jnp.asarray(index * shape.batch), counted.sum())]
+    # These two are jitted so that each is traced once, for its shapes and for its values.
+    @partial(jax.jit, inline=True)
+    def paths_of(draws: jax.Array) -> dict[str, jax.Array]:
+        return vectorise(partial(multipliers, inputs.drivers, inputs.seed, native=plan.native))(
+            draws
+        )
 
-        def read(moments: Any, t: Any) -> Any:
-            return jax.tree.map(lambda x: jax.lax.dynamic_index_in_dim(x, t, 0, False), moments)
-
-        # Each step reads the next one's moments after it has written its own. Were it to read and
-        # then write the same ones, XLA would copy those of all years in every step.
-        def one_step(carry: tuple[Any, Any, Any], t: jax.Array) -> tuple[Any, Any]:
-            people, moments, old = carry
-            advance = vectorise(partial(_draw_step, inputs, plan, shape, inputs.years[t]))
-            people, cells, by_draw = advance(people, jax.tree.map(lambda x: x[:, t], paths), draws)
-            new = {name: _moments(values, counted) for name, values in cells.items()}
-            if moments is None:  # only the shapes are asked for
-                return (people, None, None), (by_draw, {n: m.mean for n, m in new.items()})
-            new = {name: old[name].merged(counts[0], new[name], counts[1]) for name in new}
-            write = partial(jax.lax.dynamic_update_index_in_dim, index=t, axis=0)
-            moments = jax.tree.map(write, moments, new)
-            return (people, moments, read(moments, t + 1)), (by_draw, None)
-
-        carried = start, moments, read(moments, 0)
-        (_, moments, _), (by_draw, means) = jax.lax.scan(one_step, carried, steps)
-        return moments or means, jax.tree.map(lambda x: x.swapaxes(0, 1), by_draw)
+    @partial(jax.jit, inline=True)
+    def advance(people: Any, factors: Any, draws: Any, year: Any) -> Any:
+        return vectorise(partial(_draw_step, inputs, plan, shape, year))(people, factors, draws)
 
     def add_batch(index: jax.Array, done: Done) -> Done:
-        moments, by_draw = one_batch(index, done.moments)
-        return Done(moments, jax.tree.map(lambda a, b: a.at[index].set(b), done.by_draw, by_draw))
+        before = index * shape.batch
+        draws = jnp.minimum(first + before + np.arange(shape.batch), stop - 1)
+        count = jnp.minimum(stop - first - before, shape.batch)
+        paths = paths_of(draws)
 
-    means, by_draw = jax.eval_shape(lambda: one_batch(0, None))
+        def one_step(carry: tuple[Any, dict[str, Running]], t: jax.Array) -> tuple[Any, Any]:
+            factors = jax.tree.map(lambda x: x[:, t], paths)
+            people, cells, by_draw = advance(carry[0], factors, draws, inputs.years[t])
+            running = {
+                n: x.add(t, cells[n], before, count, plan.native) for n, x in carry[1].items()
+            }
+            return (people, running), by_draw
+
+        running = {name: Running.at(0, x, plan.native) for name, x in done.moments.items()}
+        (_, running), by_draw = jax.lax.scan(one_step, (start, running), steps)
+        write = partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        moments = {name: x.moments for name, x in running.items()}
+        return Done(moments, jax.tree.map(write, done.by_draw, by_draw))
+
+    def first_step(draws: jax.Array) -> Any:
+        factors = jax.tree.map(lambda x: x[:, 0], paths_of(draws))
+        return advance(start, factors, draws, inputs.years[0])
+
+    def zeros(x: Any, *leading: int) -> jax.Array:
+        return jnp.zeros((*leading, *x.shape), x.dtype)
+
+    _, cells, by_draw = jax.eval_shape(first_step, first + np.arange(shape.batch))
+    shapes = {name: jax.ShapeDtypeStruct(x.shape[1:], x.dtype) for name, x in cells.items()}
     empty = Done(
-        {name: Moments(jnp.zeros_like(x), jnp.zeros_like(x)) for name, x in means.items()},
-        jax.tree.map(lambda x: jnp.zeros((shape.batches, *x.shape), x.dtype), by_draw),
+        {name: Moments(*[zeros(x, len(steps))] * 2) for name, x in shapes.items()},
+        jax.tree.map(lambda x: zeros(x, shape.batches, len(steps)), by_draw),
     )
     return jax.lax.fori_loop(0, -((first - stop) // shape.batch), add_batch, empty)
 
@@ -197,18 +187,22 @@ class Work:
     shape: Shape
     precision: Precision
     device: Device | None
+    backend: Backend
 
     def do(self, task: Task, slot: int) -> Done:
         """Do a task on the local device that `slot` falls to."""
-        runtime = Runtime.choose(self.precision, self.device)
+        runtime = Runtime.choose(self.precision, self.device, self.backend)
+        plan = replace(self.plan, native=runtime.native)
         device = slot % len(runtime.devices)
         rates = self.variants[task.variant]
-        rates = rates if self.shape.whole_persons else arrange(rates)
+        rates = rates if self.shape.whole_persons else arrange(rates, plan)
         with runtime.active():
             base, rates, measures = runtime.put((self.base, rates, self.measures), device)
             drivers = jax.device_put(self.drivers, runtime.devices[device])
             inputs = Inputs(base, rates, drivers, measures, self.years[:-1], self.seed)
-            done = jax.device_get(_run(inputs, self.plan, self.shape, task.first, task.stop))
+            done = jax.device_get(_run(inputs, plan, self.shape, task.first, task.stop))
         count = task.stop - task.first
-        by_draw = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], done.by_draw)
+        by_draw = jax.tree.map(
+            lambda x: x.swapaxes(1, 2).reshape(-1, x.shape[1], *x.shape[3:])[:count], done.by_draw
+        )
         return Done(done.moments, by_draw)
