@@ -9,10 +9,11 @@ import numpy as np
 
 #: For CPUs; other devices ignore them. XLA's newer emitters leave the step's broadcasting loops
 #: scalar, and its library reductions are slow across ages.
+#: Its fast minimum and maximum would hide NaN.
 _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    "xla_cpu_enable_fast_min_max": True,
+    "xla_cpu_enable_fast_min_max": False,
     "xla_cpu_prefer_vector_width": 512,
 }
 
@@ -34,7 +35,7 @@ def options(*without: str) -> dict[str, Any]:
     return chosen if _known(chosen) else {k: x for k, x in chosen.items() if _known({k: x})}
 
 
-def compiled(function: Callable[..., Any], serial: bool = False, **how: Any) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any], serial: bool = False, **how: Any) -> Any:
     """Like `jax.jit`, but faster on a CPU. JAX allows it only as the outermost transformation.
 
     `serial` keeps elementwise loops on one core. That is faster where arrays fit that core's
@@ -42,7 +43,7 @@ def compiled(function: Callable[..., Any], serial: bool = False, **how: Any) -> 
     """
 
     @cache
-    def jitted() -> Callable[..., Any]:
+    def jitted() -> Any:
         without = ["cpu-parallel-task-assigner"] * serial
         return jax.jit(function, compiler_options=options(*without), **how)
 
@@ -50,4 +51,5 @@ def compiled(function: Callable[..., Any], serial: bool = False, **how: Any) -> 
     def call(*args: Any, **kwargs: Any) -> Any:
         return jitted()(*args, **kwargs)
 
+    vars(call)["lower"] = lambda *args, **kwargs: jitted().lower(*args, **kwargs)
     return call

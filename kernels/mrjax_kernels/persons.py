@@ -69,7 +69,7 @@ def _binomial(key: jax.Array, trials: Floats, chance: Floats) -> Floats:
     return jax.random.binomial(key, *safe, dtype=trials.dtype) + jnp.where(chance >= 1, trials, 0)
 
 
-def _multinomial(key: jax.Array, counts: Floats, weights: Floats) -> Floats:
+def _one_by_one(key: jax.Array, counts: Floats, weights: Floats) -> Floats:
     """Share whole `counts` among the last axis of `weights`, by one binomial after another."""
     weights = jnp.moveaxis(weights, -1, 0)
     chances = divide(weights, jax.lax.cumsum(weights, reverse=True))
@@ -80,6 +80,25 @@ def _multinomial(key: jax.Array, counts: Floats, weights: Floats) -> Floats:
 
     _, shares = jax.lax.scan(one, counts, (jax.random.split(key, len(chances)), chances))
     return jnp.moveaxis(shares, 0, -1)
+
+
+def _by_halves(key: jax.Array, counts: Floats, weights: Floats) -> Floats:
+    """The same in law, by splitting all shares in two at once until each is a single outcome."""
+    outcomes, depth = weights.shape[-1], (weights.shape[-1] - 1).bit_length()
+    weights = jnp.pad(weights, [(0, 0)] * (weights.ndim - 1) + [(0, 2**depth - outcomes)])
+    shares = counts[..., None]
+    for level, own in enumerate(jax.random.split(key, depth)):
+        halves = weights.reshape(*weights.shape[:-1], 2**level, 2, -1).sum(-1)
+        first = _binomial(own, shares, divide(halves[..., 0], halves.sum(-1)))
+        shares = jnp.stack([first, shares - first], -1).reshape(*first.shape[:-1], -1)
+    return shares[..., :outcomes]
+
+
+def _multinomial(key: jax.Array, counts: Floats, weights: Floats) -> Floats:
+    """A GPU waits for the host in each binomial, so among many outcomes it takes few large ones."""
+    if weights.shape[-1] <= _FEW_STATES:
+        return _one_by_one(key, counts, weights)
+    return jax.lax.platform_dependent(key, counts, weights, cpu=_one_by_one, default=_by_halves)
 
 
 def _poisson(key: jax.Array, mean: Floats) -> Floats:

@@ -64,6 +64,7 @@ class Plan:
             and bear children in the state that they go to.
         newborn_migrant_exposure: The same for the cohort born during the step.
         limit_outflow: Whether counts of net migrants take no more people than are there.
+        overrun: Fixed work fails once its error bound is this many times the tolerance.
         native: The instruction set of the C++ step, which then takes the cohorts through, each
             with the work that it needs; None for the JAX step. It runs only on a CPU, and has
             derivatives only where `native.adjoint.covers` says so.
@@ -88,6 +89,7 @@ class Plan:
     migrant_exposure: float = 0.5
     newborn_migrant_exposure: float = 0.5
     limit_outflow: bool = False
+    overrun: float = 1000
     native: str | None = None
     threads: int = 1
     events: bool = True

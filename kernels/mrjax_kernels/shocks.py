@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int, Integer
 
 from mrjax_kernels.arrays import pytree
-from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers, Scalar
+from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers, Scalar, Years
 
 #: The number that no year has, for the key of the error in the base rates.
 _BASE = 2**31 - 1
@@ -83,7 +83,7 @@ class Shocks:
             later = [p * row + new for p, row, new in zip(self.persistence, z, noise, strict=True)]
             return (jnp.stack(later), sums + z), None
 
-        def one_step(z: Floats, years: Count) -> tuple[Floats, Floats]:
+        def one_step(z: Floats, years: Years) -> tuple[Floats, Floats]:
             (z, sums), _ = jax.lax.scan(one_year, (z, jnp.zeros_like(z)), years)
             return z, jnp.exp(sums / self.step + base)
 

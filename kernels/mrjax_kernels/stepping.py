@@ -40,9 +40,6 @@ from mrjax_kernels.responses import (
 from mrjax_kernels.shapes import Array, Cells, Count, Floats, MaybeCells, RegionsLast, Scalar, Years
 from mrjax_kernels.status import Status, flag, nan_if, worst
 
-#: A fixed count of products fails once its error bound is this many times the tolerance.
-_OVERRUN = 1000
-
 
 def iterations(
     start: Hazards, end: Hazards, plan: Plan, tolerance: float, parts: Count | None = None
@@ -83,7 +80,7 @@ def carry(
         mixed = mixed and people.shape[AGE] > 2 and any(map(gains_from_float32, sides[1].moves))
         return advance(people, inflow, *sides, work if mixed else work._replace(exact=None))
     passage = advance(people, inflow, *sides, work)
-    least = iterations(*sides, plan, _OVERRUN * tolerance, work.parts).products
+    least = iterations(*sides, plan, plan.overrun * tolerance, work.parts).products
     return passage._replace(status=flag(Status.TOO_FEW_PRODUCTS, least > work.products))
 
 

@@ -123,3 +123,16 @@ def tune(
     starts = [0, *ends]
     bands = (Band(high, work(low + 1, high + 1)) for low, high in zip(starts, ends, strict=False))
     return replace(plan, bands=tuple(bands), ends_work=work(0, 1), rounds=passes)
+
+
+def for_forward_only(plan: Plan) -> Plan:
+    """A fixed plan that fails as soon as the rates outgrow it, and whose loops stay loops.
+
+    Only Python's own integers are written out, which helps derivatives and slows compiling.
+    """
+
+    def rolled(work: Iterations | None) -> Iterations | None:
+        return work and work._replace(products=np.int32(work.products))
+
+    bands = tuple(Band(stop, rolled(work)) for stop, work in plan.bands)
+    return replace(plan, bands=bands, ends_work=rolled(plan.ends_work), overrun=1)

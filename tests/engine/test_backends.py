@@ -86,3 +86,15 @@ def test_without_the_native_step_a_large_run_says_so_once(monkeypatch):
 def test_a_backend_that_cannot_be_is_refused(options, complaint):
     with pytest.raises(InputError, match=complaint):
         mrjax.project(mrjax.load("india-1970"), **options)
+
+
+def test_the_benchmark_command_sets_the_backends_side_by_side(cli, native):
+    done = cli("benchmark", "india-1970", "--draws", 4)
+    rows = [line.split() for line in done.out.splitlines() if line.startswith("cpu")]
+    assert [row[1:3] for row in rows] == [
+        [backend, precision]
+        for precision in ("float64", "float32")
+        for backend in ("jax", "native")
+    ]
+    gaps = [float(row[-1]) for row in rows]
+    assert gaps[1] < 1e-12 < gaps[3] < 1e-3

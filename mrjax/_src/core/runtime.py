@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -25,13 +25,25 @@ HOW_TO_BUILD = (
 T = TypeVar("T")
 
 
+class Hardware(NamedTuple):
+    """What a cluster's workers run on: the devices' model, and the bytes that a task may take."""
+
+    kind: str
+    on_cpu: bool
+    free: float
+
+
 @dataclass(frozen=True)
 class Runtime:
-    """The local devices of one kind, a precision, and the native step's instruction set if any."""
+    """The local devices of one kind, a precision, and the native step's instruction set if any.
+
+    Where a run's tasks go to other `workers`, it is their hardware that this describes.
+    """
 
     devices: tuple[Any, ...]
     dtype: np.dtype[Any]
     native: str | None = None
+    workers: Hardware | None = None
 
     @staticmethod
     def choose(
@@ -84,11 +96,11 @@ class Runtime:
     @property
     def kind(self) -> str:
         """What the devices are: ``cpu``, or a GPU's model."""
-        return str(self.devices[0].device_kind)
+        return self.workers.kind if self.workers else str(self.devices[0].device_kind)
 
     @property
     def on_cpu(self) -> bool:
-        return bool(self.devices[0].platform == "cpu")
+        return self.workers.on_cpu if self.workers else bool(self.devices[0].platform == "cpu")
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -109,7 +121,20 @@ class Runtime:
         """The arrays of a tree in this precision, on a device."""
         return jax.device_put(self.cast(tree), self.devices[device])
 
+    def needs(self, program: Any, *arguments: Any) -> float:
+        """The bytes that a jitted program takes on a device, by the compiler's own analysis."""
+        place = jax.sharding.SingleDeviceSharding(self.devices[0])
+
+        def outline(x: Any) -> Any:
+            return jax.ShapeDtypeStruct(np.shape(x), np.result_type(x), sharding=place)
+
+        with jax.enable_x64(True):
+            found = program.lower(*jax.tree.map(outline, arguments)).compile().memory_analysis()
+        return found.argument_size_in_bytes + found.output_size_in_bytes + found.temp_size_in_bytes
+
     def free(self) -> float:
         """The bytes free on a device."""
+        if self.workers:
+            return self.workers.free
         stats = None if self.on_cpu else self.devices[0].memory_stats()
         return stats["bytes_limit"] - stats["bytes_in_use"] if stats else memory.available()

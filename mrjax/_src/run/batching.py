@@ -1,10 +1,9 @@
 """Run many projections at once: in batches that share their arrays, on threads or on a cluster."""
 
-import operator
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -13,7 +12,6 @@ import jax
 import numpy as np
 
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError, extra
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.run.job import Job
 from mrjax_kernels import Rates
@@ -28,6 +26,9 @@ _NATIVE_CELLS, _MOST_NATIVE_CELLS = 700_000, 4_000_000
 
 #: The share of the free memory that batches are sized to.
 _SHARE = 0.5
+
+#: The batch that is compiled to learn the memory of a GPU's.
+_TRIAL = 32
 
 
 @jax.tree_util.register_dataclass
@@ -70,15 +71,27 @@ def vectorise(function: Callable[..., Any]) -> Callable[..., Any]:
     return mapped
 
 
-def batch_size(job: Job) -> int:
-    """How many populations to advance at once on each device."""
+def batch_size(job: Job, each: float | None = None) -> int:
+    """How many populations to advance at once on each device, if `each` takes so many bytes."""
     cells, runtime = job.model.space.cells, job.runtime
-    fit = int(_SHARE * runtime.free() / job.working())
+    fit = int(_SHARE * runtime.free() / (each or job.working()))
     if runtime.native:
         lanes = 64 // runtime.dtype.itemsize
         best = lanes * max(_NATIVE_CELLS // (cells * lanes), 1)
         return max(1, min(fit, best, _MOST_NATIVE_CELLS // cells))
     return max(1, min(fit, _CPU_CELLS // cells) if runtime.on_cpu else fit)
+
+
+def analysed(job: Job, wanted: int, estimate: float, needs: Callable[[int], float]) -> float:
+    """The bytes for each of a batch of `wanted` populations.
+
+    Where the `estimate` would hold a GPU's batch down, the compiler says what a small one
+    `needs`. That counts the shared rates in each member's share, and so errs high.
+    """
+    if job.runtime.on_cpu or batch_size(job, estimate) >= wanted:
+        return estimate
+    trial = min(wanted, _TRIAL)
+    return needs(trial) / trial
 
 
 def slots(runtime: Runtime, each: float) -> int:
@@ -108,7 +121,7 @@ def batches(members: Sequence[Rates], size: int) -> Iterator[list[int]]:
             yield batch + batch[-1:] * (width - len(batch))
 
 
-def _in_order(
+def in_order(
     submit: Callable[[T], Any],
     tasks: Sequence[T],
     ahead: Callable[[], int],
@@ -143,44 +156,6 @@ def side_by_side(
         return
     pool = ThreadPoolExecutor(slots)
     try:
-        yield _in_order(lambda task: pool.submit(in_a_slot, task), tasks, lambda: slots + 1)
+        yield in_order(lambda task: pool.submit(in_a_slot, task), tasks, lambda: slots + 1)
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _fetched(future: Any, seconds: float = 2) -> Any:
-    """A dask future's result. A request to a worker that has just died may never be answered."""
-    try:
-        return future.result(timeout=seconds)
-    except TimeoutError:
-        if future.status == "error":
-            raise
-    return _fetched(future, 2 * seconds)
-
-
-@contextmanager
-def on_cluster(
-    do: Callable[[T, int], Any], tasks: Sequence[T], scheduler: Any
-) -> Iterator[Iterator[Any]]:
-    """The results of ``do(task, number)`` in order, from a dask client or scheduler's address."""
-    distributed = extra("distributed", "cluster", "Running on a cluster")
-    with ExitStack() as stack:
-        client = scheduler
-        if not isinstance(scheduler, distributed.Client):
-            try:
-                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
-            except (OSError, ValueError, TypeError) as error:
-                raise InputError(
-                    f"No dask scheduler answers at {scheduler}: {error}. Check that it is running, "
-                    "and give its address like tcp://host:8786."
-                ) from None
-        # As a task's result, and not scattered, the work is made again if its worker is lost.
-        shared = client.submit(lambda work: work, do, pure=False)
-
-        def submit(n: int) -> Any:
-            return client.submit(operator.call, shared, tasks[n], n, pure=False, priority=-n)
-
-        def ahead() -> int:
-            return int(2 * sum(client.nthreads().values()) + 1)
-
-        yield _in_order(submit, range(len(tasks)), ahead, _fetched)

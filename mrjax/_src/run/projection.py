@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -145,15 +144,16 @@ def project(
     if isinstance(scenarios, Mapping):
         changes |= {"scenarios": scenarios, "grids": {}}
     model = model.replace(**{key: value for key, value in changes.items() if value is not None})
-    runtime = Runtime.choose(precision, device, backend)
-    if draws and model.settings.uncertainty.whole_persons:
-        runtime, backend = replace(runtime, native=None), "jax"
+    if draws and model.settings.uncertainty.whole_persons and backend in (None, "native"):
+        backend = "jax"
+    # With a cluster, the device and the backend are those of its workers.
+    runtime = Runtime.choose(precision, *(("cpu", None) if scheduler else (device, backend)))
     chosen = None if isinstance(scenarios, Mapping) else scenarios
     with runtime.active():
         fitted = forecasts(model)
         job = Job(model, variants(model, fitted, chosen), runtime)
     work = model.space.cells * len(job.years) * len(job.variants) * (draws or 1)
-    if backend is None and runtime.on_cpu and not runtime.native and work > _LARGE:
+    if not (backend or scheduler) and runtime.on_cpu and not runtime.native and work > _LARGE:
         _say_what_is_missing()
     wanted = _wanted(model, draws is None if components is None else components, by, flows)
     if measures is None:
@@ -180,6 +180,7 @@ def project(
             int(seed),
             batch_size,
             device,
+            backend,
             _path(trajectories),
             _path(checkpoint),
             resume,

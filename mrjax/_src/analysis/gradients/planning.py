@@ -4,16 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
-import numpy as np
-
 from mrjax._src.analysis.omissions import check_model
 from mrjax._src.core import memory
-from mrjax._src.core.components import COMPONENTS
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
-from mrjax._src.model.changes import has, scaled
 from mrjax._src.model.model import Model
 from mrjax._src.run import deterministic
 from mrjax._src.run.job import Job
@@ -45,12 +41,8 @@ def cut(model: Model, year: int | None, method: Method | None, caller: str) -> M
 
 def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1) -> Plan:
     """A checked plan for rates of leaving up to `headroom` times these."""
-    for name, kind in COMPONENTS.items():
-        is_rate = kind.leaving and name not in model.plan.probabilities
-        if headroom != 1 and is_rate and has(rates, name):
-            rates = scaled(rates, name, np.full((1,) * 5, float(headroom)))
     with runtime.active():
-        plan = Job(model, {BASELINE: rates}, replace(runtime, native=None)).plan(fixed=True)
+        plan = Job(model, {BASELINE: rates}, replace(runtime, native=None)).plan(1, True, headroom)
     # The derivative by a fertility rate of zero in the first or the open group takes a pass more.
     return replace(plan, rounds=plan.rounds + (rates.fertility is not None))
 

@@ -10,13 +10,13 @@ import jax
 import numpy as np
 import xarray as xr
 
-from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.model.changes import Driver
 from mrjax._src.model.provenance import fingerprint
 from mrjax._src.run import batching, diagnosis, summaries
-from mrjax._src.run.ensemble import randomness
+from mrjax._src.run.ensemble import randomness, sizing
 from mrjax._src.run.ensemble.checkpoints import Checkpoint
+from mrjax._src.run.ensemble.cluster import Cluster, connected
 from mrjax._src.run.ensemble.store import Store
 from mrjax._src.run.ensemble.tally import Tally
 from mrjax._src.run.ensemble.work import (
@@ -30,19 +30,12 @@ from mrjax._src.run.ensemble.work import (
 )
 from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
-from mrjax._src.run.recording import Wanted, variables
+from mrjax._src.run.recording import Wanted
 from mrjax_kernels import Status, step
 from mrjax_kernels.plan import TOLERANCE
 
-#: A task advances about this many cells by a step, which takes a CPU core a few seconds. Its
-#: moments are merged once, so much smaller tasks would spend their time on that.
-_TASK_CELLS, _LEAST_DRAWS, _MOST_DRAWS = 6e7, 8, 256
-
 #: Above this many states, products take most of a native draw's time, and do not run to rounding.
 _STATES = 32
-
-#: The bytes of trajectories that one task may return.
-_TASK_BYTES = 2e8
 
 
 @dataclass(frozen=True)
@@ -53,50 +46,12 @@ class Options:
     seed: int
     batch_size: int | None
     device: Any
+    backend: Any
     trajectories: Path | None
     checkpoint: Path | None
     resume: bool
     scheduler: Any
     progress: bool | None
-
-
-def _trajectory_size(job: Job, wanted: Wanted) -> float:
-    """The bytes of one draw's kept cells over all years."""
-    shape = len(job.years), *wanted.shape(job.model.space)
-    return memory.arrays(variables(job, wanted), *shape, dtype=job.runtime.dtype)
-
-
-def _sizes(job: Job, wanted: Wanted, options: Options, slots: int) -> tuple[int, int]:
-    """The draws in a batch, and the batches in a task."""
-    cells, share = job.model.space.cells, -(-options.draws // slots)
-    most = np.inf
-    if options.trajectories is not None:
-        most = max(_TASK_BYTES // _trajectory_size(job, wanted), 1)
-    batch = options.batch_size or min(
-        batching.batch_size(job), share, _MOST_DRAWS * (1 if job.runtime.on_cpu else 16), most
-    )
-    batch = int(min(batch, options.draws))
-    draws = np.clip(_TASK_CELLS // (cells * len(job.years)), _LEAST_DRAWS, _MOST_DRAWS)
-    return batch, int(max(min(draws, most, share) // batch, 1))
-
-
-def _check_memory(job: Job, tally: Tally, shape: Shape, slots: int) -> None:
-    runtime, one = job.runtime, _trajectory_size(job, shape.wanted)
-    working = job.working(shape.batch) * (3 if shape.whole_persons else 1)
-    returned = one * (2 + shape.trajectories * shape.batch * shape.batches)
-    kept = tally.summary_size() + 4 * one * len(job.variants) * 8 / runtime.dtype.itemsize
-    remedies = {
-        "keep fewer dimensions of the cells (--by region)": not shape.wanted.summed,
-        "leave out the components of change": shape.wanted.components,
-        "take fewer draws, scenarios or summaries": True,
-        "choose a smaller --batch-size": shape.batch > 1,
-        "use --precision float32": runtime.dtype == np.float64,
-        "choose an earlier --until": True,
-    }
-    advice = [remedy for remedy, helps in remedies.items() if helps]
-    host = kept + (slots + 1) * returned + slots * working * runtime.on_cpu
-    memory.require(host, "This ensemble", advice)
-    memory.require(working + returned, "On the device, each batch", advice, runtime.free())
 
 
 def _check(job: Job, work: Work, task: Task, done: Done) -> None:
@@ -129,7 +84,7 @@ def _check(job: Job, work: Work, task: Task, done: Done) -> None:
             rates = shocked(work.variants[task.variant], factors)
             if start == year:
                 diagnosis.refuse(status, job.model, rates, year, where, people)
-            people = step(people, rates, replace(work.plan, native=None), start).population
+            people = step(people, rates, replace(work.plans[-1], native=None), start).population
 
 
 def _identity(job: Job, wanted: Wanted, options: Options) -> dict[str, Any]:
@@ -143,6 +98,32 @@ def _identity(job: Job, wanted: Wanted, options: Options) -> dict[str, Any]:
     }
 
 
+def prepare(
+    job: Job, shape: Shape, drivers: Mapping[str, Driver], tally: Tally, options: Options
+) -> Work:
+    """What a process needs to do the ensemble's tasks in batches of this shape."""
+    runtime, whole = job.runtime, shape.whole_persons
+    with runtime.active():
+        plans = [job.plan(shape.batch)] if whole else job.plans(shape.batch)
+    tolerance = job.model.plan.tolerance
+    if runtime.native and runtime.dtype == np.float64 and prod(job.model.base.shape[-2:]) > _STATES:
+        tolerance = tolerance or TOLERANCE
+    events = shape.wanted.components or whole
+    return Work(
+        job.model.base,
+        list(job.variants.values()),
+        jax.device_get(drivers),
+        {name: summary.measure for name, summary in tally.summaries.items()},
+        job.years,
+        options.seed,
+        [replace(plan, events=events, tolerance=tolerance) for plan in plans],
+        shape,
+        "float64" if runtime.dtype == np.float64 else "float32",
+        options.device,
+        runtime.backend,
+    )
+
+
 def run(
     job: Job,
     wanted: Wanted,
@@ -150,49 +131,57 @@ def run(
     options: Options,
     attrs: dict[str, Any],
 ) -> xr.Dataset:
-    """Project every variant for each draw."""
-    model, draws = job.model, options.draws
-    whole = model.settings.uncertainty.whole_persons
+    """Project every variant for each draw, and record in `attrs` what that ran on."""
     if len(job.years) < 2:
         raise InputError("An ensemble needs at least one step. Choose a later `until`.")
-    if whole:
+    if job.model.settings.uncertainty.whole_persons:
         randomness.check_whole_persons(job)
+    with connected(options.scheduler) as cluster:
+        if cluster:
+            choices = attrs["precision"], options.device, options.backend
+            job = replace(job, runtime=cluster.runtime(job.runtime, *choices))
+            attrs |= {"device": job.runtime.kind, "backend": job.runtime.backend}
+        return _run(job, wanted, forecasts, options, attrs, cluster)
+
+
+def _run(
+    job: Job,
+    wanted: Wanted,
+    forecasts: Mapping[str, Driver],
+    options: Options,
+    attrs: dict[str, Any],
+    cluster: Cluster | None,
+) -> xr.Dataset:
+    model, draws = job.model, options.draws
+    whole = model.settings.uncertainty.whole_persons
     kept = {summaries.TOTAL: summaries.totals(model)} | summaries.requested(model)
-    tally = Tally(job, wanted, kept, draws)
-    working = job.working(batching.batch_size(job))
-    slots = batching.slots(job.runtime, working + 4 * _trajectory_size(job, wanted))
+    tally, each = Tally(job, wanted, kept, draws), job.working(1, whole)
+    working = each * batching.batch_size(job, each) + 4 * sizing.trajectory_size(job, wanted)
+    slots = cluster.threads if cluster else batching.slots(job.runtime, working)
     checkpoint = options.checkpoint and Checkpoint(
         options.checkpoint, _identity(job, wanted, options)
     )
     store = options.trajectories and Store(options.trajectories, tally, attrs)
     sizes = checkpoint and checkpoint.open(tally, options.resume)
-    sizes = sizes or _sizes(job, wanted, options, slots)
-    shape = Shape(wanted, *sizes, whole, store is not None)
-    _check_memory(job, tally, shape, slots)
+    shape = Shape(wanted, 1, 1, whole, store is not None)
+    sizing.check_memory(job, tally, shape, slots, each)  # before any draws are laid out
     drivers = randomness.drivers(job, forecasts, draws)
     if not drivers and not whole:
         warn(
             "Nothing in the model is random, so all draws are alike. Add an [uncertainty] entry.",
             code="nothing-random",
         )
-    with job.runtime.active():
-        plan = replace(job.plan(shape.batch), events=wanted.components or whole)
-    if plan.native and job.runtime.dtype == np.float64 and prod(model.base.shape[-2:]) > _STATES:
-        plan = replace(plan, tolerance=plan.tolerance or TOLERANCE)
-    measures = {name: summary.measure for name, summary in kept.items()}
-    work = Work(
-        model.base,
-        list(job.variants.values()),
-        jax.device_get(drivers),
-        measures,
-        job.years,
-        options.seed,
-        plan,
-        shape,
-        attrs["precision"],
-        options.device,
-        job.runtime.backend,
-    )
+
+    def needs(batch: int) -> float:
+        trial = prepare(job, replace(shape, batch=batch), drivers, tally, options)
+        return cluster.call(trial.needs) if cluster else trial.needs()
+
+    share, batch = -(-draws // max(slots, 1)), options.batch_size and min(options.batch_size, draws)
+    each = batching.analysed(job, sizes[0] if sizes else batch or share, each, needs)
+    sizes = sizes or sizing.sizes(job, shape, share, each, batch)
+    shape = replace(shape, batch=sizes[0], batches=sizes[1])
+    sizing.check_memory(job, tally, shape, slots, each)
+    work = prepare(job, shape, drivers, tally, options)
     width, variants = prod(sizes), range(len(job.variants))
     every = [Task(v, n, min(n + width, draws)) for n in range(0, draws, width) for v in variants]
     tasks = every[tally.tasks :]
@@ -201,9 +190,7 @@ def run(
     if checkpoint:
         checkpoint.write(tally, sizes)
     pool = (
-        batching.side_by_side(work.do, tasks, slots)
-        if options.scheduler is None
-        else batching.on_cluster(work.do, tasks, options.scheduler)
+        cluster.results(work.do, tasks) if cluster else batching.side_by_side(work.do, tasks, slots)
     )
     before = sum(task.stop - task.first for task in every[: tally.tasks])
     with (

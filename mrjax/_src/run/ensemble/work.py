@@ -183,24 +183,33 @@ class Work:
     measures: Mapping[str, Measure]
     years: np.ndarray
     seed: int
-    plan: Plan
+    plans: list[Plan]
     shape: Shape
     precision: Precision
     device: Device | None
     backend: Backend
 
+    def _inputs(self, runtime: Runtime, variant: int) -> Inputs:
+        rates = self.variants[variant]
+        rates = rates if self.shape.whole_persons else arrange(rates, self.plans[0])
+        base, rates, measures = runtime.cast((self.base, rates, self.measures))
+        return Inputs(base, rates, self.drivers, measures, self.years[:-1], np.int64(self.seed))
+
+    def needs(self, runtime: Runtime | None = None) -> float:
+        """The bytes that a task takes on a local device, by the compiler's analysis."""
+        runtime = runtime or Runtime.choose(self.precision, self.device)
+        return runtime.needs(_run, self._inputs(runtime, 0), self.plans[0], self.shape, 0, 1)
+
     def do(self, task: Task, slot: int) -> Done:
         """Do a task on the local device that `slot` falls to."""
         runtime = Runtime.choose(self.precision, self.device, self.backend)
-        plan = replace(self.plan, native=runtime.native)
-        device = slot % len(runtime.devices)
-        rates = self.variants[task.variant]
-        rates = rates if self.shape.whole_persons else arrange(rates, plan)
         with runtime.active():
-            base, rates, measures = runtime.put((self.base, rates, self.measures), device)
-            drivers = jax.device_put(self.drivers, runtime.devices[device])
-            inputs = Inputs(base, rates, drivers, measures, self.years[:-1], self.seed)
-            done = jax.device_get(_run(inputs, plan, self.shape, task.first, task.stop))
+            device = runtime.devices[slot % len(runtime.devices)]
+            inputs = jax.device_put(self._inputs(runtime, task.variant), device)
+            for plan in (replace(plan, native=runtime.native) for plan in self.plans):
+                done = jax.device_get(_run(inputs, plan, self.shape, task.first, task.stop))
+                if not (done.by_draw["status"] == Status.TOO_FEW_PRODUCTS).any():
+                    break
         count = task.stop - task.first
         by_draw = jax.tree.map(
             lambda x: x.swapaxes(1, 2).reshape(-1, x.shape[1], *x.shape[3:])[:count], done.by_draw
