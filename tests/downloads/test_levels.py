@@ -146,3 +146,10 @@ def test_with_one_figure_each_and_no_order_only_a_grand_total_is_found(save, dec
     assert sum(found.values()) == rows["R"].sum()
     with pytest.raises(InputError, match="add up to a multiple of 'R'"):
         declared(save(table({x: rows[x] for x in rng.permutation(list(rows))})))
+
+
+def test_a_total_of_all_rows_does_not_hide_the_totals_among_them(save, imported):
+    rows, _ = tree(np.random.default_rng(11), 6)
+    file = save(table(rows | {"Total": sum(rows.values())}))
+    with pytest.warns(ModelWarning, match="differ, most of all for .*region Total"):
+        assert sum(imported(file, table="population").values()) == rows["R"].sum()

@@ -39,8 +39,9 @@ def _found(frame: pd.DataFrame, key: str, extract: Extract, whole: float = 0) ->
     if extract.holds != "count" or extract.coded or extract.recipe.totals == "keep":
         return Hierarchy([])
     found = by_sums(frame[keys_of(frame)], key, frame[VALUE].to_numpy(), thorough=True)
-    if abs(frame[VALUE].sum() - whole) < 1e-6 * whole:  # the parts make the whole as they are
-        return Hierarchy([])
+    proven = found.sure and found.wholes  # then a total of all rows counts some people twice
+    if not proven and abs(frame[VALUE].sum() - whole) < 1e-6 * whole:
+        return Hierarchy([])  # the parts make the whole as they are
     refuse_repeated(found, key, extract.log)
     parts = frame.loc[~frame[key].isin(found.wholes), VALUE].sum()
     if not (found.sure or extract.recipe.level or abs(parts - whole) < 0.001 * whole):
