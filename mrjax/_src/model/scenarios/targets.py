@@ -1,7 +1,7 @@
 """Solve for the multiplier that brings a summary measure to a stated value."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from mrjax._src.model.changes import scaled
 from mrjax._src.model.measures import measured, people_per_woman
 from mrjax._src.model.model import Model, step_years
 from mrjax_kernels import Plan, Rates, at
-from mrjax_kernels.arrays import divide
+from mrjax_kernels.arrays import divide, namespace
 
 #: A solved measure is within this share of its target, or within rounding of it.
 _CLOSE = 1e-10
@@ -39,38 +39,47 @@ def _root(function: Any, target: Any) -> jax.Array:
     return jnp.exp(x + jnp.clip(step(x), -1, 1))
 
 
-@partial(jax.jit, static_argnames=("measure", "shape", "people"))
-def _solve(
-    rates: Rates,
-    plan: Plan,
-    years: Any,
-    chosen: Any,
-    goals: Any,
-    measure: str,
-    shape: Any,
-    people: float,
-) -> tuple[jax.Array, jax.Array]:
-    def one(year: Any, goal: tuple[Any, Any]) -> tuple[Any, Any]:
-        def reached(factor: Any) -> Any:
-            changed = scaled(rates, MEASURES[measure], chosen * factor + (1 - chosen))
-            return measured(measure, at(changed, year), plan, shape, people)
+class _Aim(NamedTuple):
+    """What is solved for, whatever the year and the goal."""
 
-        now, moved = reached(1.0), chosen.any(1, keepdims=True) & (goal[1] != 1)
-        target = jnp.where(moved, goal[0] + goal[1] * now, now)
-        if measure == "life_expectancy":
-            factor = _root(reached, target)
-        else:  # a sum of the rates
-            rest = reached(0.0)
-            factor = divide(target - rest, now - rest, 1)
-            factor = jnp.where(factor < 0, 0, factor)
-        factor = jnp.where(moved, factor, 1)
-        close = max(_CLOSE, 100 * jnp.finfo(factor.dtype).eps) * jnp.maximum(now, target)
-        return factor, ~moved | (abs(reached(factor) - target) <= close)
+    measure: str
+    plan: Plan
+    shape: tuple[int, ...]
+    people: float
 
-    def alternative(goal: Any) -> Any:
-        return jax.lax.map(jax.checkpoint(lambda given: one(*given)), (years, goal))
 
-    return jax.lax.map(alternative, goals)
+def _in_year(aim: _Aim, rates: Rates, chosen: Any, year: Any, goal: Any) -> tuple[Any, Any]:
+    """One year's factors, and whether each meets its goal."""
+    xp, measure = namespace(*goal), aim.measure
+
+    def reached(factor: Any) -> Any:
+        changed = scaled(rates, MEASURES[measure], chosen * factor + (1 - chosen))
+        return measured(measure, at(changed, year), aim.plan, aim.shape, aim.people)
+
+    now, moved = reached(1.0), chosen.any(1, keepdims=True) & (goal[1] != 1)
+    target = xp.where(moved, goal[0] + goal[1] * now, now)
+    if measure == "life_expectancy":
+        factor = _root(reached, target)
+    else:  # a sum of the rates
+        rest = reached(0.0)
+        factor = divide(target - rest, now - rest, 1)
+        factor = xp.where(factor < 0, 0, factor)
+    factor = xp.where(moved, factor, 1)
+    close = max(_CLOSE, 100 * xp.finfo(factor.dtype).eps) * xp.maximum(now, target)
+    return factor, ~moved | (abs(reached(factor) - target) <= close)
+
+
+@partial(jax.jit, static_argnums=0)
+def _solve(aim: _Aim, rates: Rates, chosen: Any, years: Any, goals: Any) -> tuple[Any, Any]:
+    one = jax.checkpoint(lambda given: _in_year(aim, rates, chosen, *given))
+    return jax.lax.map(lambda goal: jax.lax.map(one, (years, goal)), goals)
+
+
+def _solve_in_numpy(aim: _Aim, rates: Rates, chosen: Any, years: Any, goals: Any) -> Any:
+    """The same for one path of total fertility, which takes far less time than compiling."""
+    path = zip(years, goals[0][0], goals[1][0], strict=True)
+    found = [_in_year(aim, rates, chosen, year, goal) for year, *goal in path]
+    return [np.stack(part)[None] for part in zip(*found, strict=True)]
 
 
 def multipliers(
@@ -99,7 +108,7 @@ def multipliers(
     }
     chosen, people = cells * np.ones((space.size("age"), 1, 1, 1)), people_per_woman(model.layout)
     goals = goals[0], np.broadcast_to(goals[1], goals[0].shape)
-    how = Rates(**own), model.plan, years, chosen, goals, measure, space.shape, people
+    how = _Aim(measure, model.plan, space.shape, people), Rates(**own), chosen, years, goals
     if any(isinstance(x, jax.core.Tracer | jax.Array) for x in jax.tree.leaves((own, goals))):
         factors, met = _solve(*how)
         return jnp.where(met, factors, jnp.nan)
@@ -109,8 +118,9 @@ def multipliers(
             f"taken as {people:g} times the sum of those rates, from the sex ratio at birth.",
             code="fertility-per-person",
         )
+    small = measure == "total_fertility" and goals[0].shape[:2] == (1, len(years))
     with jax.enable_x64(True):
-        factors, met = jax.device_get(_solve(*how))
+        factors, met = jax.device_get((_solve_in_numpy if small else _solve)(*how))
     if not met.all():
         _, step, *cell = np.argwhere(~met)[0]
         raise InputError(
