@@ -7,12 +7,14 @@ checkpoint holds the first draws, so the rest are drawn today and must be the st
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import mrjax
 from mrjax._src.model.provenance import fingerprint
+from mrjax.errors import ModelWarning
 from mrjax.version import FORMAT_VERSION
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -42,3 +44,16 @@ def test_a_model_with_profiles_has_the_fingerprint_that_its_released_checkpoints
     tables |= {f"{name}_profile": weights for name in tables}
     model = mrjax.Model(people, **tables, tables=held, start=2020, until=2030)
     assert fingerprint(model)[:16] == "02793f7d4eb8873c"
+
+
+def test_a_checkpoint_of_another_reading_is_not_mixed_with_new_draws(tmp_path):
+    model = mrjax.load(STORED / "format-1/model")
+    stored = mrjax.open_result(STORED / "format-1/result.nc")
+    with np.load(STORED / "format-1/half.checkpoint") as file:
+        arrays = {key: x if key == "header" else 1.001 * x for key, x in file.items()}
+    np.savez(checkpoint := tmp_path / "half.npz", **arrays)
+    with pytest.warns(ModelWarning, match="starts again at its first draw"):
+        result = mrjax.project(
+            model, draws=stored.sizes["draw"], seed=1, checkpoint=checkpoint, resume=True
+        )
+    xr.testing.assert_allclose(result, stored, rtol=1e-6)

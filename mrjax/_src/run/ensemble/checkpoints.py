@@ -3,6 +3,7 @@
 import json
 import time
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,14 @@ from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.files import check_output, replacing
 from mrjax._src.core.version import FORMAT_VERSION
 from mrjax._src.run.ensemble.tally import Tally
+from mrjax._src.run.ensemble.work import Done, Task
+from mrjax._src.run.summaries import TOTAL
 
 #: A checkpoint is written when this many times its own cost has passed, and not every second.
 _PATIENCE, _LEAST_SECONDS = 30, 1.0
+
+#: How far a draw may differ between devices and backends.
+_ROUNDING = {"float64": 1e-6, "float32": 1e-3}
 
 _NAMES = {"model": "the model, or an option that changes it,", "kept": "what is to be kept"}
 
@@ -65,6 +71,24 @@ class Checkpoint:
                 )
         tally.arrays, tally.tasks = arrays, header["tasks"]
         return header["batch"], header["batches"]
+
+    def verify(self, tally: Tally, repeated: Iterable[tuple[Task, Done]]) -> None:
+        """Empty the tally unless its first draws come out the same when they are `repeated`.
+
+        The identity covers a model's files, but not how they are read, nor a response's code.
+        """
+        kept = tally.arrays[f"summary/{TOTAL}"]
+        rtol, alike = _ROUNDING[kept.dtype.name], True
+        for task, done in repeated:
+            old = kept[task.variant, task.first : task.stop, 1:]
+            alike &= np.allclose(done.by_draw["summaries"][TOTAL], old, rtol, atol=rtol)
+        if not alike:
+            warn(
+                f"The draws in {self.path} are not those that the model gives now, as when a later "
+                "mrjax reads a table otherwise. So the run starts again at its first draw.",
+                code="run-restarted",
+            )
+            tally.arrays, tally.tasks = {}, 0
 
     def write(self, tally: Tally, sizes: tuple[int, int], *, now: bool = False) -> None:
         """Write the tally, if it is time to."""

@@ -184,17 +184,23 @@ def _run(
     work = prepare(job, shape, drivers, tally, options)
     width, variants = prod(sizes), range(len(job.variants))
     every = [Task(v, n, min(n + width, draws)) for n in range(0, draws, width) for v in variants]
+
+    def results_of(tasks: list[Task]) -> Any:
+        if cluster:
+            return cluster.results(work.do, tasks)
+        return batching.side_by_side(work.do, tasks, slots)
+
+    if checkpoint and (first := every[: min(tally.tasks, len(variants))]):
+        with results_of(first) as results:
+            checkpoint.verify(tally, zip(first, results, strict=True))
     tasks = every[tally.tasks :]
     if store:
         store.begin(finished=not tasks)
     if checkpoint:
         checkpoint.write(tally, sizes)
-    pool = (
-        cluster.results(work.do, tasks) if cluster else batching.side_by_side(work.do, tasks, slots)
-    )
     before = sum(task.stop - task.first for task in every[: tally.tasks])
     with (
-        pool as results,
+        results_of(tasks) as results,
         progress("Draws", draws * len(variants), options.progress, before) as tick,
     ):
         for task, done in zip(tasks, results, strict=True):
