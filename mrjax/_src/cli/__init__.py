@@ -56,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends with status 2 and one message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels that its encoding lacks
-    if arguments is None and not any(word.startswith("--scheduler") for word in sys.argv):
+    alone = arguments is None and "xarray" not in sys.modules
+    if alone and not any(word.startswith("--scheduler") for word in sys.argv):
         # Wherever dask is installed, xarray imports it, which takes as long as a small run.
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:

@@ -52,7 +52,7 @@ def observed_accounts(table: Any) -> xr.Dataset:
     Returns:
         Those columns, with what they leave unexplained as `adjustment`.
     """
-    rows = as_rows(table, SCHEMAS["population"], "accounts")
+    rows = as_rows(table, Schema(("count",), _KEYS), "accounts")
     frame = rows.frame.rename(columns=lambda name: str(name).strip().lower())
     allowed = [*_KEYS, "population", *_EVENTS]
     check_known(frame, allowed, f"{rows.source}: unknown column")
