@@ -64,6 +64,7 @@ nav:
           - how-to/urbanisation.md
       - Say how sure it is:
           - how-to/ensembles.md
+          - how-to/speed.md
           - how-to/forecasts.md
           - how-to/backtests.md
       - Publish:

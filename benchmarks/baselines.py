@@ -1,7 +1,7 @@
 """The projection of a two-sex model with shared destination shares, in NumPy and SciPy.
 
 These are written to be fast: products are batched over ages and sexes, buffers are reused, and
-the series has the kernels' own bands, bounds and float32 products.
+the series has the JAX step's own bands, bounds and float32 products.
 """
 
 from functools import partial
@@ -33,7 +33,6 @@ class Baseline:
             self.reach = self.matrix.sum(1)
         self.single = self.matrix.astype(np.float32)
         self.ends = [*(band.stop for band in bands[:-1]), model.space.size("age")]
-        self.products = {"float64": 0, "float32": 0}  # columns multiplied
 
     def lay_out(self, x):
         x = x[:, :, 0, 0].swapaxes(0, 1)
@@ -43,7 +42,6 @@ class Baseline:
 
     def spread(self, x, exact=True):
         regions = x.shape[-1]
-        self.products["float64" if exact or self.sparse else "float32"] += x.size // regions
         if self.sparse:
             columns = x.transpose(2, 0, 1)
             product = self.matrix @ columns.reshape(regions, -1)
@@ -124,23 +122,22 @@ class Baseline:
         diagonal += 1 + (end[0] + end[1] * self.reach) / 2
         return np.linalg.solve(system.swapaxes(-1, -2), known[..., None])[..., 0]
 
-    def step(self, people, year, advance, shocks=None):
-        h, rates, shocks = self.h, self.model.rates, shocks or {}
+    def step(self, people, year, advance):
+        h, rates = self.h, self.model.rates
 
-        def now(name, timeline):
-            values = at(timeline, year, self.lay_out)
-            return values * shocks[name] if name in shocks else values
+        def now(timeline):
+            return at(timeline, year, self.lay_out)
 
-        loss = h * (now("mortality", rates.mortality) + now("emigration", rates.emigration))
-        scale = h * now("migration", self.flow.scale)
-        arriving = h / 2 * now("immigration", rates.immigration)
+        loss = h * (now(rates.mortality) + now(rates.emigration))
+        scale = h * now(self.flow.scale)
+        arriving = h / 2 * now(rates.immigration)
         new, last = np.empty_like(people), len(people) - 1
         for low, high in zip([0, *self.ends], self.ends, strict=False):
             own, above = slice(low, min(high, last)), slice(low + 1, high + 1)
             sides = (loss[own], scale[own]), (loss[above], scale[above])
             new[above] = advance(people[own], arriving[own] + arriving[above], *sides)
         new[0] = 0
-        births = h / 2 * (now("fertility", rates.fertility)[:, 0] * (people + new)[:, 0]).sum(0)
+        births = h / 2 * (now(rates.fertility)[:, 0] * (people + new)[:, 0]).sum(0)
         ends = [0, last]
         inflow, open_group = arriving[ends], people[ends]
         inflow[0] += births * rates.sex_shares[:, 0, 0, 0]
@@ -148,11 +145,11 @@ class Baseline:
         new[ends] += advance(open_group, inflow, *[(loss[ends], scale[ends])] * 2)
         return new
 
-    def project(self, how, steps=None, shocks=None):
-        """The last population in the kernels' layout; `shocks` has multipliers for each step."""
+    def project(self, how, steps=None):
+        """The last population in the kernels' layout."""
         people = self.lay_out(self.model.base)
-        for index, year in enumerate(self.model.years()[:-1][:steps]):
-            people = self.step(people, year, getattr(self, how), shocks and shocks[index])
+        for year in self.model.years()[:-1][:steps]:
+            people = self.step(people, year, getattr(self, how))
         return people.swapaxes(0, 1)[:, :, None, None]
 
     def solving(self, steps):
@@ -164,17 +161,3 @@ class Baseline:
 
         times, _ = race({threads: partial(run, threads) for threads in (1, None)}, 3)
         return partial(run, min(times, key=times.get))
-
-    def draw(self, how, rng, shocks):
-        """One random projection, with a shock for each component and region."""
-        regions, path = self.model.space.size("region"), []
-        z = {name: np.zeros(regions) for name in shocks}
-        for _ in self.model.years()[:-1]:
-            sums = dict.fromkeys(shocks, 0)
-            for name, shock in [*shocks.items()] * self.h:
-                sums[name] = sums[name] + z[name]
-                common, own = np.sqrt([shock["correlation"], 1 - shock["correlation"]])
-                noise = common * rng.standard_normal() + own * rng.standard_normal(regions)
-                z[name] = shock["persistence"] * z[name] + shock["sd"] * noise
-            path.append({name: np.exp(total / self.h) for name, total in sums.items()})
-        return self.project(how, shocks=path)

@@ -1,6 +1,7 @@
 """The county model with its pooled remainder, net totals and controls, against the plain one.
 
-The target is at most 1.5 times the plain run, with totals of people by state.
+The target is at most 1.5 times the plain run, with totals of people by state, and 3 times with
+totals of events.
 """
 
 import time

@@ -5,6 +5,8 @@ The target is at most 4 forward runs, at 200 dense regions and at county scale, 
 `project` is what a user would run again for each input.
 """
 
+from dataclasses import replace
+
 import mrjax
 from benchmarks.common import alone, race, show
 from mrjax._src.analysis.gradients.derivatives import differentiated
@@ -21,11 +23,12 @@ CASES = {
 
 
 def measure(keys):
-    model, runtime = mrjax.synthetic(**keys), Runtime.choose()
+    model, runtime = mrjax.synthetic(**keys), Runtime.choose(backend=None)
     starts = model.years()[:-1]
     summary = resolve(model, "population", {"region": model.space.labels["region"][0]})
     with runtime.active():
         plan = Job(model, {"baseline": model.rates}, runtime).plan()
+        plan = replace(plan, threads=runtime.cores, events=False)
         forward = compiled(lambda *given: trajectory(*given, plan, starts, lambda _: None)[0])
         projector = Projector(model, runtime, flows="matrix")
         gradient = differentiated(projector, summary)

@@ -1,55 +1,49 @@
-"""Ensembles of the real models; that of the counties against the same algorithm in SciPy."""
+"""Ensembles of the real models against the release, with drawing and summaries included.
 
-from functools import partial
+Name models on the command line to run only those.
+"""
+
+import sys
 
 import numpy as np
 
-import mrjax
-from benchmarks.baselines import Baseline
-from benchmarks.bench_ensembles import SHOCKS, random, timed
-from benchmarks.bench_kernels import kernel
-from benchmarks.common import alone, race, real_model, show
+from benchmarks.common import real_model, show
+from benchmarks.release import side_by_side
 
-RUNS = {
-    "us-counties-2019": (1000, {}),
-    "us-states-2010": (1000, {}),
-    "world-2020": (100, {"track": ["birthplace"]}),
-}
+RUNS = [
+    ("us-counties-2019", 1000, "float64", {}),
+    ("us-counties-2019", 1000, "float32", {}),
+    ("us-states-2010", 1000, "float64", {}),
+    ("us-states-2010", 1000, "float32", {}),
+    ("world-2020", 100, "float64", {"track": ["birthplace"]}),
+]
 
-
-def ensemble(folder, draws, changes):
-    model = random(mrjax.load(folder, **changes))
-    _, elapsed, compiling = timed(model, draws, device="cpu")
-    return elapsed, compiling, len(model.years()) - 1
-
-
-def in_scipy(folder):
-    """The seconds of one draw, without the summaries."""
-    model = mrjax.load(folder)
-    same = Baseline(model, kernel(model)[1].bands)
-    return race({"": partial(same.draw, "series", np.random.default_rng(0), SHOCKS)}, 9)[0][""]
-
+PROGRAM = """
+from benchmarks.bench_ensembles import random, timed
+folder, draws, precision, changes = arguments
+model = random(mrjax.load(folder, **changes))
+result, elapsed, _ = timed(model, draws, precision=precision, device="cpu")
+found = {"s": elapsed, "GB": peak(), "totals": result.total.values[:20, -1].tolist()}
+"""
 
 if __name__ == "__main__":
     rows = []
-    for name, (draws, changes) in RUNS.items():
-        if not (folder := real_model(name)):
-            continue
-        compared = name == "us-counties-2019"
-        before = compared and in_scipy(folder)
-        (elapsed, compiling, steps), peak = alone(ensemble, folder, draws, changes)
-        rows.append(
-            {
-                "Model": name + ", by birthplace" * bool(changes),
-                "draws": draws,
-                "steps": steps,
-                "s": f"{elapsed:.0f}",
-                "x SciPy": f"{(before + in_scipy(folder)) / 2 * draws / elapsed:.2f}"
-                if compared
-                else "",
-                "peak GB": f"{peak:.2f}",
-                "compile s": f"{compiling:.1f}",
-            }
-        )
+    with side_by_side() as both:
+        for name, draws, precision, changes in RUNS:
+            if name in (sys.argv[1:] or [name]) and (folder := real_model(name)):
+                release, now = both(PROGRAM, folder.resolve(), draws, precision, changes)
+                gap = abs(np.divide(now["totals"], release["totals"]) - 1).max()
+                rows.append(
+                    {
+                        "Model": name + ", by birthplace" * bool(changes),
+                        "draws": draws,
+                        "precision": precision,
+                        "release, s": f"{release['s']:.1f}",
+                        "now, s": f"{now['s']:.1f}",
+                        "x release": f"{release['s'] / now['s']:.1f}",
+                        "peak GB": f"{release['GB']:.2f} to {now['GB']:.2f}",
+                        "totals off": f"{gap:.0e}",
+                    }
+                )
     if rows:
         show(rows)

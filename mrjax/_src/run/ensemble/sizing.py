@@ -35,7 +35,8 @@ def sizes(job: Job, shape: Shape, share: int, each: float, batch: int | None) ->
     batch = batch or int(min(batching.batch_size(job, each), widest, most))
     steps = job.model.space.cells * len(job.years)
     draws = np.clip(_TASK_CELLS // steps, _LEAST_DRAWS, _MOST_DRAWS)
-    return batch, int(max(min(draws, most) // batch, 1))
+    batches, needed = int(max(min(draws, most) // batch, 1)), -(-share // batch)
+    return batch, -(-needed // -(-needed // batches))  # tasks of one size, so slots end together
 
 
 def check_memory(job: Job, tally: Tally, shape: Shape, slots: int, each: float) -> None:

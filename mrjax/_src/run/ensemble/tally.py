@@ -1,6 +1,8 @@
 """What is kept of the draws so far, and the result that it becomes."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -18,6 +20,17 @@ def with_years(name: str, by_step: np.ndarray, first: Any, axis: int) -> np.ndar
     """From steps to years: a population gains its `first` year, and events a missing last one."""
     edge = np.full_like(by_step.take([0], axis), np.nan if first is None else first)
     return np.concatenate([edge, by_step] if name == "population" else [by_step, edge], axis)
+
+
+def _quantiles(levels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`np.quantile` from (variant, draw, label) to (variant, level, label), by one sort of rows."""
+    ordered = values.swapaxes(1, 2).copy()
+    ordered.sort()
+    places = levels * (values.shape[1] - 1)
+    low, high = (ordered[..., end(places).astype(int)] for end in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        found = low + (high - low) * (places % 1)
+    return np.where(np.isnan(ordered[..., -1:]), np.nan, found).swapaxes(1, 2)
 
 
 class Tally:
@@ -86,8 +99,9 @@ class Tally:
             name: summary.label(values, scenarios | {"draw": np.arange(self.draws)} | years)
         }
         levels = np.unique(self.job.model.settings.quantiles)
-        by_year = [values[:, :, year] for year in range(values.shape[2])]
-        found = np.stack([np.quantile(x, levels, axis=1).swapaxes(0, 1) for x in by_year], 2)
+        with ThreadPoolExecutor(self.job.runtime.cores) as pool:
+            by_year = pool.map(partial(_quantiles, levels), np.moveaxis(values, 2, 0))
+            found = np.stack(list(by_year), 2)
         quantiles = summary.label(found, scenarios | {"quantile": levels} | years)
         variables[f"{name}_quantiles"] = quantiles.assign_attrs(statistic="quantiles")
         if len(thresholds := np.unique(summary.thresholds)):
