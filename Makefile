@@ -44,7 +44,7 @@ oldest: BASE = $(PYTHON)
 oldest: PINS = $(shell sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
 newest oldest:
 	$(BASE) -m venv --clear .venv/$@
-	.venv/$@/bin/python -m pip install --quiet -e . pytest pytest-xdist beartype $(PINS)
+	.venv/$@/bin/python -m pip install --quiet -e '.[parquet]' beartype openpyxl pytest pytest-xdist $(PINS)
 	.venv/$@/bin/python -c "import jax, mrjax_kernels.native.library as x; \
 		print('JAX', jax.__version__); assert x.instruction_sets()"
 	.venv/$@/bin/python -m pytest -n 2 tests/kernels tests/engine

@@ -46,7 +46,7 @@ def test_totals_and_responses_agree(native):
 
 
 def test_gradients_agree(native):
-    model = mrjax.synthetic(12, 8, flows=30, years=2).replace(flow_form="sparse")
+    model = mrjax.synthetic(12, 12, step=5, flows=30, years=10).replace(flow_form="sparse")
     options = {"region": model.space.labels["region"][0], "flows": "pairs"}
     found, expected = (mrjax.sensitivity(model, backend=x, **options) for x in (None, "jax"))
     assert (found.attrs["backend"], expected.attrs["backend"]) == ("native", "jax")
