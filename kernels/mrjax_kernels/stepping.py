@@ -358,7 +358,7 @@ def _step(
     overdraft = reduce(jnp.maximum, [passage.overdraft for passage in passages])
     statuses += [passage.status for passage in passages]
     statuses.append(flag(Status.OVERDRAWN, overdraft > 8 * np.finfo(people.dtype).eps))
-    if rates.net_migrants is not None or plan.method == "office":
+    if rates.net_migrants is not None or rates.special is not None or plan.method == "office":
         statuses.append(flag(Status.NEGATIVE, people.min() < 0))
     if rates.controls:
         _, allowed = controls.accuracy(plan.tolerance_for(people))

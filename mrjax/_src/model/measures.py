@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from mrjax._src.model.layout import Layout
 from mrjax_kernels import Plan, Rates, lifetable
@@ -40,8 +41,13 @@ def measured(measure: str, rates: Rates, plan: Plan, shape: tuple[int, ...], peo
 
 def pooled(rate: Any, people: np.ndarray, axes: Any = (2, 3)) -> np.ndarray:
     """A rate's mean over birthplaces and statuses, or other axes; a plain one among nobody."""
-    weights = people + (people.sum(axes, keepdims=True) == 0)
-    return (rate * weights).sum(axes, keepdims=True) / weights.sum(axes, keepdims=True)
+    if not (sizes := people.sum(axes, keepdims=True)).all():
+        return pooled(rate, people + (sizes == 0), axes)
+    rate, people = np.broadcast_arrays(rate, people)
+    summed = normalize_axis_tuple(axes, rate.ndim)
+    every = list(range(rate.ndim))
+    kept = [axis for axis in every if axis not in summed]
+    return np.expand_dims(np.einsum(rate, every, people, every, kept), summed) / sizes
 
 
 def pooled_rates(rates: Rates, people: np.ndarray, axes: tuple[int, ...]) -> Rates:

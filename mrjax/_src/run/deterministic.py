@@ -16,7 +16,7 @@ from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
 from mrjax._src.run.recording import Record, Wanted
-from mrjax._src.run.summaries import Measure, measured
+from mrjax._src.run.summaries import TOTAL, Count, Measure, measured, status_of
 from mrjax_kernels import Plan, Rates, Status, arrange, compiled, step
 
 #: Up to this many cells in a batch, sharing elementwise loops among cores costs more than it saves.
@@ -34,8 +34,10 @@ def _advance(
     def one(people: jax.Array, rates: Rates) -> Any:
         outcome = step(people, rates, plan, year, nan_from=None)
         people = outcome.population
-        kept = wanted.of(outcome) | measured(measures, people, plan.native)
-        return people, kept, outcome.status
+        everyone = Measure(Count(np.ones((1,) * 5, people.dtype)))
+        found = measured({**measures, TOTAL: everyone}, people, plan.native)
+        status = status_of(outcome, found.pop(TOTAL)).astype(int)
+        return people, wanted.of(outcome) | found, status
 
     return stack.map(one, people)
 

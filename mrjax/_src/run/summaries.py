@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
@@ -15,9 +16,11 @@ from mrjax._src.core.settings.scenarios import Selection
 from mrjax._src.core.settings.uncertainty import Summary
 from mrjax._src.core.space import folded
 from mrjax._src.model.model import Model
+from mrjax_kernels import Outcome
 from mrjax_kernels.arrays import REGION, pytree
 from mrjax_kernels.native.sums import weighted_sums
 from mrjax_kernels.shapes import Absent, Array
+from mrjax_kernels.status import Status, flag, worst
 
 TOTAL = "total"
 
@@ -78,6 +81,11 @@ def measured(
     return {
         n: next(sums) if m.bottom is None else next(sums) / next(sums) for n, m in measures.items()
     }
+
+
+def status_of(outcome: Outcome, total: Array) -> Array:
+    """`Outcome.status`, which would take passes over the people to see what their `total` shows."""
+    return worst(outcome.step_status, flag(Status.NOT_FINITE, ~jnp.isfinite(total.sum())))
 
 
 class LabelledMeasure(NamedTuple):

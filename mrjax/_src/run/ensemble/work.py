@@ -15,11 +15,11 @@ from mrjax._src.model.changes import Driver, scaled
 from mrjax._src.run.batching import vectorise
 from mrjax._src.run.ensemble.moments import Moments, Running
 from mrjax._src.run.recording import Wanted
-from mrjax._src.run.summaries import Measure, measured
+from mrjax._src.run.summaries import Measure, measured, status_of
 from mrjax_kernels import Outcome, Plan, Rates, arrange, compiled, step
 from mrjax_kernels.native.random import threefry
 from mrjax_kernels.persons import step_persons
-from mrjax_kernels.status import Status, flag, worst
+from mrjax_kernels.status import Status
 
 #: A draw with a larger multiplier is refused; carrying its rates could take hours.
 LARGEST_MULTIPLIER = 1e4
@@ -110,12 +110,10 @@ def _draw_step(
         outcome = step(people, rates, plan, year, nan_from=None)
     people, cells = outcome.population, shape.wanted.of(outcome)
     summaries = measured(inputs.measures, people, plan.native)
-    # `Outcome.status` would take a pass over the people to see what their total shows.
-    not_finite = flag(Status.NOT_FINITE, ~jnp.isfinite(summaries["total"].sum()))
     by_draw = {
         "summaries": summaries,
         "cells": cells if shape.trajectories else {},
-        "status": worst(outcome.step_status, not_finite),
+        "status": status_of(outcome, summaries["total"]),
         "multiplier": largest,
     }
     return people, cells, by_draw
