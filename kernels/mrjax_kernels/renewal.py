@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 from mrjax_kernels import births, stationary, transition
+from mrjax_kernels.ageing import carry, newborn_hazards
 from mrjax_kernels.arrays import AGE, SEX, layout_like, regions_last, span, total
 from mrjax_kernels.cohorts import Cohorts, hazards_by_age
 from mrjax_kernels.flows import Dense, Flow, Sparse, StatusMatrix
@@ -35,7 +36,7 @@ from mrjax_kernels.shapes import (
     Scalar,
 )
 from mrjax_kernels.status import Status, flag, worst
-from mrjax_kernels.stepping import carry, newborn_hazards, step
+from mrjax_kernels.stepping import step
 
 #: An open group that has not settled by now holds people whom it all but never loses.
 _MOST_STEPS = 50_000

@@ -8,12 +8,12 @@ no matrix of probabilities is formed unless the columns are those of the identit
 from typing import NamedTuple
 
 from mrjax_kernels import stationary
+from mrjax_kernels.ageing import carry
 from mrjax_kernels.arrays import layout_like, total
 from mrjax_kernels.hazards import Hazards, Route
 from mrjax_kernels.plan import Plan
 from mrjax_kernels.rates import Events
 from mrjax_kernels.shapes import Cells, MaybeCells, Scalar
-from mrjax_kernels.stepping import carry
 
 #: Running sums: `person_years`, and any fields of `Events`.
 Tally = dict[str, Cells]

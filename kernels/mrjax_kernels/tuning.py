@@ -8,6 +8,7 @@ from math import ceil, log
 import jax
 import numpy as np
 
+from mrjax_kernels.ageing import iterations
 from mrjax_kernels.arrays import AGE
 from mrjax_kernels.cohorts import Cohorts
 from mrjax_kernels.compiling import compiled
@@ -17,7 +18,6 @@ from mrjax_kernels.iteration import Iterations
 from mrjax_kernels.plan import Band, Plan
 from mrjax_kernels.rates import Rates
 from mrjax_kernels.shapes import Absent, Count, RegionsLast, Scalar
-from mrjax_kernels.stepping import iterations
 from mrjax_kernels.timeline import Rate, at
 
 #: What starting a product costs, in cells multiplied, and what each pair of a sparse flow adds.

@@ -1,7 +1,10 @@
 // The sums that are taken of every step's people, each in one pass.
 #pragma once
 
-#include "tile.h"
+#include <algorithm>
+
+#include "problem.h"
+#include "scratch.h"
 
 namespace mrjax {
 
