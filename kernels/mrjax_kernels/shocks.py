@@ -5,8 +5,7 @@ grows with the number of regions and not with its square.
 """
 
 from dataclasses import field
-from operator import add, mul
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,8 @@ import numpy as np
 from jaxtyping import Float, Int, Integer
 
 from mrjax_kernels.arrays import pytree
+from mrjax_kernels.native import library
+from mrjax_kernels.native.random import native_of
 from mrjax_kernels.shapes import Absent, Array, Count, Floats, Numbers, Scalar, Years
 
 #: The number that no year has, for the key of the error in the base rates.
@@ -47,25 +48,36 @@ class Shocks:
     step: int = field(metadata={"static": True})
     base_loadings: Float[Array, "level component stream"] | Absent = None
 
-    def _noise(self, key: jax.Array, loadings: Floats) -> list[Float[Array, " region"]]:
-        """One year's noise, by component and region."""
+    def _normals(self, key: jax.Array, year: Count) -> Float[Array, "stream factor"]:
+        """Drawn in float32 whatever the run's precision, so that both see the same numbers."""
 
         def stream(number: Scalar) -> Floats:
-            # Drawn in float32 whatever the run's precision, so that both see the same numbers.
-            size = (sum(self.factors),)
-            return jax.random.normal(jax.random.fold_in(key, number), size, np.float32)
+            own = jax.random.fold_in(jax.random.fold_in(key, year), number)
+            return jax.random.normal(own, (sum(self.factors),), np.float32)
 
-        normals = jax.lax.optimization_barrier(jax.vmap(stream)(self.streams))
-        levels = jnp.split(normals, np.cumsum(self.factors)[:-1], 1)
-        noise: list[Any] = [jnp.zeros(self.members.shape[1], loadings.dtype)] * len(self.components)
-        for level, own in enumerate(x.astype(loadings.dtype) for x in levels):
-            if level == 1:  # written out, each component's sum is one vectorised loop
-                mixed = [sum(map(mul, weights, own)) for weights in loadings[level]]
-            else:
-                few = jax.lax.optimization_barrier((loadings[level][..., None] * own[None]).sum(1))
-                mixed = list(few if own.shape[1] == 1 else few[:, self.members[level]])
-            noise = list(map(add, noise, mixed))
+        return jax.vmap(stream)(self.streams)
+
+    def _noise(self, normals: Floats, loadings: Floats) -> Float[Array, "component region"]:
+        """One year's noise, by component and region."""
+        levels = jnp.split(normals.astype(loadings.dtype), np.cumsum(self.factors)[:-1], 1)
+        noise = jnp.zeros((len(self.components), self.members.shape[1]), loadings.dtype)
+        for level, own in enumerate(levels):
+            mixed = (loadings[level][:, :, None] * own[None]).sum(1)
+            noise += mixed if own.shape[1] == 1 or level == 1 else mixed[:, self.members[level]]
         return noise
+
+    def _advance(self, z: Floats, normals: Floats, native: str | None) -> tuple[Floats, Floats]:
+        """z after the years of `normals`, and its sum over them."""
+        if native:
+            call = library.function(native, "shocks", [jax.ShapeDtypeStruct(z.shape, z.dtype)] * 2)
+            shared = self.loadings, self.members.astype(np.int32), self.persistence
+            return call(normals, z, *shared, factors=np.array(self.factors, np.int64))
+
+        def one_year(z: Floats, normals: Floats) -> tuple[Floats, Floats]:
+            return self.persistence[:, None] * z + self._noise(normals, self.loadings), z
+
+        z, path = jax.lax.scan(one_year, z, normals)
+        return z, path.sum(0)
 
     def multipliers(
         self, key: jax.Array | None, draw: Count
@@ -75,16 +87,11 @@ class Shocks:
             return {}
         base: Numbers = 0.0
         if self.base_loadings is not None:
-            base = jnp.stack(self._noise(jax.random.fold_in(key, _BASE), self.base_loadings))
-
-        def one_year(state: tuple[Floats, Floats], year: Count) -> tuple[Any, None]:
-            z, sums = state
-            noise = self._noise(jax.random.fold_in(key, year), self.loadings)
-            later = [p * row + new for p, row, new in zip(self.persistence, z, noise, strict=True)]
-            return (jnp.stack(later), sums + z), None
+            base = self._noise(self._normals(key, _BASE), self.base_loadings)
 
         def one_step(z: Floats, years: Years) -> tuple[Floats, Floats]:
-            (z, sums), _ = jax.lax.scan(one_year, (z, jnp.zeros_like(z)), years)
+            normals = jax.vmap(partial(self._normals, key))(years)
+            z, sums = self._advance(z, normals, native_of(key))
             return z, jnp.exp(sums / self.step + base)
 
         start = jnp.zeros((len(self.components), self.members.shape[1]), self.loadings.dtype)

@@ -11,6 +11,7 @@ import pytest
 import mrjax_kernels as k
 from mrjax_kernels.native import library, random, sums
 from mrjax_kernels.reverse import reversible_trajectory
+from mrjax_kernels.shocks import Shocks
 from systems import assert_matches, case, plan_for
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -287,3 +288,22 @@ def test_random_numbers_are_jaxs_bit_for_bit(isa):
         return jax.vmap(one)(np.array([0, 1, 2**32 - 1], "u4"))
 
     assert_same(numbers(random.threefry(isa)), numbers("threefry2x32"), 0)
+
+
+@every_set
+def test_shocks_are_those_that_jax_draws(isa):
+    """Three components, on the levels of the nation, each region, and two groups of regions."""
+    rng, regions = np.random.default_rng(0), np.arange(21)
+    loadings = np.tril(rng.normal(0, 0.1, (3, 3, 3)))
+    members, names = np.array([0 * regions, regions, regions % 2]), ("a", "b", "c")
+    shocks = Shocks(rng.uniform(0, 1, 3), loadings, members, np.arange(3), names, (1, 21, 2), 4, 5)
+
+    @partial(jax.jit, static_argnums=0)
+    def paths(generator, shocks):
+        keys = jax.random.split(jax.random.key(1, impl=generator), 3)
+        return jax.vmap(shocks.multipliers)(keys, np.arange(3))
+
+    assert_same(paths(random.threefry(isa), shocks), paths("threefry2x32", shocks), 1e-14)
+    members[2, 5] = 2
+    with pytest.raises(Exception, match="factor is out of range"):
+        jax.block_until_ready(paths(random.threefry(isa), shocks))

@@ -7,12 +7,16 @@ import numpy as np
 
 from mrjax_kernels import linear, office, transition
 from mrjax_kernels.factored import Factored, whole
+from mrjax_kernels.flows import Dense
 from mrjax_kernels.hazards import Hazards, Passage
 from mrjax_kernels.iteration import term
 from mrjax_kernels.native import adjoint, library
 from mrjax_kernels.native.encoding import Problem, Slot
 from mrjax_kernels.plan import Method, Plan
 from mrjax_kernels.rates import Events
+
+#: Each thread copies the dense matrices, so there are no more threads than this many entries allow.
+_MOST_COPIED = 50_000_000
 
 
 class _Results(NamedTuple):
@@ -51,7 +55,9 @@ def carry(
         problem.cells(method == "office"),
         jax.ShapeDtypeStruct(columns, problem.dtype),
     )
-    settings = {"threads": np.int64(plan.threads), "tolerance": plan.tolerance_for(problem.cells())}
+    dense = sum(isinstance(route.matrix, Dense) for side in sides for route in side.moves)
+    threads = min(plan.threads, 1 + _MOST_COPIED // max(dense * problem.shape[-1] ** 2, 1))
+    settings = {"threads": np.int64(threads), "tolerance": plan.tolerance_for(problem.cells())}
     call, tables = library.function(plan.native, "carry", tuple(results)), problem.tables()
 
     def run(arguments: list[Any]) -> tuple[Any, ...]:

@@ -32,7 +32,7 @@ def instruction_sets() -> tuple[str, ...]:
     try:
         runnable = list(build.INSTRUCTION_SETS)[: 1 + _library(names[0]).mrjax_wider_sets()]
         _target(names[0], "carry")
-    except (IndexError, OSError, jax.errors.JaxRuntimeError):  # or built for a newer jaxlib
+    except (IndexError, OSError, AttributeError, RuntimeError):  # as if built for a newer jaxlib
         return ()
     return tuple(name for name in names if name in runnable)
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax.extend import random
 
 from mrjax_kernels.native import library
+from mrjax_kernels.native.build import INSTRUCTION_SETS
 
 
 @cache
@@ -37,5 +38,10 @@ def threefry(native: str) -> Any:
         random_bits=bits,
         fold_in=lambda key, number: jnp.stack(hashed(key, number, ())),
         name=f"threefry2x32-{native}",
-        tag="fry",
+        tag=native,
     )
+
+
+def native_of(key: jax.Array) -> str | None:
+    """The instruction set of a key of that generator; None for any other key."""
+    return next((name for name in INSTRUCTION_SETS if str(key.dtype) == f"key<{name}>"), None)

@@ -1,6 +1,7 @@
 // The functions that XLA calls. This file is compiled once for each instruction set.
 #include "adjoint.h"
 #include "linear.h"
+#include "shocks.h"
 #include "stepwise.h"
 #include "sums.h"
 #include "threads.h"
@@ -137,6 +138,10 @@ void bits(Call& call) {
     threefry(keys + 2 * row, firsts[row], count, high + row * count, low + row * count);
 }
 
+void shocks(Call& call) {
+  autoregress(call.arguments, call.results, call.get<ffi::Span<const Index>>("factors"));
+}
+
 // Runs the form that the first result's dtype asks for, and turns exceptions into XLA's errors.
 template <void (*in_float64)(Call&), void (*otherwise)(Call&)>
 ffi::Error handle(ffi::ThreadPool pool, ffi::RemainingArgs arguments, ffi::RemainingRets results,
@@ -175,6 +180,7 @@ HANDLER(mrjax_carry_back, carry_back<double>, carry_back<float>);
 HANDLER(mrjax_sums, sums<double>, sums<float>);
 HANDLER(mrjax_moments, moments<double>, moments<float>);
 HANDLER(mrjax_bits, bits, bits);
+HANDLER(mrjax_shocks, shocks, shocks);
 
 // How many instruction sets beyond the portable one this processor and its system can run.
 extern "C" int mrjax_wider_sets() {

@@ -122,7 +122,7 @@ def _scenarios(
 
 def _trials(model: Model, rates: dict[str, Rates], inquiry: Inquiry) -> None:
     """Project each scenario, to meet rates that the method cannot carry, and a run's doubts."""
-    runtime, totals = Runtime.choose(), Wanted(False, tuple(model.space.labels), None)
+    runtime, totals = Runtime.choose(backend=None), Wanted(False, tuple(model.space.labels), None)
     if len(rates) > _MOST_TRIALS:
         inquiry.findings.unchecked.append(
             f"the projections of the last {len(rates) - _MOST_TRIALS:,} scenarios"
