@@ -1,6 +1,7 @@
 """Derivatives of a projection, and what they are good for."""
 
-from mrjax._src.analysis.gradients.calibration import Calibration, calibrate
+from mrjax._src.analysis.calibration.calibration import calibrate
+from mrjax._src.analysis.calibration.results import Calibration
 from mrjax._src.analysis.gradients.decomposition import decompose
 from mrjax._src.analysis.gradients.derivatives import rank, sensitivity
 from mrjax._src.analysis.gradients.function import ModelFunction, as_function

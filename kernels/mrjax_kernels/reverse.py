@@ -46,10 +46,12 @@ def for_reverse_only(rates: Rates) -> Rates:
     return jax.tree.map(one, rates, is_leaf=lambda node: isinstance(node, Timeline))
 
 
-def with_gradient(function: Callable[..., Any], on_cpu: bool) -> Callable[..., Any]:
+def with_gradient(
+    function: Callable[..., Any], on_cpu: bool, has_aux: bool = False
+) -> Callable[..., Any]:
     """`jax.value_and_grad`, compiled. Like `compiled`, it must be the outermost transformation."""
     chosen = options(*_SLOWING) if on_cpu else None
-    return jax.jit(jax.value_and_grad(function), compiler_options=chosen)
+    return jax.jit(jax.value_and_grad(function, has_aux=has_aux), compiler_options=chosen)
 
 
 def with_float32_terms(

@@ -48,6 +48,8 @@ _ONLY_PLAN |= {
     "grids",
     "groups",
     "uncertainty",
+    "unknowns",
+    "posterior",
     "history",
     "summaries",
     "quantiles",

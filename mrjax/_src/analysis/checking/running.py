@@ -160,8 +160,11 @@ def check_run(model: Model, inquiry: Inquiry) -> None:
     _sound_entries(model.replace(scenarios={}, grids={}), assumed, alone, inquiry)
     model = model.replace(**assumed)
     rates = _scenarios(model, keys, fitted, inquiry)
+    drawn = partial(_uncertainty, rates=rates, fitted=fitted)
     shocks = {"uncertainty": keys.get("uncertainty", {})}
-    _sound_entries(model, shocks, partial(_uncertainty, rates=rates, fitted=fitted), inquiry)
+    _sound_entries(model.replace(posterior={}), shocks, drawn, inquiry)
+    if keys.get("posterior") and not inquiry.lost:
+        inquiry.result(partial(randomness.posterior, Job(model, rates, Runtime.choose()), 1))
     _sound_entries(model, {"summaries": keys.get("summaries", {})}, summaries.requested, inquiry)
     if inquiry.lost or "population" in inquiry.damaged:
         inquiry.findings.unchecked.append("whether the method can carry the rates")

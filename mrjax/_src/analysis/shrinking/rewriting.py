@@ -23,7 +23,7 @@ from mrjax_kernels import at
 _KNOWN = {"population", "newborns", "sex_ratio", "survivorship"}.union(*map(tables_of, COMPONENTS))
 
 #: Settings that vary the baseline, in terms of the full model's labels and tables.
-_VARIATIONS = ("scenarios", "grids", "uncertainty", "summaries")
+_VARIATIONS = ("scenarios", "grids", "uncertainty", "unknowns", "posterior", "summaries")
 
 
 def shrinkable(model: Any, **changes: Any) -> Model:

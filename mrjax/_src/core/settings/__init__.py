@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from mrjax._src.core.dates import date_name, elapsed
 from mrjax._src.core.errors import InputError
+from mrjax._src.core.settings.calibration import DrawnFactor, UnknownKeys
 from mrjax._src.core.settings.forecasts import Forecast
 from mrjax._src.core.settings.history import ShownHistory
 from mrjax._src.core.settings.preparation import Preparation
@@ -83,6 +84,10 @@ class Settings(Section):
     scenarios: dict[str, Scenario] = {}
     grids: dict[str, dict[str, Any]] = {}
     uncertainty: Uncertainty = Uncertainty()
+    unknowns: dict[str, UnknownKeys] = {}
+    """What `calibrate` fits."""
+    posterior: dict[str, list[DrawnFactor]] = {}
+    """A calibration's draws, as multipliers of each component."""
     history: ShownHistory | None = None
     forecasts: dict[str, Forecast] = {}
     summaries: dict[str, Summary] = {}

@@ -12,7 +12,7 @@ from mrjax._src.core.settings.schedules import Scheduled
 Visit = Callable[[str, Any, tuple[str, ...]], Any]
 
 #: The settings below which such keys can stand, beneath at least one name of the user's.
-_NAMED = ("scenarios", "grids", "uncertainty", "forecasts", "schedules")
+_NAMED = ("scenarios", "grids", "uncertainty", "posterior", "forecasts", "schedules")
 _PLAIN = ("response", "reclassification", "assumptions", "history")
 
 #: The settings that hold changes, with the depth at which they name a component.

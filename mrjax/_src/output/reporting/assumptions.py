@@ -35,6 +35,7 @@ _SECTIONS = {
     "scenarios": "Scenarios",
     "grids": "Grids of scenarios",
     "uncertainty": "Uncertainty",
+    "posterior": "Posterior draws of a calibration",
     "forecasts": "Forecasts",
     "schedules": "Model schedules",
     "response": "Response of migration",
@@ -167,7 +168,7 @@ def assumptions(result: xr.Dataset) -> dict[str, Any]:
         if key == "scenarios":
             run = set(np.ravel(result.coords.get("scenario", [])))
             entries = {name: x for name, x in entries.items() if name in run}
-        if entries and (key != "uncertainty" or "draw" in result.dims):
+        if entries and (key not in ("uncertainty", "posterior") or "draw" in result.dims):
             sections[heading] = {name: words(x) for name, x in list(entries.items())[:MOST_ROWS]}
     return {
         "facts": facts(result),

@@ -1,13 +1,14 @@
-"""From `[uncertainty]` and `[forecasts]` to the sources of each draw's multipliers."""
+"""From `[uncertainty]`, `[posterior]` and `[forecasts]` to each draw's multipliers."""
 
 from collections.abc import Mapping
 from dataclasses import field, replace
+from typing import Any
 
 import jax
 import numpy as np
 
 from mrjax._src.core.components import COMPONENTS
-from mrjax._src.core.errors import InputError, suggest
+from mrjax._src.core.errors import InputError, suggest, warn
 from mrjax._src.core.schema import DIMENSIONS, Schema
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.settings.uncertainty import Shock
@@ -26,13 +27,16 @@ from mrjax_kernels.shocks import Shocks
 
 @pytree
 class Trajectories:
-    """The user's own multipliers of one component, by (draw, step, *the kernels' five)."""
+    """Given multipliers of one component, by (draw, step or 1, *the kernels' five)."""
 
     values: Array
     component: str = field(metadata={"static": True})
+    steps: int = field(metadata={"static": True})
 
     def multipliers(self, key: jax.Array | None, draw: jax.Array) -> dict[str, jax.Array]:
-        return {} if key is None else {self.component: self.values[draw]}
+        path = self.values[draw % len(self.values)]
+        shape = (self.steps, *path.shape[1:])
+        return {} if key is None else {self.component: jax.numpy.broadcast_to(path, shape)}
 
 
 @pytree
@@ -105,12 +109,15 @@ def _shocks(model: Model, shocks: Mapping[str, Shock]) -> Shocks:
     )
 
 
-def _trajectories(model: Model, rates: Rates, name: str, shock: Shock, draws: int) -> Trajectories:
+def _trajectories(
+    model: Model, rates: Rates, name: str, given: Any, source: str, draws: int, least: int
+) -> Trajectories:
+    """The first `draws` of a table that must have at `least` so many."""
     measures, unused = filter(None, [COMPONENTS[name].measure]), COMPONENTS[name].without
     keys = ("draw", "year", *(dimension for dimension in DIMENSIONS if dimension != unused))
     schema = Schema(("multiplier", *measures), keys, ("draw",), complete=True)
-    table = check(f"uncertainty.{name}.table", shock.table, TableOptions(), schema)
-    if len(labels := table.labels("draw")) < draws:
+    table = check(f"{source}.table", given, TableOptions(), schema)
+    if len(labels := table.labels("draw")) < least:
         table.fail(f"it has {len(labels)} draws, not {draws}. Add some, or ask for fewer.")
     if table.value != "multiplier" and "age" in table.keys:
         table.fail(f"{table.value} is over all ages. Remove the age column.")
@@ -119,11 +126,30 @@ def _trajectories(model: Model, rates: Rates, name: str, shock: Shock, draws: in
     values = grid(table, space, model.settings.start, axes=("draw", *DIMENSIONS)).on(years)
     if "age" in table.keys:  # the open group's multiplier holds at all its ages
         values = values.take(np.arange(model.space.size("age")), -4, mode="clip")
-    values = np.broadcast_to(values, (len(years), *values.shape[1:])).swapaxes(0, 1)[:draws]
+    values = values.swapaxes(0, 1)[:draws]
     if table.value != "multiplier":
+        values = np.broadcast_to(values, (len(values), len(years), *values.shape[2:]))
         goals, cells = (values, np.zeros(())), np.ones((1,) * 5)
         values = targets.multipliers(model, rates, table.value, goals, cells, table.source)
-    return Trajectories(np.ascontiguousarray(values), name)
+    return Trajectories(np.ascontiguousarray(values), name, len(years))
+
+
+def posterior(job: Job, draws: int) -> dict[str, Trajectories]:
+    """A calibration's draws. An ensemble's draw takes the same one of them from every table."""
+    found, baseline = {}, next(iter(job.variants.values()))
+    for name, factors in job.model.settings.posterior.items():
+        if name not in COMPONENTS or not has(baseline, name):
+            raise InputError(f"posterior.{name}: the model has no such rates. Remove the entry.")
+        for number, factor in enumerate(factors, 1):
+            source = f"posterior.{name}.{number}"
+            found[source] = _trajectories(job.model, baseline, name, factor.table, source, draws, 1)
+    if (fewest := min((len(x.values) for x in found.values()), default=draws)) < draws:
+        warn(
+            f"The posterior has {fewest:,} draws, which the ensemble's {draws:,} take in turn. "
+            "Calibrate with more draws for finer quantiles.",
+            code="draws-reused",
+        )
+    return found
 
 
 def drivers(job: Job, forecasts: Mapping[str, Driver], draws: int) -> dict[str, Driver]:
@@ -136,7 +162,9 @@ def drivers(job: Job, forecasts: Mapping[str, Driver], draws: int) -> dict[str, 
             raise InputError(f"uncertainty.{name}: the model has no such rates. Remove the entry.")
         if shock.table is not None:
             baseline = next(iter(job.variants.values()))
-            found[f"trajectories {name}"] = _trajectories(model, baseline, name, shock, draws)
+            how = shock.table, f"uncertainty.{name}", draws, draws
+            found[f"trajectories {name}"] = _trajectories(model, baseline, name, *how)
+    found |= posterior(job, draws)
     if random := {name: x for name, x in given.items() if (x.sd, x.base_sd) != (None, None)}:
         found["shocks"] = _shocks(model, random)
     if uncertainty.growth:

@@ -1,7 +1,7 @@
 """What a calibration may change, as one vector, and the model at any value of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from operator import mul
@@ -11,33 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field
 
 from mrjax._src.analysis.gradients.projector import Projector, TableCurve
 from mrjax._src.core import groups
 from mrjax._src.core.arguments import check_known
-from mrjax._src.core.components import EVENT_TABLES
+from mrjax._src.core.components import COMPONENTS, EVENT_TABLES, tables_of
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.labels import UNBORN
 from mrjax._src.core.schema import LABELS_OF
-from mrjax._src.core.settings.section import Labels, Section
+from mrjax._src.core.settings.calibration import UnknownKeys
 from mrjax._src.model.layout import PROBABILITY, Input
 from mrjax._src.model.model import Model
 from mrjax._src.model.mortality import scaled_probabilities
 from mrjax_kernels.arrays import divide
 
 PULL = "pull"
-
-
-class Keys(Section):
-    """How one input may change."""
-
-    by: Labels | None = None
-    """The dimensions, or groupings of regions, that it takes its own value for."""
-    sd: float | None = Field(None, gt=0)
-    """The standard deviation of a normal prior, centred on the model's own value."""
-    fixed: dict[str, Labels] = Field(default_factory=dict)
-    """The labels that keep the model's value."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +44,7 @@ class Unknown:
 
     name: str
     target: str
-    keys: Keys
+    keys: UnknownKeys
     coords: Mapping[str, np.ndarray]
     places: np.ndarray
     slots: np.ndarray
@@ -72,22 +60,28 @@ class Unknown:
         """Its places in the vector."""
         return self.places[self.places >= 0]
 
+    def as_additive(self) -> "Unknown":
+        return replace(self, additive=True)
+
     def applied(self, values: Any, vector: Any) -> Any:
         """The target's `values` once it has acted on them."""
         change = jnp.append(vector, 0)[self.slots]
         return values + change if self.additive else values * jnp.exp(change)
 
 
-def parse(unknowns: Mapping[str, Any] | Sequence[str]) -> dict[str, Keys]:
+def parse(unknowns: Mapping[str, Any] | Sequence[str]) -> dict[str, UnknownKeys]:
     """The keys of each unknown."""
     names = [unknowns] if isinstance(unknowns, str) else unknowns
     given = names if isinstance(names, Mapping) else {name: {} for name in names}
     if not given:
-        raise InputError('There is nothing to fit. Name the unknowns, as in ["fertility", "pull"].')
-    return {name: Keys.parse(keys, f"unknowns.{name}") for name, keys in given.items()}
+        raise InputError(
+            'There is nothing to fit. Name the unknowns, as in ["fertility", "pull"], or in '
+            "model.toml as [unknowns.fertility]."
+        )
+    return {name: UnknownKeys.parse(keys, f"unknowns.{name}") for name, keys in given.items()}
 
 
-def with_columns(model: Model, unknowns: Mapping[str, Keys]) -> Model:
+def with_columns(model: Model, unknowns: Mapping[str, UnknownKeys]) -> Model:
     """The model, with each rate repeated over any labels that its level is to differ by."""
     changes = {}
     for name in (name for name in unknowns if name in EVENT_TABLES and name in model.tables):
@@ -128,7 +122,9 @@ def _along(
     return labels, index.reshape([-1 if name == axis else 1 for name in variable.axes])
 
 
-def _held(model: Model, keys: Keys, coords: Mapping[str, np.ndarray], source: str) -> np.ndarray:
+def _held(
+    model: Model, keys: UnknownKeys, coords: Mapping[str, np.ndarray], source: str
+) -> np.ndarray:
     held = np.full([len(labels) for labels in coords.values()], bool(keys.fixed))
     for key, names in keys.fixed.items():
         if key not in coords:
@@ -143,7 +139,7 @@ def _held(model: Model, keys: Keys, coords: Mapping[str, np.ndarray], source: st
     return held
 
 
-def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown:
+def _unknown(projector: Projector, name: str, keys: UnknownKeys, first: int) -> Unknown:
     model, source = projector.model, f"unknowns.{name}"
     parameters = [key for curve in projector.curves for key in curve.keys]
     known = [*(key for key in EVENT_TABLES if key in model.tables), PULL, *parameters]
@@ -184,33 +180,45 @@ def _unknown(projector: Projector, name: str, keys: Keys, first: int) -> Unknown
 class Unknowns:
     """All that is fitted. The vector is zero at the model's own values."""
 
-    def __init__(self, projector: Projector, unknowns: Mapping[str, Keys]) -> None:
+    def __init__(self, projector: Projector, unknowns: Mapping[str, UnknownKeys]) -> None:
         self.projector, self.size = projector, 0
         self.each: list[Unknown] = []
         for name, keys in unknowns.items():
             self.each.append(_unknown(projector, name, keys, self.size))
             self.size += len(self.each[-1].free)
 
-    def precision(self) -> np.ndarray:
-        """The priors' inverse covariance. Pull is relative, so unless held it has a mean of one."""
-        matrix = np.zeros((self.size, self.size))
+    @property
+    def components(self) -> list[str]:
+        """The components whose rates change."""
+        tables = {unknown.name for unknown in self.each}
+        tables |= {curve.table for curve in self.projector.curves if tables & curve.keys.keys()}
+        return [name for name in COMPONENTS if tables & {name, *tables_of(name)}]
+
+    def by_region(self, unknown: Unknown) -> np.ndarray:
+        """Each region's place in the vector, for an unknown by region or by one grouping."""
+        model, (key,) = self.projector.model, unknown.coords
+        if key not in model.settings.groups:
+            return unknown.places
+        _, members = groups.membership(model, key)
+        return np.where(members.any(0), unknown.places[members.argmax(0)], -1)
+
+    def blocks(self) -> np.ndarray:
+        """A number for each entry, shared by those of one region: they tend to trade off."""
+        blocks = np.arange(self.size) + self.projector.model.space.size("region")
         for unknown in self.each:
-            free, values = unknown.free, self.projector.parameters[unknown.target]
-            if unknown.keys.sd is not None:
-                matrix[free, free] = unknown.keys.sd**-2
-            elif unknown.name == PULL and not ((unknown.slots < 0) & (values != 0)).any():
-                matrix[np.ix_(free, free)] = (1e4 / len(free)) ** 2
-        return matrix
+            if list(unknown.coords) in (["region"], ["origin"], ["destination"]):
+                blocks[unknown.free] = np.flatnonzero(unknown.places >= 0)
+        return blocks
 
     def curves(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
         """The arrays with the schedules' parameters changed, and their tables following."""
         changed = {x.name: x.applied(arrays[x.name], vector) for x in self.each if not x.is_factor}
         return self.projector.following_curves({**arrays, **changed})
 
-    def levels(self, arrays: Mapping[str, Any], vector: Any) -> dict[str, Any]:
-        """The arrays with pulls applied, and then levels."""
+    def levels(self, arrays: Mapping[str, Any], vector: Any, pulled: bool = True) -> dict[str, Any]:
+        """The arrays with pulls applied, if `pulled`, and then levels."""
         arrays, layout = dict(arrays), self.projector.layout
-        for unknown in (unknown for unknown in self.each if unknown.name == PULL):
+        for unknown in (unknown for unknown in self.each if unknown.name == PULL and pulled):
             before = arrays[unknown.target]
             arrays[unknown.target] = after = unknown.applied(before, vector)
             if unknown.target == "migration":

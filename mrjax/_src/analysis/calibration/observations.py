@@ -1,4 +1,4 @@
-"""Observed people and events, and how far a projection lies from them."""
+"""Observed people and events, and their places in a projection."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -46,15 +46,6 @@ class Observed:
         if self.bands is None:
             return cells
         return jnp.zeros_like(cells).at[..., self.bands, :, :, :].add(cells)
-
-    def _steadied(self, count: Any) -> Any:
-        """The transform that gives such a count a variance of one; Anscombe's, without `error`."""
-        root = jnp.sqrt(count + 3 / 8)
-        return 2 * jnp.arcsinh(self.error * root) / self.error if self.error else 2 * root
-
-    def residuals(self, fitted: Any) -> Any:
-        """How many standard errors each count lies above the fitted one."""
-        return self._steadied(self.table.values) - self._steadied(fitted)
 
 
 def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
