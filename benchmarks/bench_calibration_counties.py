@@ -52,11 +52,17 @@ def measure(folder):
         lambda: mrjax.calibrate(model, census, unknowns, levels=0.8, draws=200)
     )
 
+    listed = (
+        (fit.parameters.sel(statistic="se", region=counties).to_dataarray() > 0)
+        .all("variable")
+        .values
+    )
     size = np.searchsorted(list(SIZES.values()), model.population.sum(["sex", "age"]).values)
+    size = np.where(listed, size, -1)  # a county with no flow in or out has nothing to fit
     rows = [{"People": name, "Counties": f"{(size == k).sum():,}"} for k, name in enumerate(SIZES)]
     for name, true in truth.items():
         estimate, _, lower, upper = np.log(fit.parameters[name].sel(region=counties).values)
-        true = true - (true - estimate).mean() * (name == "pull")  # which is relative
+        true = true - (true - estimate)[listed].mean() * (name == "pull")  # which is relative
         for k, row in enumerate(rows):
             row[f"{name}: error"] = f"{np.sqrt(np.mean((estimate - true)[size == k] ** 2)):.3f}"
             row[f"{name}: in 80%"] = f"{((lower < true) & (true < upper))[size == k].mean():.0%}"

@@ -1,6 +1,6 @@
 """A Rogers-Castro profile calibrated to Sweden's counts by county, sex and age, and scored later.
 
-No migration is observed. Moves go through a pool, and each county's level and pull are fitted to the
+No move is observed. They go through a pool, and each county's level and pull are fitted to the
 counts five and ten years after the start, with the standard profile or with the profile too. Both
 models then start again from the last of those counts, and are scored five and ten years on. Both
 know each year's births, and the nation's deaths and net migration, so only the moves are forecast.

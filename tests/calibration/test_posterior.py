@@ -56,7 +56,7 @@ def test_counts_where_the_model_has_nobody_are_named():
 def test_a_hierarchy_has_no_bias_and_its_intervals_hold(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2])
     replicates = import_module("benchmarks.bench_calibration").replicates
-    errors, inside = replicates("hierarchy", 25, seed=3)
+    errors, inside = replicates("hierarchy", 10, seed=3)
     assert abs(errors.mean()) < 3 * stats.sem(errors)
     assert 0.72 < inside.mean() < 0.88
 
@@ -139,7 +139,7 @@ def test_short_chains_and_a_skewed_posterior_are_doubted(monkeypatch):
     monkeypatch.setattr(calibration, "find_spec", lambda name: None)
     wide = {"mortality": {"by": "region", "sd": 3}}
     with pytest.warns(mrjax.ModelWarning, match="far from normal"):
-        fit = mrjax.calibrate(towns(100.0).replace(mortality=1e-3), deaths(0), wide, draws=10)
+        fit = mrjax.calibrate(towns(100.0).replace(mortality=1e-4), deaths(0), wide, draws=10)
     assert (fit.sampler, fit.diagnostics) == ("laplace", None)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import mrjax
 from mrjax import InputError, ModelWarning
-from mrjax._src.run import summaries
+from mrjax._src.model import summaries
 from mrjax.checking import implied
 from mrjax.scenarios import variants
 from mrjax.starting import init

@@ -16,7 +16,8 @@ from mrjax._src.analysis.gradients.derivatives import differentiated
 from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.gradients.summary import resolve
 from mrjax._src.core.runtime import Hardware, Runtime
-from mrjax._src.run import deterministic, summaries, timing
+from mrjax._src.model import summaries
+from mrjax._src.run import deterministic, timing
 from mrjax._src.run.ensemble import randomness, running
 from mrjax._src.run.ensemble.tally import Tally
 from mrjax._src.run.ensemble.work import Shape

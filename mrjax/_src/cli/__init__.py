@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Group, Parameter
 
 from mrjax._src.cli import commands
 from mrjax._src.cli.cache import mended
@@ -25,6 +25,22 @@ app = App(
     suppress_keyboard_interrupt=False,
     default_parameter=Parameter(negative_iterable=()),
 )
+
+#: The commands by task, in the order of the help.
+_TASKS = {
+    "Build a model": "import init learn check prepare fit calibrate",
+    "Project and publish": "run report export",
+    "Analyse": "summarise sources shrink lifetable histories stable reproduction momentum "
+    "sensitivity backtest",
+    "Measure this machine": "benchmark",
+}
+_PLACES: dict[str, dict[str, Any]] = {
+    name: {"group": group, "sort_key": place}
+    for order, (task, names) in enumerate(_TASKS.items())
+    for group in [Group(task, sort_key=order)]
+    for place, name in enumerate(names.split())
+}
+app["--help"].group = app["--version"].group = Group("Options", sort_key=len(_TASKS))
 
 
 def _with_earlier_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -43,7 +59,7 @@ for found in pkgutil.iter_modules(commands.__path__):
     module = import_module(f"{commands.__name__}.{found.name}")
     for name, function in inspect.getmembers(module, inspect.isfunction):
         if function.__module__ == module.__name__ and not name.startswith("_"):
-            app.command(_with_earlier_flags(function))
+            app.command(_with_earlier_flags(function), **_PLACES.get(name.rstrip("_"), {}))
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -18,6 +18,7 @@ ERRORS = {
     "no-age-profile": "Counts have neither ages nor a profile to spread them by.",
     "not-understood": "Some of a download's columns or labels could not be placed.",
     "other-year": "The population is not that of `start`.",
+    "out-of-reach": "No change to the chosen cells meets a scenario's aim.",
     "repeated-rows": "Two rows have the same labels.",
     "step-mismatch": "`step` is not the width of the age groups.",
     "too-large": "A file or a job is over the limit on size or memory.",

@@ -11,12 +11,12 @@ import xarray as xr
 
 from mrjax._src.core import memory
 from mrjax._src.core.runtime import Runtime
+from mrjax._src.model.summaries import TOTAL, Count, Measure, measured, status_of
 from mrjax._src.run import batching, diagnosis
 from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.job import Job
 from mrjax._src.run.progress import progress
 from mrjax._src.run.recording import Record, Wanted
-from mrjax._src.run.summaries import TOTAL, Count, Measure, measured, status_of
 from mrjax_kernels import Plan, Rates, Status, arrange, compiled, step
 
 #: Up to this many cells in a batch, sharing elementwise loops among cores costs more than it saves.

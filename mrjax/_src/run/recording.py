@@ -14,8 +14,8 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.results import ALWAYS, ENTERING, describe
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.space import Space, folded
+from mrjax._src.model import summaries
 from mrjax._src.model.changes import has
-from mrjax._src.run import summaries
 from mrjax._src.run.job import Job
 from mrjax_kernels import Outcome, Rates, Sparse
 

@@ -45,9 +45,6 @@ _NUTS_UNKNOWNS, _NUTS_CELLS = 300, 50_000
 #: Chains are doubted above this R-hat, or below this effective size.
 _WORST_R_HAT, _LEAST_SIZE = 1.05, 100
 
-#: Laplace's draws are doubted once the loss at this many lies so far from a normal's.
-_CHECKED_DRAWS, _WORST_EXCESS = 20, 5
-
 _MOST_COVARIANCES = 10_000
 
 
@@ -174,7 +171,7 @@ def _by_laplace(
     vectors = fit.draws(draws or 0, seed)[None, :, :count]
     if draws:
         said["posterior"] = results.posterior(likelihood.unknowns, vectors)
-        if laplace.excess(likelihood, fit, fit.draws(_CHECKED_DRAWS, 0)) > _WORST_EXCESS:
+        if laplace.is_far_from_normal(likelihood, fit):
             warn(
                 "The posterior is far from normal: the draws of Laplace's approximation fit the "
                 "observations worse than they should. Choose the sampler nuts, or tighter priors.",
@@ -237,6 +234,11 @@ def calibrate(
             raise InputError("The sampler nuts needs a number of draws. Ask for some, like 1000.")
         extra("blackjax", "bayes", "NUTS")
     keys = parse(model.settings.unknowns if unknowns is None else unknowns)
+    if any(change.reach for _, changes in model.settings.assumptions or () for change in changes):
+        raise InputError(
+            "assumptions: an aim would undo what is fitted. Move `reach` to a scenario, or add it "
+            "after the calibration."
+        )
     counts = read_observed(model, observed, error)
     model = with_columns(model.replace(method=method or model.settings.method), keys)
 
@@ -245,7 +247,7 @@ def calibrate(
         suits = each.size <= _NUTS_UNKNOWNS and work <= _NUTS_CELLS
         return sampler == "nuts" or bool(draws and not sampler and suits and find_spec("blackjax"))
 
-    runtime = Runtime.choose("float64", device)
+    runtime = Runtime.choose("float64", device, None)
     with runtime.active():
         with progress_bar("Passes", None, progress) as tick:
             likelihood, fit = _fit(model, keys, counts, runtime, iterations, sampled, tick)
@@ -267,7 +269,9 @@ def calibrate(
             errors = np.where(fit.spread.loose[: each.size], np.inf, np.sqrt((root**2).sum(1)))
             bounds = centre + np.outer([-1, 1], ndtri((1 + interval) / 2) * errors)
         calibrated = updated(model, each, centre)
-        earlier = {n: x for n, x in model.settings.posterior.items() if n not in each.components}
+        earlier: dict[str, Any] = {
+            n: x for n, x in model.settings.posterior.items() if n not in each.components
+        }
         if multipliers:
             in_turn = vectors.swapaxes(0, 1).reshape(-1, each.size)[:draws]
             earlier |= multipliers.tables(centre, in_turn)

@@ -49,8 +49,13 @@ def padded(values: np.ndarray, size: int) -> np.ndarray:
     return np.concatenate([values, np.zeros((size - len(values), *values.shape[1:]))])
 
 
+def _signs(seed: tuple[int, int], *shape: int) -> np.ndarray:
+    """Noise with a variance of one. Signs estimate a variance more closely than normals do."""
+    return np.random.default_rng(seed).choice([-1.0, 1.0], shape)
+
+
 class Formed:
-    """The curvature as a matrix."""
+    """The curvature as a matrix. It is `sound` unless the projection fails beside the point."""
 
     def __init__(self, likelihood: Likelihood, point: Point, size: int) -> None:
         self.point, count = point, len(point.vector)
@@ -61,9 +66,9 @@ class Formed:
         fitted = likelihood.forward if count > _MANY else lambda x: likelihood.at(x).fitted
         own = fitted(point.vector)
         for index, unit in enumerate(np.eye(count)):
-            slopes[index] = (
-                np.nan_to_num(fitted(point.vector + _NUDGE * unit) - own) * weights / _NUDGE
-            )
+            slopes[index] = (fitted(point.vector + _NUDGE * unit) - own) * weights / _NUDGE
+        self.sound = bool(np.isfinite(slopes).all())
+        slopes = np.nan_to_num(slopes, copy=False)
         self.information = slopes @ slopes.T
 
     def _root(self, priors: Priors, damping: float = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +106,7 @@ class Probed:
     def __init__(
         self, likelihood: Likelihood, point: Point, size: int, earlier: "Curvature | None" = None
     ) -> None:
-        self.likelihood, self.point, self.size = likelihood, point, size
+        self.likelihood, self.point, self.size, self.sound = likelihood, point, size, True
         self._directions = self._products = self._simulated = np.zeros((0, size))
         self._rough: Any
         self._rough_at: np.ndarray
@@ -123,7 +128,7 @@ class Probed:
         vector, fitted = self.point.vector, self.point.fitted
         noise = np.sqrt(self.likelihood.variance(np.maximum(fitted, 0)))
         for draw in range(len(self._simulated), count):
-            counts = fitted + noise * np.random.default_rng([0, draw]).normal(size=len(noise))
+            counts = fitted + noise * _signs((0, draw), len(noise))
             score = padded(self.likelihood.score(vector, counts)[1], self.size)
             self._simulated = np.vstack([self._simulated, score])
         return self._simulated[:count]
@@ -133,6 +138,7 @@ class Probed:
         vector, own = self.point.vector, direction[: len(self.point.vector)]
         nudge = 10 * _NUDGE / max(abs(own).max(), 1e-100)
         _, gradient = self.likelihood.score(vector + nudge * own, self.point.fitted)
+        self.sound &= bool(np.isfinite(gradient).all())
         return padded(np.nan_to_num(gradient) / nudge, self.size)
 
     def _solve(self, priors: Priors, right: np.ndarray, damping: float) -> np.ndarray:
@@ -181,9 +187,7 @@ class Probed:
         """The spread of some exact draws: each solves for counts and priors with noise added."""
         right, noises = self._scores(draws) / np.sqrt(priors.widening), []
         for index, (term, sd) in enumerate(zip(priors.terms, priors.sds, strict=True)):
-            noises.append(
-                np.random.default_rng([1, index]).normal(size=(draws, term.matrix.shape[0]))
-            )
+            noises.append(_signs((1, index), draws, term.matrix.shape[0]))
             right = right + noises[-1] @ term.matrix / sd
         deviations = self._solve(priors, right, 0)
         informed = [

@@ -14,7 +14,7 @@ from mrjax._src.core import memory
 _CLOSE = 2e-3
 
 #: The information is formed up to this many unknowns: at each step, and for the intervals.
-_FORMED_EACH_STEP, _FORMED_ONCE, _MOST_FORMED_BYTES = 80, 1500, 1e9
+_FORMED_EACH_STEP, _FORMED_ONCE, _MOST_FORMED_BYTES = 20, 1500, 1e9
 
 #: Where it is not, the exact draws that estimate the priors' spreads, and the intervals.
 _ROUGH_DRAWS, _FINE_DRAWS = 8, 100
@@ -82,6 +82,9 @@ def _search(
         )
         slope, before = _slope(priors, vector, point), loss(priors, vector, point)
         step, damping = curvature.solve(priors, -slope), 0.0
+        if not curvature.sound:
+            likelihood.blocked = True
+            break
         arrived = -slope @ step < _CLOSE**2 * count + 1e-11 * before
         while True:
             if (length := abs(step).max()) <= radius:
@@ -160,15 +163,24 @@ def approximate(
         if (steady := _change(priors, new) < _STEADY) or not (converged and left):
             break
         priors = new
+    assert curvature is not None
     spread = curvature.spread(priors, _FINE_DRAWS)
     fit = Laplace(
-        vector, point, vector, curvature, spread, priors, dispersion, converged and steady
+        vector,
+        point,
+        vector,
+        curvature,
+        spread,
+        priors,
+        dispersion,
+        converged and steady and curvature.sound,
     )
     return fit._replace(centre=_mean(likelihood, fit)) if priors.estimated.any() else fit
 
 
-def excess(likelihood: Likelihood, fit: Laplace, draws: np.ndarray) -> float:
-    """How far the loss at a typical draw lies from the normal's, in its standard deviations."""
+def is_far_from_normal(likelihood: Likelihood, fit: Laplace) -> bool:
+    """Whether the loss at some draws is clearly above a normal's, which rises a half an entry."""
     count, least = likelihood.unknowns.size, loss(fit.priors, fit.mode, fit.point)
-    rises = [loss(fit.priors, x, likelihood.at(x[:count])) - least for x in draws]
-    return float((np.median(rises) - fit.priors.size / 2) / np.sqrt(fit.priors.size / 2))
+    rises = [loss(fit.priors, x, likelihood.at(x[:count])) - least for x in fit.draws(20, 0)]
+    normal = fit.priors.size / 2
+    return bool(np.mean(rises) > 1.5 * normal + 2 * np.sqrt(normal))

@@ -6,6 +6,7 @@ products with the Fisher information, and draws whose covariance it is.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -62,6 +63,8 @@ class Likelihood:
         self.counts = np.concatenate([x.table.values for x in observed.values()]).astype(float)
         errors = [np.full(len(x.table.frame), x.error) for x in observed.values()]
         self._extra = np.maximum(np.concatenate(errors) ** 2, 1e-30)
+        plan = unknowns.projector.plan
+        unknowns.projector.plan = replace(plan, events=set(observed) != {"population"})
         self.arrays = jax.device_put(unknowns.projector.arrays())
         self._reverse = with_gradient(self._weighted, unknowns.projector.runtime.on_cpu, True)
         self._forward = compiled(self.fitted)

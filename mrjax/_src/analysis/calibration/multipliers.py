@@ -141,5 +141,7 @@ class Multipliers:
 
 def _ratio(old: np.ndarray, new: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     """The ratio of two arrays' sums along some axes; one where there is nothing to multiply."""
-    sums = (np.where(np.isfinite(old), abs(x), 0).sum(axes, keepdims=True) for x in (new, old))
-    return divide(*sums, 1.0)
+    top, bottom = (
+        np.where(np.isfinite(old), abs(x), 0).sum(axes, keepdims=True) for x in (new, old)
+    )
+    return divide(top, bottom, 1.0)

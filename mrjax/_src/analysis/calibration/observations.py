@@ -18,7 +18,7 @@ from mrjax._src.data.tables.table import Table, check
 from mrjax._src.model.model import Model
 from mrjax_kernels import Events
 
-_KINDS = ["population", *(x for x in Events._fields if x not in ("net_migrants", "adjustment"))]
+KINDS = ["population", *(x for x in Events._fields if x not in ("net_migrants", "adjustment"))]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Observed:
 
 
 def _observed(model: Model, name: str, given: Any, error: float) -> Observed:
-    check_known([name], _KINDS, "observed: there are no counts of")
+    check_known([name], KINDS, "observed: there are no counts of")
     if not 0 <= error <= 1:
         raise InputError(f"The error of {name} is {error}. Give a share from 0 to 1, like 0.01.")
     keys = [key for key in DIMENSIONS if key != "age" or name not in ENTERING]

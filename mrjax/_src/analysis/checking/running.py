@@ -13,9 +13,9 @@ from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model import summaries
 from mrjax._src.model.model import Model
 from mrjax._src.model.scenarios.variants import forecasts, variants
-from mrjax._src.run import summaries
 from mrjax._src.run.deterministic import run
 from mrjax._src.run.doubts import Doubts
 from mrjax._src.run.ensemble import randomness

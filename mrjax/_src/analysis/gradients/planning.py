@@ -4,12 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
+import numpy as np
+
 from mrjax._src.analysis.omissions import check_model
 from mrjax._src.core import memory
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.runtime import Runtime
 from mrjax._src.core.settings import Method
 from mrjax._src.core.settings.scenarios import BASELINE
+from mrjax._src.model.changes import scaled
 from mrjax._src.model.model import Model
 from mrjax._src.run import deterministic
 from mrjax._src.run.job import Job
@@ -39,10 +42,23 @@ def cut(model: Model, year: int | None, method: Method | None, caller: str) -> M
     return model.replace(until=year, method=method or model.settings.method)
 
 
+def _eased(model: Model, rates: Rates, state: int) -> Rates:
+    """The rates with few deaths in one state: a series is the longer, the more states differ."""
+    factor = np.ones([1 if axis == 1 else size for axis, size in enumerate(model.space.shape)])
+    factor.flat[state] = 0.01
+    return scaled(rates, "mortality", factor)
+
+
 def fixed_plan(model: Model, rates: Rates, runtime: Runtime, headroom: float = 1) -> Plan:
     """A checked plan for rates of leaving up to `headroom` times these."""
+    uneven = headroom > (2 if rates.migration else 1)
+    variants = [_eased(model, rates, state) for state in (0, -1)] if uneven else []
     with runtime.active():
-        plan = Job(model, {BASELINE: rates}, replace(runtime, native=None)).plan(1, True, headroom)
+        jobs = (
+            Job(model, {BASELINE: x}, replace(runtime, native=None)) for x in (rates, *variants)
+        )
+        plans = [job.plan(1, True, headroom) for job in jobs]
+    plan = covering(plans) if uneven else plans[0]
     # The derivative by a fertility rate of zero in the first or the open group takes a pass more.
     return replace(plan, rounds=plan.rounds + (rates.fertility is not None))
 

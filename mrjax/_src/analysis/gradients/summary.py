@@ -15,9 +15,9 @@ from mrjax._src.core.results import ENTERING
 from mrjax._src.core.settings import uncertainty
 from mrjax._src.core.settings.scenarios import Selection
 from mrjax._src.core.space import folded
+from mrjax._src.model import summaries
 from mrjax._src.model.layout import CELLS, Input
 from mrjax._src.model.model import Model
-from mrjax._src.run import summaries
 from mrjax_kernels import Events, Outcome
 
 #: What a user may give: a name, or a function of the projection's arrays.

@@ -48,7 +48,7 @@ def _path(given: Any, check: Callable[[Any], Any]) -> Any:
 Amount = Annotated[Path, WrapValidator(_path)] | None
 
 AMOUNTS = ("scale", "value", "total", *MEASURES)
-ACTIONS = (*AMOUNTS, "off", "table", "model")
+ACTIONS = (*AMOUNTS, "reach", "off", "table", "model")
 
 
 class Selection(Section):
@@ -63,6 +63,27 @@ class Selection(Section):
     status: Labels | None = None
 
 
+def _aimed_at(given: Any, check: Callable[[Any], Any]) -> Any:
+    if is_table(given):
+        raise ValueError('an aim is not a table. Give a number, numbers by year, or "current".')
+    return given if given == CURRENT else _path(given, check)
+
+
+class Aim(Section):
+    """A value for a summary of the population to take."""
+
+    summary: str = "population"
+    """An entry of `[summaries]`, or a measure of everyone such as ``old_age_dependency``."""
+    year: int | None = None
+    """The year in which to take it; by default the end of every step."""
+    value: Annotated[Path | Literal["current"], WrapValidator(_aimed_at)]
+    """A number, a path, or ``current``: the summary's value when the change begins."""
+    by: Labels = Field(default_factory=list)
+    """Dimensions, or ``year``, along which the multiplier may differ."""
+    or_nearest: bool = False
+    """Where the value is out of reach, take the nearest and do not refuse."""
+
+
 class Change(Selection):
     """One thing done to a component."""
 
@@ -74,6 +95,8 @@ class Change(Selection):
     total_fertility: Amount = None
     life_expectancy: Amount = None
     gross_migraproduction: Amount = None
+    reach: Aim | None = None
+    """Scale the chosen cells by the least that meets this aim."""
     off: bool = False
     table: TableSource = None
     """A table to use in place of the model's."""

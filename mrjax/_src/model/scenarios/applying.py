@@ -115,7 +115,7 @@ class ChangedRates:
             self.scale(scope, targets.multipliers(scope.model, self.settle(name), *how)[0])
         else:
             stated = 0 if scope.amounts is None else scope.amounts.by_step().min()
-            if name == "pull" and stated == 0 and scope.cells.all():
+            if name == "pull" and action != "reach" and stated == 0 and scope.cells.all():
                 scope.fail(
                     "with no pull anywhere movers have nowhere to go. Switch migration off instead."
                 )
@@ -131,6 +131,7 @@ class ChangedRates:
             scope.cells.all()
             and scope.toward is None
             and (scope.action != "scale" or stated[0].size == 1)
+            and not (scope.action == "reach" and {*scope.aim.by} - {"year"})
         )
         if (
             (held := totals.held_by(self.rates, scope.component))

@@ -10,7 +10,7 @@ from mrjax._src.core import groups
 from mrjax._src.core.components import COMPONENTS, HIGHEST_RATE, MEASURES
 from mrjax._src.core.errors import InputError
 from mrjax._src.core.schema import LABELS_OF
-from mrjax._src.core.settings.scenarios import AMOUNTS, Change, is_table
+from mrjax._src.core.settings.scenarios import AMOUNTS, Aim, Change, is_table
 from mrjax._src.model.model import Model, step_years
 from mrjax._src.model.scenarios.amounts import Amounts, by_year, path, per_step, table_of
 from mrjax_kernels import Product, Series, Sum
@@ -38,12 +38,18 @@ class Scope:
                 f"{self.action} is a measure of all {MEASURES[self.action]}. Use `scale` here."
             )
 
-    def fail(self, problem: str) -> NoReturn:
-        raise InputError(f"{self.source}: {problem}", code="bad-setting", key=self.source)
+    def fail(self, problem: str, code: str = "bad-setting") -> NoReturn:
+        raise InputError(f"{self.source}: {problem}", code=code, key=self.source)
 
     @property
     def action(self) -> str:
         return self.change.actions()[0]
+
+    @property
+    def aim(self) -> Aim:
+        """What a change with the action `reach` is to meet."""
+        assert self.change.reach is not None
+        return self.change.reach
 
     @cached_property
     def years(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
 from math import prod
 from typing import Any
 
@@ -46,16 +47,18 @@ class Scenarios:
                 jax.device_get(d.multipliers(None, jax.numpy.asarray(0))) for d in drivers
             ]
         self.own, self.lent = cache(self._own), cache(self._lent)
+        self._met: dict[tuple[str, int], list[np.ndarray]] = {}
 
     def _own(self, name: str) -> list[Scope]:
-        """A scenario's own changes. The baseline's are the assumptions."""
+        """A scenario's own changes, with its aims last. The baseline's are the assumptions."""
         keys = self.model.settings.assumptions if name == BASELINE else self.known[name]
         source = "assumptions" if name == BASELINE else f"scenarios.{name}"
-        return [
+        scopes = [
             Scope(self.model, component, change, f"{source}.{component}")
             for component in COMPONENTS
             for change in getattr(keys, component, ())
         ]
+        return sorted(scopes, key=lambda scope: scope.action == "reach")
 
     def _lent(self, scope: Scope) -> Rates:
         """The lender's baseline, with its own forecast and assumptions about the component."""
@@ -93,22 +96,44 @@ class Scenarios:
         for paths in self.trends:
             for component, path in paths.items():
                 rates = scaled(rates, component, Series(path, step_years(self.model)))
-        draft = ChangedRates(rates, step_years(self.model))
-        for scope in self.own(BASELINE):
-            draft.make(scope, self.lent, amounts or {})
-        return draft.settle()
+        return self._changed(BASELINE, self.own(BASELINE), rates, amounts or {}).settle()
 
     def draft(
         self, name: str, baseline: Rates, amounts: Mapping[Scope, Any] | None = None
     ) -> ChangedRates:
         """A scenario's changes made to the baseline, with any other amounts by step."""
-        draft = ChangedRates(baseline, step_years(self.model))
-        for scope in self.changes(name):
-            draft.make(scope, self.lent, amounts or {})
+        scopes = self.changes(name)
         if not self._controlled(name):
             kept = tuple(margin for margin in baseline.controls if margin.source != "controls")
-            draft.rates = replace(draft.rates, controls=kept)
+            baseline = replace(baseline, controls=kept)
+        return self._changed(name, scopes, baseline, amounts or {})
+
+    def _changed(
+        self, name: str, scopes: Sequence[Scope], rates: Rates, amounts: Mapping[Scope, Any]
+    ) -> ChangedRates:
+        """Make changes in turn. Aims are met at the first call, and their multipliers then held."""
+        draft = ChangedRates(rates, step_years(self.model))
+        runs = groupby(scopes, lambda x: x.action == "reach" and x.source.rpartition(".")[0])
+        for place, (aimed, run) in enumerate(runs):
+            together = list(run)
+            if aimed and (name, place) not in self._met:
+                self._met[name, place] = self._meeting(name, place, draft, together)
+            met = dict(zip(together, self._met.get((name, place), ()), strict=False))
+            for scope in together:
+                draft.make(scope, self.lent, {**amounts, **met})
         return draft
+
+    def _meeting(
+        self, name: str, place: int, draft: ChangedRates, scopes: Sequence[Scope]
+    ) -> list[np.ndarray]:
+        """The multipliers of some aims; from a longer projection, if they lie beyond this one."""
+        from mrjax._src.model.scenarios import aims
+
+        if (last := aims.last_year(scopes)) <= self.model.years()[-1]:
+            return aims.multipliers(draft, scopes)
+        longer = Scenarios(self.model.replace(until=last))
+        longer.draft(name, longer.baseline(longer.model.rates))
+        return [factor[: len(draft.years)] for factor in longer._met[name, place]]
 
 
 def variants(

@@ -1,7 +1,8 @@
-"""Fitted schedules beside their data."""
+"""Fitted schedules and calibrated projections beside their data."""
 
 from collections.abc import Mapping
-from typing import Any
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,9 @@ from mrjax._src.core.space import describe
 from mrjax._src.data.schedules.families import family_named
 from mrjax._src.data.schedules.fit_tables import label_names
 from mrjax._src.output.plot import style
+
+if TYPE_CHECKING:
+    from mrjax._src.analysis.calibration.results import Calibration
 
 _MARKERS = "os^Dv<>P"
 _UNITS = {"rate": "Rate per person-year", "count": "Count", "probability": "Probability"}
@@ -90,5 +94,42 @@ def schedule(
     if not log:
         ax.set_ylim(bottom=0)
         style.numbers(ax.yaxis)
+    style.legend(ax, entries)
+    return ax
+
+
+def calibration(fit: "Calibration", *, ax: Axes | None = None) -> Axes:
+    """Each fitted count against the observed one, on scales that are logarithmic from one up.
+
+    Args:
+        fit: A result of `mrjax.calibrate`.
+        ax: The axes to draw on; by default those of a new figure.
+    """
+    if not isinstance(tables := getattr(fit, "fitted", None), dict):
+        raise InputError("This is not a calibration. Give a result of mrjax.calibrate.")
+    ax = style.axes(ax, "Fitted against observed counts", "", 6, xlabel="Observed", ylabel="Fitted")
+    entries: list[tuple[Any, str]] = []
+    for (name, rows), look, marker in zip(tables.items(), cycle(style.LINES), cycle(_MARKERS)):
+        many = len(rows) > 2000
+        dots: dict[str, Any] = {"marker": marker, "ls": "", "color": look["color"]}
+        dots |= {"markersize": 4, "markerfacecolor": "none"}
+        faint: dict[str, Any] = (
+            {"markersize": 1.5, "alpha": 0.3, "rasterized": True} if many else {}
+        )
+        ax.plot(rows["count"], rows["fitted"], **dots | faint)
+        entries.append((Line2D([], [], **dots), name.replace("_", " ").capitalize()))
+    values = np.concatenate(
+        [rows[["count", "fitted"]].to_numpy().ravel() for rows in tables.values()]
+    )
+    ends = values.min() / 1.2 - 0.1, values.max() * 1.2 + 0.1
+    entries.append((ax.plot(ends, ends, color=style.GREY, linewidth=1, zorder=1)[0], "Equal"))
+    for axis, scale in (ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale):
+        if ends[1] > 20 * max(ends[0], 1):
+            scale("symlog", linthresh=1, linscale=0.4)
+            axis.set_major_formatter(lambda value, _: style.compact(value))
+        else:
+            style.numbers(axis)
+    ax.set(xlim=ends, ylim=ends)
+    ax.grid(True, color=style.FAINT)
     style.legend(ax, entries)
     return ax

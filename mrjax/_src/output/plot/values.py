@@ -14,7 +14,7 @@ from mrjax._src.core.results import LONG_NAMES, MEASURED, recorded_history, reco
 from mrjax._src.core.schema import DIMENSIONS
 from mrjax._src.core.settings.section import listed
 from mrjax._src.core.text_tables import summed
-from mrjax._src.run.summaries import TOTAL
+from mrjax._src.model.summaries import TOTAL
 
 
 def cells_of(result: xr.Dataset) -> xr.DataArray:

@@ -12,9 +12,9 @@ import numpy as np
 from mrjax._src.core.errors import InputError, warn
 from mrjax._src.core.files import check_output, replacing
 from mrjax._src.core.version import FORMAT_VERSION
+from mrjax._src.model.summaries import TOTAL
 from mrjax._src.run.ensemble.tally import Tally
 from mrjax._src.run.ensemble.work import Done, Task
-from mrjax._src.run.summaries import TOTAL
 
 #: A checkpoint is written when this many times its own cost has passed, and not every second.
 _PATIENCE, _LEAST_SECONDS = 30, 1.0

@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from mrjax._src.core.errors import InputError, warn
+from mrjax._src.model import summaries
 from mrjax._src.model.changes import Driver
 from mrjax._src.model.provenance import fingerprint
-from mrjax._src.run import batching, diagnosis, summaries
+from mrjax._src.run import batching, diagnosis
 from mrjax._src.run.ensemble import randomness, sizing
 from mrjax._src.run.ensemble.checkpoints import Checkpoint
 from mrjax._src.run.ensemble.cluster import Cluster, connected

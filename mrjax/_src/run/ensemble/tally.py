@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mrjax._src.model.summaries import LabelledMeasure
 from mrjax._src.run.ensemble.moments import Moments
 from mrjax._src.run.ensemble.work import Done, Task
 from mrjax._src.run.job import Job
 from mrjax._src.run.recording import Wanted
-from mrjax._src.run.summaries import LabelledMeasure
 
 
 def with_years(name: str, by_step: np.ndarray, first: Any, axis: int) -> np.ndarray:

@@ -12,10 +12,10 @@ import numpy as np
 
 from mrjax._src.core.runtime import Backend, Device, Precision, Runtime
 from mrjax._src.model.changes import Driver, scaled
+from mrjax._src.model.summaries import Measure, measured, status_of
 from mrjax._src.run.batching import vectorise
 from mrjax._src.run.ensemble.moments import Moments, Running
 from mrjax._src.run.recording import Wanted
-from mrjax._src.run.summaries import Measure, measured, status_of
 from mrjax_kernels import Outcome, Plan, Rates, arrange, compiled, step
 from mrjax_kernels.native.random import threefry
 from mrjax_kernels.persons import step_persons

@@ -112,7 +112,8 @@ def _dependants(model: Model, summary: Summary, source: str) -> tuple[np.ndarray
     return 1.0 * (young | old), working
 
 
-def _build(model: Model, summary: Summary, source: str) -> LabelledMeasure:
+def built(model: Model, summary: Summary, source: str) -> LabelledMeasure:
+    """The measure that one entry asks for."""
     space, by = model.space, summary.by
     coords, matrix, axis = {}, None, None
     if by is not None and by in space.labels:
@@ -150,9 +151,9 @@ def requested(model: Model) -> dict[str, LabelledMeasure]:
                 f"summaries.{name}: a result cannot have a variable of that name. Choose another, "
                 "of letters, digits and underscores."
             )
-    return {n: _build(model, s, f"summaries.{n}") for n, s in model.settings.summaries.items()}
+    return {n: built(model, s, f"summaries.{n}") for n, s in model.settings.summaries.items()}
 
 
 def totals(model: Model) -> LabelledMeasure:
     """Each region's population."""
-    return _build(model, Summary(by="region" if "region" in model.space else None), TOTAL)
+    return built(model, Summary(by="region" if "region" in model.space else None), TOTAL)
