@@ -56,6 +56,7 @@ nav:
           - how-to/preparing.md
           - how-to/flows.md
           - how-to/schedules.md
+          - how-to/calibration.md
       - Project:
           - how-to/projections.md
           - how-to/assumptions.md
@@ -108,6 +109,7 @@ nav:
           - methods/life-tables.md
           - methods/stable-growth.md
           - methods/derivatives.md
+          - methods/calibration.md
           - methods/merging.md
           - methods/urbanisation.md
       - The evidence:
