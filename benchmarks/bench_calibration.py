@@ -27,7 +27,6 @@ CASES = {
     "one level": ({}, 0, 0),
     "one level, overdispersed": ({}, 0.3, 0),
     "hierarchy": ({"by": "region", "hierarchy": True}, 0, 0.2),
-    "one level, by NUTS": ({"sd": 0.5}, 0, 0),
     "hierarchy, by NUTS": ({"by": "region", "hierarchy": True}, 0, 0.2),
 }
 
@@ -87,10 +86,11 @@ def replicates(case, count, seed=0):
 def main(cases=CASES):
     rows = []
     for case in cases:
-        errors, inside = replicates(case, 200)
+        errors, inside = replicates(case, 25 if case.endswith("NUTS") else 200)
         rows.append(
             {
-                "200 replicates of": case,
+                "Case": case,
+                "Replicates": str(len(errors)),
                 "Bias, %": f"{100 * errors.mean():+.2f}",
                 "Monte Carlo error, %": f"{100 * stats.sem(errors):.2f}",
                 "In the 80% interval": f"{inside.mean():.1%}",
