@@ -63,7 +63,7 @@ def model_from(start, people, births, deaths):
     return model.replace(
         net_migration=net.rename("rate"),
         tables={"net_migration": {"cohort": "end"}},
-        pool_departures=pd.DataFrame({"region": base["region"], "rate": 0.02}),
+        pool_departures=0.02 * base.sum(["sex", "age"]).rename("count"),
         pool_departures_profile=mrjax.Schedule("rogers-castro", **STANDARD),
         pool_arrivals=base.sum(["sex", "age"]).rename("weight"),
     )

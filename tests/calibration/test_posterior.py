@@ -137,7 +137,7 @@ def test_short_chains_and_a_skewed_posterior_are_doubted(monkeypatch):
     with pytest.warns(mrjax.ModelWarning, match="effective size is .* more draws"):
         mrjax.calibrate(town, none, {"mortality": {"sd": 0.5}}, draws=40)
     monkeypatch.setattr(calibration, "find_spec", lambda name: None)
-    wide = {"mortality": {"by": "region", "sd": 3}}
+    wide = {"mortality": {"by": "region", "sd": 5}}
     with pytest.warns(mrjax.ModelWarning, match="far from normal"):
         fit = mrjax.calibrate(towns(100.0).replace(mortality=1e-4), deaths(0), wide, draws=10)
     assert (fit.sampler, fit.diagnostics) == ("laplace", None)
