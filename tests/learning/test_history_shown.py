@@ -108,3 +108,9 @@ def test_the_tutorial_gives_what_it_says(made_up, cli, tmp_path, monkeypatch):
     )
     data = json.loads(re.search(r'type="application/json">(.*?)</script>', report)[1])
     assert data["past"]["values"][3] == made_up.totals.query("region == 'Hills'")["count"].tolist()
+    settings = Path("my-model/model.toml")
+    for line in re.search(r"^```toml\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1].splitlines():
+        settings.write_text(settings.read_text().replace(f"# {line}", line))
+    assert cli("run", "my-model", "--draws", 1000, "-o", "result.nc").status == 0
+    assert cli("report", "result.nc", "-o", "report.html").err == ""
+    assert all(x in Path("report.html").read_text() for x in ("fewer-immigrants", "Counted"))

@@ -114,7 +114,7 @@ def past(
     history = history.sum([d for d in history.dims if d not in ("year", *kept)], skipna=False)
     # A result that was cut to some ages or years no longer starts where the history ends.
     start = recorded_settings(result.attrs).get("start")
-    first = series(result, variable, cells).isel(year=0).mean()
+    first = series(one(result, "scenario", None, 0), variable, cells).isel(year=0).mean()
     whole = people["year"][0] == start and abs(
         first / max(float(history[-1].sum()), 1) - 1
     ) < 0.02 * (1 + start - history["year"][-1])
