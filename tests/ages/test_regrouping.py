@@ -191,10 +191,21 @@ def test_totals_are_kept_whatever_the_groups(seed):
         np.testing.assert_allclose(*sums, err_msg=name)
 
 
-@pytest.mark.parametrize("step", [1, 5])
-def test_an_open_group_of_fertility_does_not_make_the_old_bear_children(step):
-    births = rows("35-39 40-44 45+", rate=[0.1, 0.02, 0.004])
+@pytest.mark.parametrize(("step", "split"), [(1, False), (5, False), (1, True), (5, True)])
+def test_the_end_groups_of_fertility_make_neither_children_nor_the_old_bear(step, split):
+    births = rows("<20 20-24 35-39 40-44 45+", rate=[0.02, 0.06, 0.1, 0.02, 0.004])
+    keys = {"prepare": {"split_ages": {}}} if split else {}
     with pytest.warns(ModelWarning) as said:
-        found = model(rows(range(0, 91, step), count=100), fertility=births)
-    assert "45+ are taken as 45-49" in str(said[0].message)
-    assert step * found.parameters["fertility"].sum() == pytest.approx(5 * 0.124)
+        found = model(rows(range(0, 91, step), count=100), fertility=births, **keys)
+    assert "under 20 are taken as 15-19" in str(said[0].message)
+    assert "45+ are taken as 45-49" in str(said[1].message)
+    assert found.space.step * found.parameters["fertility"].sum() == pytest.approx(5 * 0.204)
+
+
+def test_gaps_in_years_before_the_model_do_not_stop_it():
+    whole, gappy = rows("0-4 5-9 10+", rate=0.02), rows("0-4 5-9", rate=0.5)
+    deaths = pd.concat([gappy.assign(year=1900), whole.assign(year=2015)])
+    with pytest.warns(ModelWarning, match="1900"):
+        assert (model(FIVES, deaths).parameters["mortality"] == 0.02).all()
+    with pytest.raises(mrjax.InputError, match=r"2025.*is missing"):
+        model(FIVES, deaths.replace({1900: 2025}))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrjax._src.core import memory
-from mrjax._src.core.errors import InputError, closest, warn
+from mrjax._src.core.errors import InputError, closest, listing, warn
 from mrjax._src.core.labels import spaced
 from mrjax._src.core.schema import DIMENSIONS, LABELS_OF
 from mrjax._src.core.space import Space, describe
@@ -138,6 +138,23 @@ def place(table: Table, shape: tuple[int, ...], index: Sequence[Any], values: An
     if len(table.frame):
         array[tuple(np.broadcast_to(part, len(table.frame)) for part in index)] = values
     return array
+
+
+def without_past_gaps(table: Table, start: int) -> Table:
+    """Mortality without the years that lack rows, if a later year holds by `start`."""
+    if table.name != "mortality" or "year" not in table.keys:
+        return table
+    rows = table.frame["year"].value_counts()
+    first = max((year for year in rows.index if year <= start), default=min(rows.index))
+    if not (gappy := sorted(x for x in rows.index if x < first and rows[x] < rows[first])):
+        return table
+    warn(
+        f"{table.source}: the years {listing(gappy, 3)} lack rows, and are set aside. The model "
+        f"starts with the figures of {first}.",
+        code="years-unused",
+        table=table.name,
+    )
+    return table.only(~table.frame["year"].isin(gappy).to_numpy())
 
 
 def grid(

@@ -22,6 +22,7 @@ from mrjax._src.data.ages.fitting import Ages
 from mrjax._src.data.ages.ladder import has_births
 from mrjax._src.data.ages.totals import as_typed, has_bands
 from mrjax._src.data.folder import changed, check_table_names, read_folder, with_groups
+from mrjax._src.data.grids import without_past_gaps
 from mrjax._src.data.keyed import added
 from mrjax._src.data.population import arrival_birthplaces, base_population
 from mrjax._src.data.preparing.draft import Prepared
@@ -124,6 +125,7 @@ class Model:
 
             given, self.settings, self.prepared, stages = prepare(given, self.settings)
             self.stages = dict.fromkeys(COMPONENTS if stages else (), stages)
+        given = {name: without_past_gaps(x, self.settings.start) for name, x in given.items()}
         self.ages = Ages.of(given, self.settings)
         fitted = self.ages.all_fitted() if self.ages else given
         self.tables = _with_schedules(fitted, self.settings)

@@ -10,22 +10,20 @@ from mrjax._src.core.ages import adjoining
 from mrjax._src.core.components import EVENT_TABLES
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
-from mrjax._src.core.labels import UNBORN, AgeGroup
+from mrjax._src.core.labels import UNBORN
 from mrjax._src.core.settings import Settings
-from mrjax._src.data.ages.labels import groups_of, label_at, misfit, written
+from mrjax._src.data.ages.labels import groups_of, label_at, misfit
 from mrjax._src.data.ages.ladder import Ladder, has_births, population_groups
 from mrjax._src.data.ages.people import People, single_years
 from mrjax._src.data.ages.regrouping import SMOOTHER, fits, in_model_ages, targets
 from mrjax._src.data.ages.series import Series, members, rebuilt
 from mrjax._src.data.ages.totals import gathered, has_bands
+from mrjax._src.data.childbearing import within_childbearing
 from mrjax._src.data.preparing.draft import Draft
 from mrjax._src.data.preparing.frames import exposed, respelt
 from mrjax._src.data.tables.table import Table
 
 _SPECIAL = "special_populations"
-
-#: An open group of fertility from this age is the last of childbearing, not the rest of life.
-_LATE_BIRTHS = 40
 
 
 def _per_person(table: Table) -> bool:
@@ -42,26 +40,6 @@ def _extended(ladder: Ladder, tables: Mapping[str, Table]) -> Ladder:
     edges = (edge for table in by_cohort for edge in np.ravel(groups_of(table, ladder)))
     more = any(reach - ladder.step < edge < np.inf for edge in edges)
     return replace(ladder, last=reach + ladder.step * more)
-
-
-def _until_menopause(table: Table, ladder: Ladder) -> Table:
-    """Fertility with an open group such as 45+ closed, since its rate is not that of the old."""
-    if not table.name.startswith("fertility") or "exposure" in table.frame:
-        return table
-    *_, before, last = 0, *sorted(table.labels("age"))
-    width = max(last - before if before else 0, ladder.step)
-    top = {text: entry for text, entry in table.age_labels.items() if entry[0].low == last}
-    is_open = {group.open for group, _ in top.values()} == {True}
-    if not (is_open and _LATE_BIRTHS <= last <= ladder.shown - width):
-        return table
-    warn(
-        f"{table.source}: the ages {last}+ are taken as {written(last, last + width)}, and older "
-        "women have no births. Write the ages that are meant, as in 45-49.",
-        code="ages-assumed",
-        table=table.name,
-    )
-    closed = {text: (AgeGroup(last, width), row) for text, (_, row) in top.items()}
-    return replace(table, age_labels={**table.age_labels, **closed})
 
 
 def _oldest(table: Table) -> int:
@@ -173,7 +151,7 @@ class Ages:
             return gathered(replace(table) if has_bands(table, ladder) else table, ladder)
         if has_births(table):
             self._check_births(table)
-        table = _until_menopause(table, ladder)
+        table = within_childbearing(table, ladder.step, ladder.shown)
         series = Series.of(table, ladder, settings)
         groups = targets(series, ladder, self.population, settings)
         plain = table.value == "count" and "exposure" not in table.frame

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.core import memory
+from mrjax._src.core.ages import usual_gap
 from mrjax._src.core.division import ratio
 from mrjax._src.core.errors import InputError, listing, warn
 from mrjax._src.core.schema import VALUES, Schema
@@ -13,6 +14,7 @@ from mrjax._src.core.settings import Settings
 from mrjax._src.core.settings.linked import plain
 from mrjax._src.core.settings.preparation import SplitAges
 from mrjax._src.core.space import describe
+from mrjax._src.data.childbearing import within_childbearing
 from mrjax._src.data.control_labels import bare_ages, components_of
 from mrjax._src.data.keyed import numbered
 from mrjax._src.data.preparing.draft import Draft
@@ -119,6 +121,8 @@ def _rates(
 
 def _split(draft: Draft, table: Table, given: Table) -> pd.DataFrame:
     """A table by single years. `given` is the population before it was split."""
+    lows = sorted(given.labels("age"))
+    table = within_childbearing(table, usual_gap(lows, 1), lows[-1])
     edges, is_open = _edges(table, given)
     ages, widths = np.arange(edges[0], edges[-1]), np.diff(edges)
     own = [table.frame["exposure"]] if "exposure" in table.frame else []

@@ -214,7 +214,9 @@ def without_missing(frame: pd.DataFrame, table: str, log: Log) -> pd.DataFrame:
     """The rows that have their figures."""
     if (missing := frame.filter([VALUE, EXPOSURE]).isna().any(axis=1)).any():
         first = describe(frame.loc[missing, keys_of(frame)].iloc[0].to_dict())
-        meaning = "a model will need them" if SCHEMAS[table].complete else "they count as zero"
+        meaning = (
+            "a model needs those of its years" if SCHEMAS[table].complete else "they count as zero"
+        )
         log.warn(
             f"{missing.sum():,} figure(s) of {table} are missing, as for {first}; {meaning}. "
             "`marks` says what a mark stands for.",
