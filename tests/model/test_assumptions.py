@@ -118,3 +118,21 @@ def test_a_total_of_net_migrants_keeps_their_pattern_and_picks_its_cells():
 def test_what_cannot_be_assumed_is_refused(keys, words):
     with pytest.raises(mrjax.InputError, match=words):
         mrjax.project(assuming(**keys))
+
+
+@pytest.mark.parametrize(("date", "expected"), [("31 December", [2, 3]), ("mid-year", [1.5, 2.5])])
+def test_a_table_of_amounts_is_by_calendar_year_if_the_other_tables_are(date, expected):
+    people = pd.DataFrame({"age": range(50), "sex": "female", "count": 100.0})
+    stated = pd.DataFrame({"year": [2020, 2021, 2022], "total_fertility": [1.0, 2.0, 3.0]})
+    model = mrjax.Model(
+        pd.concat([people, people.assign(sex="male")]),
+        0.01,
+        fertility=pd.DataFrame({"age": range(20, 40), "rate": 0.1}),
+        assumptions={"fertility": {"total_fertility": stated}},
+        start=2020,
+        until=2022,
+        base_date=date,
+        calendar_years=True,
+    )
+    found = [float(mrjax.checking.implied(model, year=x).total_fertility) for x in (2020, 2021)]
+    assert found == pytest.approx(expected)

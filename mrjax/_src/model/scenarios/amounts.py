@@ -8,11 +8,12 @@ import numpy as np
 from mrjax._src.core.components import COMPONENTS, MEASURES
 from mrjax._src.core.errors import warn
 from mrjax._src.core.schema import DIMENSIONS, Schema
-from mrjax._src.core.settings import TableOptions
+from mrjax._src.core.settings import Settings, TableOptions
 from mrjax._src.core.settings.scenarios import CURRENT
 from mrjax._src.core.space import Space
 from mrjax._src.data.grids import Grid, grid, refuse_cell
 from mrjax._src.data.tables.table import Table, check
+from mrjax._src.model.calendar_years import covered
 from mrjax._src.model.layout import CELLS, Input
 from mrjax_kernels.arrays import namespace
 
@@ -73,17 +74,21 @@ def by_year(
     starts: np.ndarray,
     chosen: np.ndarray,
     active: np.ndarray,
+    settings: Settings,
 ) -> Amounts:
     """A table's amounts. A year holds for its step, and on until the next year listed.
 
+    With `calendar_years`, a step takes the mean of the years that it covers, as from any table.
     Every cell that is `chosen` needs a row, from the first step that is `active`.
     """
-    used = starts[active.ravel() > 0]
+    within, shares = covered(settings, space.step if settings.calendar_years else 1)
+    used = starts[active.ravel() > 0] + within[0]
     first = int(
         used[0] if len(used) else max(table.labels("year") if "year" in table.keys else starts)
     )
     (values, years), listed = grid(table, space, first), grid(table, space, first, 1).values
-    weights = np.eye(len(years))[np.maximum(np.searchsorted(years, starts, "right") - 1, 0)]
+    rows = np.maximum(np.searchsorted(years, starts[:, None] + within, "right") - 1, 0)
+    weights = shares @ np.eye(len(years))[rows]
     needed = per_step(active.ravel() @ weights > 0)
     missing = (listed == 0) & (chosen * needed > 0)
     problem = "the row is missing. Add it, or choose the cells that the change is for."
@@ -95,7 +100,7 @@ def by_year(
         warn(
             f"{table.source}: each {space.step}-year step takes the values of the year it starts "
             f"in, so {len(idle)} year(s) such as {idle[0]} are not used. Average them over each "
-            "step if they should count.",
+            "step if they should count, or set calendar_years = true.",
             code="years-unused",
         )
     entry = Input(action, CELLS, [key for key in CELLS if key in table.keys], years)

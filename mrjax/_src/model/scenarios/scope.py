@@ -102,7 +102,9 @@ class Scope:
         )
         if is_table(given):
             table = table_of(given, self.action, self.component, self.source)
-            found = by_year(table, self.action, space, self.years, self.cells, self.active)
+            found = by_year(
+                table, self.action, space, self.years, self.cells, self.active, self.model.settings
+            )
         else:
             found = path(given, self.action, self.years + space.step / 2)
         if self.action in MEASURES:
