@@ -46,6 +46,15 @@ def test_net_migrants_far_beyond_their_count_are_told_with_hold(how):
     assert 'hold = "count"' in str(doubt)
 
 
+def test_they_are_told_of_draws_too_where_the_death_rates_go_beyond_the_people():
+    model = mrjax.load(FAULTS / "net-count-explodes", uncertainty={"mortality": {"sd": 0.01}})
+    deaths = model.table("mortality")
+    deaths = pd.concat([deaths, deaths.tail(1).assign(age=101)])
+    with pytest.warns(mrjax.ModelWarning, match="goes on to 101"):
+        model = model.replace(mortality=deaths)
+    assert [doubt.code for doubt in said(model, draws=2)] == ["counts-as-rates"]
+
+
 def test_a_count_that_is_held_is_sound_and_a_rate_that_is_meant_still_runs_away():
     held, meant = (
         mrjax.load(FAULTS / "net-count-explodes", tables={"net_migration": {"hold": hold}})

@@ -188,7 +188,8 @@ def project(
             progress,
         )
         result = running.run(job, wanted, fitted, options, attrs)
-        if doubts.counted and wanted.summed:  # the means lack the cells that the counts are in
+        # The means may lack the cells that the counts are in.
+        if doubts.counted and (wanted.summed or wanted.hidden):
             _judge_central_paths(doubts)
         doubts.see_means(result["population_mean"])
     warn_of_shortfall(result)
