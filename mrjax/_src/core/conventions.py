@@ -49,7 +49,7 @@ def _methods(variable: xr.Variable) -> str:
         "sum" if "period" in variable.attrs else "mean" if "basis" in variable.attrs else "point"
     )
     statistic = _STATISTICS.get(variable.attrs.get("statistic", ""))
-    return f"year: {method}" + (f" (comment: {statistic} of the draws)" if statistic else "")
+    return f"year: {method}" + (f" ({statistic} of the draws)" if statistic else "")
 
 
 def _described(name: str, result: xr.Dataset) -> dict[str, Any]:
