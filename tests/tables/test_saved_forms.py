@@ -11,7 +11,8 @@ import pytest
 import mrjax
 from mrjax import InputError, ModelWarning
 from mrjax._src.core.schema import VALUES, Schema
-from mrjax._src.data.tables.reading import read_cells, read_file
+from mrjax._src.data.tables.names import Names
+from mrjax._src.data.tables.reading import open_parts, read_file
 from mrjax._src.data.tables.table import check
 from mrjax.settings import TableOptions
 
@@ -234,6 +235,11 @@ def test_the_only_sheet_with_a_table_is_read(read, tmp_path):
     assert read(data, suffix=".xlsx", sheet="2021") == PEOPLE
 
 
+def read_cells(path, **options):
+    [(cells, _)], _ = open_parts(path, Names(options=TableOptions(**options)))
+    return cells.frame()
+
+
 def test_raw_cells_keep_their_row_numbers(tmp_path):
     (tmp_path / "a.txt").write_text("Title\n\nx;y\n01;1,5\n", encoding="utf-16")
     cells = read_cells(tmp_path / "a.txt")
@@ -246,7 +252,7 @@ def test_raw_cells_keep_their_row_numbers(tmp_path):
 
 
 def test_an_old_workbook_is_read(shared):
-    cells = read_cells(shared / "data/raw/irs_1718de.xls", TableOptions(sheet="County Outflow"))
+    cells = read_cells(shared / "data/raw/irs_1718de.xls", sheet="County Outflow")
     assert cells.isin(["10"]).any(axis=None)
 
 

@@ -80,6 +80,11 @@ class AgeGroup(NamedTuple):
         return self.low, OLDEST if self.open else self.low + (self.width or 1)
 
 
+def age_span(label: str) -> tuple[int, int]:
+    """A label's first age, and the first beyond it."""
+    return parse_age(label).span
+
+
 def age_label(low: int, stop: int) -> str:
     """The ages from `low` to below `stop`, written like 5, 5-9 or 85+."""
     return f"{low}+" if stop == OLDEST else str(low) if stop == low + 1 else f"{low}-{stop - 1}"

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mrjax._src.core.errors import InputError, listing
-from mrjax._src.core.labels import parse_age
+from mrjax._src.core.labels import age_span, parse_age
 from mrjax._src.core.settings import TableOptions
 from mrjax._src.core.space import describe
 from mrjax._src.data.importing import ages
@@ -137,7 +137,7 @@ def _joined(table: str, frames: list[pd.DataFrame], target: Target, log: Log) ->
 def _finished(frame: pd.DataFrame, table: str, holds: str, log: Log) -> pd.DataFrame:
     """In order, without missing figures, and checked as a model would check it."""
     keys = sorted(keys_of(frame), key=lambda key: (*_ORDER, key).index(key))
-    ranks = {age: k for k, age in enumerate(ages.in_order(list(set(frame.get("age", ())))))}
+    ranks = {age: k for k, age in enumerate(sorted(set(frame.get("age", ())), key=age_span))}
     frame = without_missing(frame.filter([*keys, VALUE, EXPOSURE]), table, log)
     frame = frame.sort_values(keys, key=lambda x: x.map(ranks) if x.name == "age" else x)
     numbers = frame.drop(columns=keys)

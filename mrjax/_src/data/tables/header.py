@@ -1,13 +1,21 @@
-"""Find the rows that head a table, among titles and other rows above it."""
+"""Find the rows that head a table, among titles and other rows above it.
+
+`find_header` goes by the names of columns. A download's names may be in any language, so
+`rows_above_figures` goes by where its numbers stand.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from mrjax._src.core.errors import InputError
 from mrjax._src.data.tables.cells import TOP, Sheet
-from mrjax._src.data.tables.headings import has_label, read_heading
+from mrjax._src.data.tables.headings import dimension_of, has_label, read_heading
 from mrjax._src.data.tables.names import Names
-from mrjax._src.data.tables.numbers import is_number
+from mrjax._src.data.tables.numbers import is_mark, is_number
+from mrjax._src.data.tables.vocabulary import meaning_of
+
+_MOST_TIERS = 8
 
 
 @dataclass(frozen=True)
@@ -114,3 +122,58 @@ def find_header(cells: Sheet, names: Names) -> Header:
             break
         first, tiers = first - 1, [row, *tiers]
     return header_of(cells, range(first, first + len(tiers)), names)
+
+
+def _ends(row: list[str]) -> tuple[int, int]:
+    """The positions of a row's first and last cells with anything in them."""
+    filled = [k for k, cell in enumerate(row) if cell]
+    return filled[0], filled[-1]
+
+
+def _are_labels(figures: list[str]) -> bool:
+    """Whether the numbers of a row are years, or ages that rise from zero in even steps."""
+    if all(dimension_of(cell) == "year" for cell in figures):
+        return True
+    ages = [int(cell) for cell in figures if cell.isdecimal()]
+    steps = {later - earlier for earlier, later in pairwise(ages)}
+    return len(ages) == len(figures) > 2 and ages[0] == 0 and steps <= {1, 4, 5, 10}
+
+
+def _heads_figures(above: list[str], row: list[str], lead: int) -> bool:
+    """Whether a row is a further row of a header that was found by the figures below it."""
+    figures = [cell for cell in row[lead + 1 :] if is_number(cell)]
+    if not any(row[lead + 1 :]):  # the names of the columns of labels, or a label over its rows
+        return any(map(meaning_of, row))
+    if not figures:
+        headed = not row[lead] or meaning_of(row[lead]) or not above[lead]
+        return bool(headed) and not any(is_mark(cell) and not cell.isalpha() for cell in row)
+    return _are_labels(figures) and not (row[lead] and above[lead] and not meaning_of(row[lead]))
+
+
+def rows_above_figures(cells: Sheet, names: Names) -> range:
+    """The first row as wide as the rows of figures, and the rows of headings around it."""
+    if given := given_rows(cells, names):
+        return given
+    rows = top_rows(cells)
+    ends = [_ends(row) for row in rows.values() if any(map(is_number, row[_ends(row)[0] + 1 :]))]
+    if not ends:
+        found = find_header(cells, names)
+        return range(found.first, found.stop)
+    counts = Counter(last for _, last in ends)
+    width = max(counts, key=lambda last: (counts[last], last))
+    lead = min(first for first, last in ends if last == width)
+    first, *wide = (k for k, row in rows.items() if _ends(row)[1] >= width)
+    for k in wide:  # a wide row that stands apart, above a row of words, is a title
+        if first + 1 in rows or any(is_number(x) or is_mark(x) for x in rows[k][lead + 1 :]):
+            break
+        first = k
+    stop = first + 1
+    while (
+        stop - first < _MOST_TIERS
+        and stop in rows
+        and _heads_figures(rows[stop - 1], rows[stop], lead)
+    ):
+        stop += 1
+    while stop - first < _MOST_TIERS and first - 1 in rows and _ends(rows[first - 1])[1] > lead:
+        first -= 1
+    return range(first, stop)

@@ -57,13 +57,6 @@ def _netcdf(path: Path, schema: Schema) -> pd.DataFrame:
         return from_array(dataset.load(), schema, str(path)).frame
 
 
-def read_cells(path: Path, options: Recipe | None = None) -> pd.DataFrame:
-    """A file's cells as text, with no header taken. The index holds the row numbers."""
-    with reading(path):
-        cells = cells_of(limits.read_bytes(path), path, Names(options=options or Recipe()))[0]
-    return cells.frame()
-
-
 def open_parts(files: Files, names: Names) -> tuple[list[Part], str]:
     """Each file or sheet of a table, and the SHA-256 of the files."""
     paths, recipe, digest, parts = each_file(files), names.options, hashlib.sha256(), list[Part]()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from mrjax._src.core.errors import listing
-from mrjax._src.core.labels import OLDEST, UNBORN, parse_age
+from mrjax._src.core.labels import OLDEST, UNBORN, age_span
 from mrjax._src.core.space import describe
 from mrjax._src.data.tables.downloads.extract import VALUE, keys_of, summed, sums
 from mrjax._src.data.tables.log import Log
@@ -14,18 +14,14 @@ from mrjax._src.data.tables.log import Log
 OPEN = "open"
 
 
-def _span(label: str) -> tuple[int, int]:
-    return parse_age(label).span
-
-
 def finest(known: Mapping[str, int]) -> list[str]:
     """Groups that do not overlap: those that cover the most, and then the narrowest.
 
     `known` has the number of values in each group.
     """
     best: list[tuple[tuple[int, int], int, list[str]]] = [((0, 0), UNBORN, [])]
-    for label in sorted(known, key=lambda label: _span(label)[::-1]):
-        low, stop = _span(label)
+    for label in sorted(known, key=lambda label: age_span(label)[::-1]):
+        low, stop = age_span(label)
         (cover, count), _, chosen = max(entry for entry in best if entry[1] <= low)
         best.append(((cover + (stop - low) * known[label], count + 1), stop, [*chosen, label]))
     return max(best)[2]
@@ -34,7 +30,7 @@ def finest(known: Mapping[str, int]) -> list[str]:
 def _closed_at(frame: pd.DataFrame, log: Log, counts: bool) -> pd.DataFrame:
     """Give `OPEN` the lowest age at which any population's other groups end."""
     keys, closed = keys_of(frame, "age"), frame[frame["age"] != OPEN].dropna(subset=VALUE)
-    spans = {label: _span(label) for label in frame["age"].unique() if label != OPEN}
+    spans = {label: age_span(label) for label in frame["age"].unique() if label != OPEN}
     stops = closed["age"].map(lambda label: spans[label][1] % OLDEST)
     ends = stops.groupby([closed[key] for key in keys] or (lambda _: 0)).max()
     if ends.empty or (ends.nunique() > 1 and not counts):
@@ -55,13 +51,15 @@ def without_overlaps(frame: pd.DataFrame, log: Log, counts: bool) -> pd.DataFram
     chosen = finest(known[known > 0].to_dict())
     totals, parts = {}, {}
     for label in (others := [label for label in known.index[known > 0] if label not in chosen]):
-        low, stop = _span(label)
-        inside = [part for part in chosen if low <= _span(part)[0] and _span(part)[1] <= stop]
-        if counts and sum(_span(part)[1] - _span(part)[0] for part in inside) == stop - low:
+        low, stop = age_span(label)
+        inside = [part for part in chosen if low <= age_span(part)[0] and age_span(part)[1] <= stop]
+        if counts and sum(age_span(part)[1] - age_span(part)[0] for part in inside) == stop - low:
             totals[label] = sums(frame[frame["age"] == label], "age")
             parts[label] = sums(frame[frame["age"].isin(inside)], "age")
     if others:
-        log.note(f"Set aside ages that overlap others: {listing(sorted(others, key=_span), 12)}.")
+        log.note(
+            f"Set aside ages that overlap others: {listing(sorted(others, key=age_span), 12)}."
+        )
     if totals:
         both = (pd.concat(x, names=["age"]) for x in (totals, parts))
         log.compare("the wide age groups against the narrow", *both)

@@ -15,12 +15,11 @@ from mrjax._src.data.tables.downloads.across import read_headings
 from mrjax._src.data.tables.downloads.extract import CONTENTS, EXPOSURE, VALUE, Extract
 from mrjax._src.data.tables.downloads.locating import (
     figure_columns,
-    header_rows,
     sample_of,
     shown_by,
     stub_names,
 )
-from mrjax._src.data.tables.header import Header, top_rows
+from mrjax._src.data.tables.header import Header, rows_above_figures, top_rows
 from mrjax._src.data.tables.headings import dimension_of
 from mrjax._src.data.tables.log import Log
 from mrjax._src.data.tables.names import Names, plain
@@ -145,7 +144,7 @@ def read_grid(cells: Sheet, recipe: Recipe, log: Log) -> Extract:
 
     The file may have several tables with one header, each under its own sex, age or year.
     """
-    rows = header_rows(cells, names := Names(Schema(VALUES), recipe))
+    rows = rows_above_figures(cells, names := Names(Schema(VALUES), recipe))
     lead = rows.start - next(iter(top_rows(cells)))
     stated = _stated(_above(cells, rows.start - lead, rows.start))
     again = np.flatnonzero(bool(stated) and (cells.text == cells.text[rows.start]).all(1)).tolist()

@@ -1,8 +1,7 @@
-"""Find a download's header, labels and figures, by where the numbers stand."""
+"""Find a download's columns of labels and of figures, by where the numbers stand."""
 
 import re
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from mrjax._src.data.tables.cells import Sheet
 from mrjax._src.data.tables.dates import parse_date
 from mrjax._src.data.tables.downloads.across import read_cell
 from mrjax._src.data.tables.downloads.extract import EXPOSURE
-from mrjax._src.data.tables.header import Header, find_header, given_rows, top_rows
+from mrjax._src.data.tables.header import Header
 from mrjax._src.data.tables.headings import dimension_of
 from mrjax._src.data.tables.names import Names, plain
 from mrjax._src.data.tables.numbers import is_mark, is_number
@@ -21,60 +20,7 @@ from mrjax._src.data.tables.vocabulary import meaning_of, variables_in
 _VALUE_NAMES = ("value", "obs_value", "indhold", "valor", "valeur", "wert", *VALUES)
 _CODES = re.compile(r"(.*_)?(code|kod|kode|id|fips|nr)|.*[a-z]{3}(id|nr|code)|iso.*|index")
 _LABELLING = re.compile(r"(?i)\b(code|name)\b")
-_MOST_TIERS, _SAMPLE = 8, 300
-
-
-def _ends(row: list[str]) -> tuple[int, int]:
-    """The positions of a row's first and last cells with anything in them."""
-    filled = [k for k, cell in enumerate(row) if cell]
-    return filled[0], filled[-1]
-
-
-def _are_labels(figures: list[str]) -> bool:
-    """Whether the numbers of a row are years, or ages that rise from zero in even steps."""
-    if all(dimension_of(cell) == "year" for cell in figures):
-        return True
-    ages = [int(cell) for cell in figures if cell.isdecimal()]
-    steps = {later - earlier for earlier, later in pairwise(ages)}
-    return len(ages) == len(figures) > 2 and ages[0] == 0 and steps <= {1, 4, 5, 10}
-
-
-def _continues(above: list[str], row: list[str], lead: int) -> bool:
-    """Whether a row is a further row of the header."""
-    figures = [cell for cell in row[lead + 1 :] if is_number(cell)]
-    if not any(row[lead + 1 :]):  # the names of the columns of labels, or a label over its rows
-        return any(map(meaning_of, row))
-    if not figures:
-        headed = not row[lead] or meaning_of(row[lead]) or not above[lead]
-        return bool(headed) and not any(is_mark(cell) and not cell.isalpha() for cell in row)
-    return _are_labels(figures) and not (row[lead] and above[lead] and not meaning_of(row[lead]))
-
-
-def header_rows(cells: Sheet, names: Names) -> range:
-    """The first row as wide as the rows of figures, and the rows of headings around it."""
-    if given := given_rows(cells, names):
-        return given
-    rows = top_rows(cells)
-    ends = [_ends(row) for row in rows.values() if any(map(is_number, row[_ends(row)[0] + 1 :]))]
-    if not ends:
-        found = find_header(cells, names)
-        return range(found.first, found.stop)
-    counts = Counter(last for _, last in ends)
-    width = max(counts, key=lambda last: (counts[last], last))
-    lead = min(first for first, last in ends if last == width)
-    first, *wide = (k for k, row in rows.items() if _ends(row)[1] >= width)
-    for k in wide:  # a wide row that stands apart, above a row of words, is a title
-        if first + 1 in rows or any(is_number(x) or is_mark(x) for x in rows[k][lead + 1 :]):
-            break
-        first = k
-    stop = first + 1
-    while (
-        stop - first < _MOST_TIERS and stop in rows and _continues(rows[stop - 1], rows[stop], lead)
-    ):
-        stop += 1
-    while stop - first < _MOST_TIERS and first - 1 in rows and _ends(rows[first - 1])[1] > lead:
-        first -= 1
-    return range(first, stop)
+_SAMPLE = 300
 
 
 def sample_of(cells: Sheet, start: int) -> np.ndarray:
