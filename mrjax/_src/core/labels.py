@@ -220,6 +220,7 @@ def is_total(label: str, key: str) -> bool:
     return bool(re.fullmatch(f"{_TOTAL}|{_TOTALS.get(key, _ALL_PLACES)}", _plain(label).strip(":")))
 
 
+@lru_cache(1 << 14)
 def is_unknown(label: str) -> bool:
     """Whether a label is that of the people whose age or sex was not recorded."""
     return bool(re.fullmatch(_UNKNOWN, _plain(label)))

@@ -131,6 +131,8 @@ class Search:
         widest = self.unit / 2 if exact else self._slack(min(len(tops), 1000), size, cells)
         goal = running[-1] - size
         first = bisect_left(running, goal - widest)
+        if first >= len(tops) or running[first] > goal + widest:
+            return
         starts = range(first, min(first + 50, len(tops), bisect_right(running, goal + widest)))
         for k in sorted(starts, key=lambda k: abs(running[k] - goal))[:4]:
             other = stack.contrast[-1] - stack.contrast[k] - self._contrasts[row]

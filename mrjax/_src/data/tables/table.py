@@ -90,7 +90,7 @@ class Table:
 
     def labels(self, key: str) -> list[Any]:
         """A column's distinct labels, in the order in which they first appear."""
-        return list(self.frame[key].cat.categories)
+        return list(self.frame[key].dtype.categories.tolist())
 
     def plain(self) -> pd.DataFrame:
         """The rows, numbered from 0, with years and ages as integers and other labels as text."""
@@ -118,7 +118,7 @@ class Table:
 def _labels(table: Table, key: str) -> tuple[pd.Categorical, dict[str, tuple[AgeGroup, int]]]:
     """A key column as parsed labels; for ages also the labels as typed."""
     codes, distinct = pd.factorize(table.frame[key])
-    texts = spelt_alike([str(label).strip() for label in distinct])
+    texts = spelt_alike([str(label).strip() for label in distinct.tolist()])
     if table.schema.totals and key != "year":
         texts = [text or ALL for text in texts] + [ALL] * int((codes < 0).any())
         merged, categories = pd.factorize(pd.Index(texts, dtype=object))

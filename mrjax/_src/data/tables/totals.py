@@ -29,7 +29,9 @@ def coded(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 def where(column: pd.Series, test: Callable[[str], bool]) -> np.ndarray:
     """Which rows of a column have a label that passes. None is tested as blank."""
     column = column.astype("category")
-    passed = np.array([*(test(str(label).strip()) for label in column.cat.categories), test("")])
+    passed = np.array(
+        [*(test(str(label).strip()) for label in column.dtype.categories.tolist()), test("")]
+    )
     return passed[column.cat.codes.to_numpy()] if passed.any() else np.zeros(len(column), bool)
 
 

@@ -161,9 +161,10 @@ def acs(cells: Sheet) -> Preset | None:
     """Flows between states: destinations down the rows, and an estimate and its margin across."""
     if listed := _acs_pairs(cells):
         return listed
-    last, stub = row_with(cells, "Estimate", "MOE", within=15), _first_cells(cells, len(cells.text))
-    if not last or last < 2 or not stub[last - 2].startswith("Current residence"):
+    last = row_with(cells, "Estimate", "MOE", within=15)
+    if not last or last < 2 or not cells.row(last - 2)[0].startswith("Current residence"):
         return None
+    stub = _first_cells(cells, len(cells.text))
     text, group = np.full(cells.text.shape, "", object), ""
     places = set(stub[last + 1 :]) - {""}
     for k, (upper, place, kind) in enumerate(
