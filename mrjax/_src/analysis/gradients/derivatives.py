@@ -115,7 +115,8 @@ def sensitivity(
         precision: The precision of the arithmetic and of the result.
         device: Where to run; by default a GPU, if JAX finds one.
         backend: As in `project`. The native step serves the exponential method with sparse flows,
-            and JAX's all else; the result's attribute says which ran.
+            where those are many or `flows` is ``"pairs"``. JAX's serves all else, and the result's
+            attribute says which ran.
 
     Returns:
         For each table, on its own dimensions: the derivative by each annual rate (or count, or
