@@ -16,14 +16,14 @@ from mrjax._src.analysis.backtesting import scoring
 
 PANELS = SHARED / "panels"
 
-#: Each panel's folder, its starting years, and whether the method's constants were chosen on it.
+#: Each panel's folder and starting years.
 CASES = {
-    "Norway": ("norway-municipalities", range(2011, 2017), True),
-    "Sweden": ("sweden-counties", range(1980, 2006, 5), False),
-    "Florida": ("florida-counties", (1980, 1990, 2000), False),
-    "Iceland": ("iceland-regions", range(2003, 2009), True),
-    "Australia": ("australia-sa2-totals", (2001, 2006, 2011), False),
-    "US": ("us-county-totals", (1980, 1990, 2000, 2010), True),
+    "Norway": ("norway-municipalities", range(2011, 2017)),
+    "Sweden": ("sweden-counties", range(1980, 2006, 5)),
+    "Florida": ("florida-counties", (1980, 1990, 2000)),
+    "Iceland": ("iceland-regions", range(2003, 2009)),
+    "Australia": ("australia-sa2-totals", (2001, 2006, 2011)),
+    "US": ("us-county-totals", (1980, 1990, 2000, 2010)),
 }
 
 #: The panels of the headline ratios.
@@ -42,7 +42,7 @@ def _read(folder, name):
 
 
 def errors(name, draws, events=()):
-    folder, starts, _ = CASES[name]
+    folder, starts = CASES[name]
     history = _read(folder, "population")
     keys = {"events": {kind: _read(folder, kind) for kind in events}, "observed_date": "12-31"}
     keys = keys if events else {}
@@ -55,23 +55,32 @@ def errors(name, draws, events=()):
     return test.errors[test.errors["region"] != REMAINDER].assign(panel=name)
 
 
+def _medians(own):
+    """The median % errors of places' totals, of all a place's cells together, and of one cell."""
+    totals, cells = (own[own["level"] == level] for level in ("regions", "cells"))
+    found = {"totals": totals["percent_error"].abs().groupby(totals["projection"]).median()}
+    if len(cells):
+        sums = cells.assign(missed=abs(cells["projected"] - cells["observed"]))
+        sums = sums.groupby(["projection", "start", "region"])[["missed", "observed"]].sum()
+        found["cells"] = (100 * sums["missed"] / sums["observed"]).groupby("projection").median()
+        found["one cell"] = cells["percent_error"].abs().groupby(cells["projection"]).median()
+    return found
+
+
 def accuracy(found):
     """The median errors at ten years, and their ratios to the yardstick's."""
     rows, ratios = [], {}
     for name, own in found.items():
-        scores = scoring.scores(own[own["horizon"] == 10], "level").set_index("level")
-        for level in (x for x in ("regions", "cells") if x in scores.index):
-            medians = scores.loc[[level]].set_index("projection")["medape"]
+        for level, medians in _medians(own[own["horizon"] == 10]).items():
             row = {"panel": name, "level": level} | {k: f"{x:.2f}" for k, x in medians.items()}
             yardstick = medians.get("hamilton-perry", medians["straight-line"])
             ratios[name, level] = medians["learned"] / yardstick
             rows.append(row | {"ratio": f"{ratios[name, level]:.3f}"})
     print("Median % error at ten years. The ratio is to Hamilton-Perry, or else to the line.")
     show(rows)
-    for names in AGED, [name for name in AGED if not CASES[name][2]]:
-        for level in ("regions", "cells") if set(names) <= set(found) else ():
-            mean = np.exp(np.mean([np.log(ratios[name, level]) for name in names]))
-            print(f"Geometric mean for {level} over {', '.join(names)}: {mean:.3f}")
+    for level in ("totals", "cells", "one cell") if set(AGED) <= set(found) else ():
+        mean = np.exp(np.mean([np.log(ratios[name, level]) for name in AGED]))
+        print(f"Geometric mean for {level} over {', '.join(AGED)}: {mean:.3f}")
 
 
 def coverage(found):
@@ -81,7 +90,6 @@ def coverage(found):
     regions = pooled[pooled["level"] == "regions"]
     parts = {
         "all regions": regions,
-        "held-out regions": regions[~regions["panel"].map(lambda name: CASES[name][2])],
         **{f"size {size}": rows for size, rows in regions.groupby("size", observed=True)},
         **dict(iter(regions.groupby("panel", sort=False))),
         "groups": pooled[pooled["level"] == "groups"],

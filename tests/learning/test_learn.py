@@ -35,6 +35,17 @@ def forecast(history, steps=10, **events):
     return central(mended(read_history(history, events))[0], steps).totals
 
 
+def with_sum(rows):
+    sums = rows.groupby(["year", "sex", "age"], as_index=False)["count"].sum()
+    return pd.concat([rows, sums.assign(region="Ruritania")])
+
+
+def with_place(made_up, counts):
+    """The totals, and a place with these counts in the last years."""
+    place = pd.DataFrame({"year": range(2026 - len(counts), 2026), "region": "X", "count": counts})
+    return pd.concat([made_up.totals.query("year >= @place.year.min()"), place.dropna()])
+
+
 def notes(model):
     return " ".join(model.settings.history.notes)
 
@@ -166,6 +177,7 @@ def test_any_dimensions_do(made_up, kept):
     ("jumps", "words"),
     [
         ({"Hills": 1.15, "Valley": 0.96}, r"boundary moves: Hills in 2012 \(\+1[45]"),
+        ({"Coast": 1.5}, r"boundary moves: Coast in 2012"),
         (dict.fromkeys(["City", "Coast", "Valley", "Hills", "Isles"], 1.05), "everywhere in 2012"),
     ],
 )
@@ -200,7 +212,7 @@ def test_empty_cells_and_places_that_come_and_go(made_up, form):
         isles.assign(region="Zeros", count=isles["count"] * (isles["year"] > 2012)),
         isles.query("year < 2009").assign(region="Gone"),
     ]
-    with pytest.warns(ModelWarning, match="left out: Gone.*grown as others did: New, Zeros"):
+    with pytest.warns(ModelWarning, match="left out: Gone.*no count for New, Zeros"):
         model = mrjax.learn(pd.concat([rows, *extra]), until=2025)
     last = dict(zip(model.space.labels["region"], totals(model, 2025), strict=True))
     assert last["Empty"] < 1
@@ -251,6 +263,8 @@ def test_ages_are_merged_or_set_aside_with_a_note(made_up):
         (lambda x: {"history": x.query("year == 2020")}, "two years or more"),
         (lambda x: {"history": x.query("year > 2022")}, "at least 5 years apart"),
         (lambda x: {"history": x.drop(index=400)}, "the row for year 2002.* is missing"),
+        (lambda x: {"history": x.query("year < 2025 or age != '85+'")}, "age 85.* is missing"),
+        (lambda x: {"history": with_sum(x)}, "Ruritania is the sum of the other"),
         (lambda x: {"history": x.assign(status="a")}, "unknown column 'status'"),
         (lambda x: {"history": x.query("sex == 'male'")}, "one sex only"),
         (lambda x: {"until": 2025}, "Choose a year from 2026"),
@@ -283,3 +297,34 @@ def test_a_small_place_beside_a_dominant_one_keeps_its_size(made_up, form, place
     rows = upto(getattr(made_up, form), 2015).query("region in @places")
     later = made_up.totals.query("year == 2025 and region in @places")["count"]
     np.testing.assert_allclose(forecast(rows, 2 if form == "fives" else 10)[-1], later, 0.08)
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0])
+def test_years_without_a_count_are_no_break_and_no_growth(made_up, blank):
+    counts = 100.0 + 5 * np.arange(16)
+    holed = with_place(made_up, np.where(abs(np.arange(16) - 10) < 3, blank, counts))
+    history, breaks = mended(read_history(holed).through(2025))
+    assert breaks.empty
+    np.testing.assert_allclose(history.totals[:, -1], counts)
+
+
+@pytest.mark.parametrize("counts", [[1e4, 1e4, 2e4, 2e4], [1e4] * 5 + [1.5e4] + [2e4] * 4])
+def test_a_jump_that_cannot_be_told_from_growth_is_named(made_up, counts):
+    with pytest.warns(ModelWarning, match="^history: Some very fast changes .* X in 202[14]"):
+        mrjax.learn(with_place(made_up, counts), until=2026)
+
+
+def test_an_abolished_place_leaves_the_others_margins(made_up):
+    def margins(rows):
+        stated = mrjax.learn(rows, until=2035).settings.uncertainty.growth
+        return np.append(*stated.margins(np.array([10]), np.array([2e4, 3e5])))
+
+    with pytest.warns(ModelWarning, match="X in 2020"):
+        found = margins(with_place(made_up, [3000] * 10 + [0] * 6))
+    np.testing.assert_allclose(found, margins(made_up.totals.query("year > 2009")), 0.15)
+
+
+def test_a_nation_that_grows_fast_keeps_growing():
+    rows = pd.DataFrame({"year": range(2000, 2026), "count": 1e6 * 1.03 ** np.arange(26)})
+    line = 1e6 * (2 * 1.03**25 - 1.03**15)
+    assert line < forecast(rows)[-1, 0] < 1e6 * 1.03**35

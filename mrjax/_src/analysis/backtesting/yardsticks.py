@@ -35,11 +35,10 @@ def no_change(history: PastCounts, years: int) -> np.ndarray:
 
 
 def straight_line(history: PastCounts, years: int) -> np.ndarray:
-    """Each cell's own line, scaled so that each region is on the line of its total."""
+    """Each region is on the line of its total, and its cells keep their shares."""
     before, now, gap = _ends(history, _LINE_YEARS)
-    cells = now + (now - before) * years / gap
-    kept = np.maximum(cells, 0)
-    return kept * ratio(np.maximum(cells.sum((0, 1)), 0), kept.sum((0, 1)))
+    first, last = before.sum((0, 1)), now.sum((0, 1))
+    return np.asarray(now * ratio(np.maximum(last + (last - first) * years / gap, 0), last))
 
 
 def constant_share(history: PastCounts, years: int) -> np.ndarray:

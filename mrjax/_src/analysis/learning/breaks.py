@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mrjax._src.analysis.learning.history import PastCounts
+from mrjax._src.analysis.learning.history import PastCounts, people_in
 from mrjax._src.core.division import ratio
 
 #: A jump is this many times a place's usual unevenness, and at least this share of its people.
@@ -30,11 +30,17 @@ _INTERNAL = {"in_migrants": 1, "out_migrants": -1}
 
 
 def filled(history: PastCounts) -> np.ndarray:
-    """The people. Where a region has no count, it grows as the others did up to its next one."""
+    """The people. A region changes evenly between its counts, and as the others did before them."""
     people = history.people
     if not np.isnan(people[:, 0, 0]).any():
         return people
-    people = people.copy()
+    people, years = people.copy(), history.years
+    patterns, kinds = np.unique(np.isfinite(people[:, 0, 0]).T, axis=0, return_inverse=True)
+    for kind, counted in enumerate(patterns):
+        regions = kinds.ravel() == kind
+        own = replace(history, years=years[counted], people=people[..., regions][counted])
+        for year in np.flatnonzero(~counted & (counted.cumsum() > 0)).tolist():
+            people[year][..., regions] = people_in(own, years[year])
     for year in range(len(people) - 2, -1, -1):
         known = np.isfinite(people[year, 0, 0])
         now, later = (people[t].sum((0, 1))[known] for t in (year, year + 1))
@@ -69,10 +75,12 @@ def _outliers(totals: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndar
     census = (
         (whole_odd > _OUTLYING) & (abs(whole) > _LEAST_NATIONAL_JUMP * gaps[:, 0]) & whole_alone
     )
+    census &= np.median(jumps * np.sign(whole)[:, None], 1) > abs(whole) / 4  # not one place's
     if totals.shape[1] >= 10:
         census |= (np.median(odd, 1) > _EVERYWHERE) & (alone.mean(1) > 0.5)
     local = (odd > _OUTLYING) & (abs(jumps) > _LEAST_JUMP * gaps) & alone
-    local &= totals[:-1] > 0
+    growth = np.diff(np.log(totals + 1), axis=0) / gaps  # a calm year beside a burst is no jump
+    local &= (totals[:-1] > 0) & (abs(growth - np.median(growth, 0)) * gaps > abs(jumps) / 2)
     return np.where(local | census[:, None], jumps, 0), census
 
 

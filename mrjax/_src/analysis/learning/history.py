@@ -14,6 +14,9 @@ AXES = ("sex", "age", "region")
 #: A region that goes from nobody to more people than this in a year was founded, and did not grow.
 _FOUNDED = 200
 
+#: A count of nobody is missing if there are more people than this both before and after it.
+SURELY_THERE = 25
+
 
 @dataclass(frozen=True)
 class PastEvents:
@@ -88,7 +91,7 @@ class PastCounts:
     def through(self, year: int) -> "PastCounts":
         """What was known at the count of `year`, for the regions that there were then.
 
-        Zeros before a region's founding become missing counts.
+        Zeros before a region's founding, or between larger counts, become missing counts.
         """
         if year not in self.years[1:]:
             raise InputError(
@@ -105,10 +108,11 @@ class PastCounts:
             totals[1:] > _FOUNDED * np.diff(self.years[:known])[:, None]
         )
         unborn = np.flip(np.flip(founded, 0).cumsum(0), 0) * (totals[:-1] == 0) > 0
-        if unborn.any():
-            people = np.where(
-                np.vstack([unborn, unborn[:1] * False])[:, None, None], np.nan, people
-            )
+        many = totals > SURELY_THERE
+        lost = (totals == 0) & (many.cumsum(0) > 0) & (many[::-1].cumsum(0)[::-1] > 0)
+        lost[:-1] |= unborn
+        if lost.any():
+            people = np.where(lost[:, None, None], np.nan, people)
         events = {kind: given.before(year, regions) for kind, given in self.events.items()}
         events = {kind: given for kind, given in events.items() if len(given.years)}
         return replace(self, years=self.years[:known], people=people, labels=labels, events=events)

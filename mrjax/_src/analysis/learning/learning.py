@@ -45,14 +45,14 @@ def _growth(
     history: PastCounts, forecasts: pd.DataFrame | None, years: int, notes: list[str]
 ) -> dict[str, Any]:
     """The keys of `[uncertainty.growth]`, for a history that has no breaks."""
-    known, groups = int(history.start - history.years[0]), group_of_regions(history)
+    yearly, groups = past_errors.unevenness(history)[0], group_of_regions(history)
     stated = past_errors.margins(
-        forecasts, history.totals[-1], years, known, past_errors.pace(history), groups
+        forecasts, history.totals[-1], yearly, years, past_errors.pace(history), groups
     )
     if forecasts is None:
         notes.append(
-            "The history is too short to test forecasts on, so the margins of error are the "
-            "usual ones of other countries."
+            "The history is too short to test forecasts on, so the margins of error are from how "
+            "fast its places have changed."
         )
     else:
         starts, furthest = forecasts["start"].unique(), int(forecasts["horizon"].max())
@@ -78,7 +78,7 @@ def learned_keys(
     size = memory.arrays(8, min(known.start - known.years[0], 25), known.people[0].size)
     memory.require(size, "Learning this history", ["give wider age groups", "give fewer years"])
     history, breaks = mended(known)
-    odd = [*words.of_regions(given, known), *words.of_breaks(breaks)]
+    odd = [*words.of_regions(given, known), *words.of_breaks(breaks), *words.of_bursts(history)]
     notes, forecast = [*given.notes, *words.of_rates(known), *odd], central(history, steps)
     nation = None if national is None else official(national, history, forecast, notes)
     found = trends(history, forecast, nation)
@@ -88,7 +88,7 @@ def learned_keys(
     forecasts = past_errors.past_forecasts(known)
     growth = _growth(history, forecasts, steps * history.step, notes)
     if "local" in growth:
-        factors = past_errors.unevenness(history)[None, None]
+        factors = past_errors.unevenness(history)[1][None, None]
         growth["table"] = history.rows(rounded(factors, 3), "multiplier")
     totals = known.in_total().rows(known.totals[:, None, None], "count", year=known.years).dropna()
     keys = model_keys(history, forecast, found) | {

@@ -7,6 +7,9 @@ from mrjax._src.analysis.learning.estimation import DEATH_RATE, EMIGRATION, LEAV
 from mrjax._src.analysis.learning.history import PastCounts
 from mrjax._src.core.errors import listing
 
+#: A change is remarked on from this much a year, in logs, and this many people.
+_BURST, _MANY = 0.25, 100
+
 
 def of_breaks(breaks: pd.DataFrame) -> list[str]:
     """A sentence for the censuses, and one for the places."""
@@ -29,9 +32,27 @@ def of_regions(given: PastCounts, known: PastCounts) -> list[str]:
         notes.append(f"With no count in {given.start}, these are left out: {listing(gone)}.")
     if len(late := known.regions[np.isnan(known.totals).any(0)]):
         notes.append(
-            f"In years without counts, these count as having grown as others did: {listing(late)}."
+            f"Some years have no count for {listing(late)}. A place is taken to have changed "
+            "evenly between its counts, and as others did before its first."
         )
     return notes
+
+
+def of_bursts(history: PastCounts) -> list[str]:
+    """The very fast changes that are left in the last ten years of a history without its breaks."""
+    totals, years = history.totals, history.years
+    change, moved = np.diff(np.log(totals + 1), axis=0), np.diff(totals, axis=0)
+    fast = (abs(change) > _BURST * np.diff(years)[:, None]) & (years[1:, None] > years[-1] - 10)
+    fast &= abs(moved) > _MANY
+    first = {region: year for year, region in np.argwhere(fast)[::-1]}
+    found = [
+        f"{history.regions[region]} in {years[year + 1]} ({moved[year, region]:+,.0f} people)"
+        for region, year in first.items()
+    ]
+    return [
+        f"Some very fast changes are taken as real, and carried into the forecast: "
+        f"{listing(found, 5)}. If a boundary moved, restate the earlier counts."
+    ] * bool(found)
 
 
 #: For each kind of event: what it gives, and what is assumed without it, with age and without.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrjax._src.analysis.learning.breaks import mended
-from mrjax._src.analysis.learning.history import PastCounts, recency, yearly_totals
+from mrjax._src.analysis.learning.history import PastCounts, by_size, recency, yearly_totals
 from mrjax._src.analysis.learning.totals import central
 from mrjax._src.core.settings.uncertainty import GrowthError
 
@@ -17,11 +17,15 @@ _STARTS, _SPAN, _FURTHEST = 10, 35, 20
 #: The years ahead for which margins are stated.
 HORIZONS = np.array([1, 3, 5, 10, 20, 30, 50])
 
-#: A place's margin goes with this power of how unevenly it has grown, for its size.
+#: A place's margin goes with this power of its share's movement, relative to its peers'.
 _POWER = 0.5
 
-#: The usual margins count for as much as this many places, or national forecasts, of one's own.
-_PRIOR_PLACES, _PRIOR_FORECASTS = 10.0, 2.0
+#: A share's usual margin for a year, as a multiple of the yearly movement of its peers' shares.
+_OF_MOVEMENT = 0.7
+
+#: The usual margins count for as much as this many of a history's own forecasts, end to end, since
+#: one period's errors say little of the next's. For shares they count for some places besides.
+_PRIOR_FORECASTS, _PRIOR_PLACES = 2.0, 10.0
 
 #: A forecast from `n` years of history has ``1 + _SHORT / n`` times the variance of a long one's.
 _SHORT = 5.0
@@ -45,30 +49,30 @@ def usual_shared(years: Any, pace: Any) -> Any:
     return np.hypot(0.0035, 0.4 * pace) * _with_horizon(years)
 
 
-def usual_local(years: Any, sizes: Any) -> Any:
-    """The margin of a place's share, likewise: an error in its trend, and chance."""
-    sizes = np.maximum(sizes, 30)
-    return np.sqrt(
-        (0.007 * (sizes / 1e4) ** -0.1 * _with_horizon(years)) ** 2 + 0.25 * years / sizes
-    )
-
-
 def _near(logs: np.ndarray, at: float, width: float) -> np.ndarray:
     """Weights that fall with the distance from `at`; the nearest have 1."""
     squares = ((logs - at) / width) ** 2 / 2
     return np.asarray(np.exp(squares.min() - squares))
 
 
-def unevenness(history: PastCounts) -> np.ndarray:
-    """Each place's factor on its margins: above 1 if its share has moved more than its peers'."""
+def unevenness(history: PastCounts) -> tuple[np.ndarray, np.ndarray]:
+    """Each place's usual margin for a year, which is that of its size, and its own factor on it.
+
+    Both are from how much shares have moved of late, beyond the trend of places of their size.
+    """
     totals = yearly_totals(history)[-16:] + 1
     growth = np.diff(np.log(totals / totals.sum(1, keepdims=True)), axis=0)
     weights, logs = recency(np.arange(len(growth))[::-1], 6), np.log(totals[-1])
-    moved = np.log(weights @ growth**2 + 0.003**2 + 0.1 / totals[-1]) / 2
-    knots = np.linspace(logs.min(), logs.max(), 9)
-    usual = [np.average(moved, weights=_near(logs, knot, 1) + 3 / len(logs)) for knot in knots]
+    growth -= by_size(weights @ growth, totals[-1])
+    least = 0.003**2 + 0.1 / totals[-1]  # what chance alone would give
+    moved, lived_in = np.log1p(weights @ growth**2 / least) / 2, history.totals[-1] > 0
+    knots = np.linspace(logs[lived_in].min(), logs.max(), 9)
+    near = [(_near(logs, knot, 1) + 3 / len(logs)) * lived_in for knot in knots]
+    peers = np.interp(logs, knots, [np.average(moved, weights=x) for x in near])
+    short = 1 + _SHORT / (history.start - history.years[0])
     rest = 1 - totals[-1] / totals[-1].sum() * (len(logs) > 1)  # much of the sum has a steady share
-    return np.asarray(np.exp(_POWER * (moved - np.interp(logs, knots, usual))) * np.sqrt(rest))
+    yearly = _OF_MOVEMENT * np.sqrt(least * short) * np.exp(peers)
+    return yearly, np.exp(_POWER * (moved - peers) * lived_in) * np.sqrt(rest)
 
 
 def straight_line(history: PastCounts, ahead: Any) -> np.ndarray:
@@ -89,15 +93,14 @@ def _from_start(history: PastCounts, whole: PastCounts, start: int) -> pd.DataFr
     low, part = np.minimum(ahead // known.step, steps - 1), ahead / known.step
     projected = path[low] + (part - low)[:, None] * (path[low + 1] - path[low])
     counts = whole.totals[:, present]
-    as_then = (base + 1) / (counts[whole.years == start] + 1)  # before any later break
+    as_then = (base + 1e-9) / (counts[whole.years == start] + 1e-9)  # before any later break
     columns = {
         "start": start,
-        "known": start - known.years[0],
         "pace": pace(known),
         "horizon": ahead[:, None],
         "region": np.flatnonzero(present),
         "base": base,
-        "factor": unevenness(known),
+        **dict(zip(("yearly", "factor"), unevenness(known), strict=True)),
         "projected": projected,
         "straight_line": straight_line(known, ahead),
         "observed": counts[later] * as_then,
@@ -119,7 +122,9 @@ def past_forecasts(history: PastCounts) -> pd.DataFrame | None:
         return None
     starts = np.unique(starts[np.linspace(0, len(starts) - 1, _STARTS).round().astype(int)])
     whole, _ = mended(history)
-    return pd.concat([_from_start(history, whole, int(x)) for x in starts], ignore_index=True)
+    found = pd.concat([_from_start(history, whole, int(x)) for x in starts])
+    lasting = history.totals[-1, found["region"]] > 0  # an abolished place tests nothing
+    return found[lasting].reset_index(drop=True) if lasting.any() else None
 
 
 def _split(forecasts: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -136,7 +141,7 @@ def _split(forecasts: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     places = forecasts.assign(
         error=error,
         local=error - np.log(whole["observed"] / whole["projected"]),
-        usual=usual_local(forecasts["horizon"], forecasts["base"]) * forecasts["factor"],
+        usual=forecasts["yearly"] * _with_horizon(forecasts["horizon"]) * forecasts["factor"],
     )
     return nation, places[places["base"] > 0]
 
@@ -157,7 +162,7 @@ def _shared(nation: pd.DataFrame, horizon: int) -> float:
 
 
 def _local(
-    places: pd.DataFrame, horizons: np.ndarray, shared: np.ndarray, sizes: np.ndarray
+    places: pd.DataFrame, horizons: np.ndarray, shared: np.ndarray, sizes: np.ndarray, prior: float
 ) -> np.ndarray:
     """By (size, horizon), the multiple of the usual margin that held four errors in five.
 
@@ -171,7 +176,7 @@ def _local(
     )
     of_sum = np.interp(years, horizons, shared) * usual_shared(years, places["pace"])
     beyond = places["error"] ** 2 - of_sum**2
-    usual = places["usual"] * (1 + _SHORT / places["known"]) ** 0.5
+    usual = places["usual"]
     kinds = [(x / usual).to_numpy() for x in (abs(places["local"]), np.sqrt(beyond.clip(lower=0)))]
     orders, regions = [np.argsort(x) for x in kinds], places["region"].nunique()
     recent = recency((ends.max() - ends).to_numpy(), _HALF_LIFE)
@@ -186,8 +191,10 @@ def _local(
                 for x, order, n in zip(kinds, orders, below, strict=True)
             )
             own = max(np.clip(whole, 0.7 * share, 1.2 * share), 0.05)
-            count = alike.mean() * regions * _separate(places, horizons[column])
-            found[row, column] = own ** (count / (count + _PRIOR_PLACES))
+            count = _separate(places, horizons[column])
+            # Counts revised after a census make past errors look small, but never large.
+            against = prior * (own < 1) + _PRIOR_PLACES / (alike.mean() * regions)
+            found[row, column] = own ** (count / (count + against))
     return found
 
 
@@ -206,28 +213,32 @@ def _within(places: pd.DataFrame, group: np.ndarray) -> float:
 def margins(
     forecasts: pd.DataFrame | None,
     sizes: np.ndarray,
+    yearly: np.ndarray,
     furthest: int,
-    known: float,
     pace: float,
     groups: Mapping[str, np.ndarray] | None = None,
+    prior: float = _PRIOR_FORECASTS,
 ) -> GrowthError:
     """The margins for places of these sizes: the usual ones, drawn toward past forecasts' errors.
 
-    `known` is the years of history that the forecast in hand rests on, and `pace` the nation's.
+    `yearly` has their usual margins for a year, which count for `prior` forecasts, and `pace` is
+    the nation's.
     `groups` has the number of each region's group in some groupings.
     """
     horizons = HORIZONS[: np.searchsorted(HORIZONS, furthest) + 1]
     ladder = np.array([digit * 10**power for power in range(2, 10) for digit in (1, 3)])
-    low, high = np.searchsorted(ladder, [sizes.min(), sizes.max()])
+    order = np.argsort(sizes)[-max((sizes > 0).sum(), 1) :]  # without the empty places
+    low, high = np.searchsorted(ladder, sizes[order[[0, -1]]])
     knots = ladder[max(low - 1, 0) : high + 1]
-    shared, local = usual_shared(horizons, pace), usual_local(horizons, knots[:, None])
+    by_knot = np.interp(np.log(knots), np.log(sizes[order] + 1), np.log(yearly[order]))
+    shared, local = usual_shared(horizons, pace), np.outer(np.exp(by_knot), _with_horizon(horizons))
     within: dict[str, float] = {}
     if forecasts is not None and len(forecasts):
         nation, places = _split(forecasts)
         multiples = np.array([_shared(nation, horizon) for horizon in horizons])
         shared = shared * multiples
         if len(sizes) > 1:
-            local = local * _local(places, horizons, multiples, knots) * (1 + _SHORT / known) ** 0.5
+            local = local * _local(places, horizons, multiples, knots, prior)
             found = {name: round(_within(places, x), 2) for name, x in (groups or {}).items()}
             within = dict([max(found.items(), key=lambda item: item[1])] if found else [])
 
@@ -244,10 +255,10 @@ def _inside(forecasts: pd.DataFrame, start: int) -> pd.Series:
     """Whether the counts after `start` were within the margins that the errors before it gave."""
     own = forecasts[forecasts["start"] == start]
     earlier = forecasts[forecasts["start"] + forecasts["horizon"] <= start]
-    years, sizes = own["horizon"].unique(), own["base"].to_numpy()[: own["region"].nunique()]
-    shared, local = margins(
-        earlier, sizes, int(years.max()), *own[["known", "pace"]].iloc[0]
-    ).margins(years, sizes)
+    years, places = own["horizon"].unique(), own.drop_duplicates("region")
+    sizes, yearly = places["base"].to_numpy(), places["yearly"].to_numpy()
+    stated = margins(earlier, sizes, yearly, int(years.max()), own["pace"].iloc[0])
+    shared, local = stated.margins(years, sizes)
     margin = np.hypot(shared[:, None], local * own["factor"].to_numpy().reshape(local.shape))
     return abs(np.log((own["observed"] + 1) / (own["projected"] + 1))) <= margin.ravel()
 
@@ -279,7 +290,8 @@ def margins_of_model(errors: pd.DataFrame, start: float) -> GrowthError:
     rows = errors.groupby(keys, as_index=False, observed=True)[
         ["base", "projected", "observed"]
     ].sum()
-    rows = rows.assign(start=0, horizon=rows["year"] - start, factor=1.0, known=np.inf, pace=0.0)
+    rows = rows.assign(start=0, horizon=rows["year"] - start, factor=1.0, pace=0.0)
+    rows["yearly"] = 0.007 * (np.maximum(rows["base"], 30) / 1e4) ** -0.15  # as in most countries
     rows["region"] = pd.factorize(rows["region"])[0] if "region" in rows else 0
-    sizes = rows.drop_duplicates("region")["base"].to_numpy()
-    return margins(rows, sizes, max(int(rows["horizon"].max()), 30), np.inf, 0.0)
+    sizes, yearly = rows.drop_duplicates("region")[["base", "yearly"]].to_numpy().T
+    return margins(rows, sizes, yearly, max(int(rows["horizon"].max()), 30), 0.0, prior=0.0)

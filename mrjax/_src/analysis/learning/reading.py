@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrjax._src.analysis.learning.history import AXES, PastCounts, PastEvents
+from mrjax._src.analysis.learning.history import AXES, SURELY_THERE, PastCounts, PastEvents
 from mrjax._src.analysis.learning.parents import read_groups
 from mrjax._src.core import memory
 from mrjax._src.core.dates import date_name, elapsed
@@ -88,7 +88,9 @@ def _ladder(table: Table, notes: list[str]) -> tuple[np.ndarray, int] | None:
     lows = age_bounds(table)
     rows = table.frame.groupby("year", observed=True)["age"].unique()
     oldest = min(max(ages) for ages in rows)  # a bare open age may have been raised since
-    lows = lows[lows <= oldest] if oldest >= _LEAST_OPEN_AGE else lows
+    closed = all((x.width or 1) > 1 for x, _ in table.age_labels.values() if x.low == oldest)
+    closed &= any(x.low == oldest for x, _ in table.age_labels.values())
+    lows = lows[lows <= oldest] if oldest >= _LEAST_OPEN_AGE and not closed else lows
     for step in range(1, _WIDEST + 1):
         wanted = np.arange(0, lows[-1] + 1, step)
         ages = wanted[np.cumprod(np.isin(wanted, lows)) > 0]
@@ -149,6 +151,13 @@ def _population(table: Table) -> PastCounts:
         notes.append(_absent_cells(table, history, people, missing))
     if not (nation := people.sum((1, 2, 3))).all():
         table.fail(f"nobody is counted in {years[nation == 0][0]}. Leave that year out.")
+    totals, slack = people.sum((1, 2)), 1e-4 * nation[:, None]  # for rounding
+    if (
+        shape[-1] > 2
+        and np.ptp(nation)
+        and (sums := (abs(2 * totals - nation[:, None]) < slack).all(0)).sum() == 1
+    ):
+        table.fail(f"{history.regions[sums][0]} is the sum of the other regions. Remove its rows.")
     return replace(history, people=np.where(present, people, np.nan), notes=tuple(notes))
 
 
@@ -162,7 +171,7 @@ def _absent_cells(table: Table, history: PastCounts, people: np.ndarray, missing
         return describe({"year": history.years[year], **cell})
 
     beside = np.pad(people, [(1, 1), (0, 0), (0, 0), (0, 0)], "reflect")
-    if (lost := missing & (np.minimum(beside[:-2], beside[2:]) > 25)).any():
+    if (lost := missing & (np.minimum(beside[:-2], beside[2:]) > SURELY_THERE)).any():
         problem = f"the row for {named(lost)} is missing. Add it, with 0 if that is meant."
         table.fail(problem, code="missing-rows")
     note = f"{missing.sum():,} cell(s) have no row, such as {named(missing)}, and are taken as 0."

@@ -12,18 +12,15 @@ from mrjax._src.analysis.learning.moves import Factors, Moves
 #: The years in which a past change's weight in a trend halves.
 _HALF_LIFE = 15.0
 
-#: The share of a year's change that is left in the next: of the nation, and of a region's share.
+#: The share of a year's growth that is left in the next: the nation's, and a region's beyond it.
 _NATIONAL_DAMPING, _REGIONAL_DAMPING = 0.93, 0.98
 
 #: The share of a region's trend, beyond that of places of its size, that is taken to last.
-_LASTING = 0.85
+_LASTING = 0.7
 
-#: The cohort model's weight in regions' shares.
-_COHORT_WEIGHT = 0.4
-
-#: Its weight in the nation's total, at two rates of natural increase. Growth by births has a
-#: momentum that a damped trend lacks.
-_NATURAL_INCREASE, _NATIONAL_WEIGHT = (0.005, 0.015), (1 / 3, 0.9)
+#: The cohort model's weight. In the nation's total it rises to `_MOST_WEIGHT` between two rates of
+#: natural increase or decrease, since these have a momentum that a damped trend lacks.
+_COHORT_WEIGHT, _MOST_WEIGHT, _NATURAL_CHANGE = 1 / 3, 0.9, (0.005, 0.015)
 
 
 class Central(NamedTuple):
@@ -46,23 +43,18 @@ def _damped(damping: float, years: np.ndarray) -> np.ndarray:
     return np.asarray(damping * (1 - damping**years) / (1 - damping))
 
 
-def _trends(totals: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nation's total and regions' shares. A share rises by amounts and falls by ratios."""
-    weights = recency(np.arange(len(totals) - 1)[::-1], _HALF_LIFE)
-    nation = totals.sum(1)
-    change = weights @ np.diff(nation) / nation[-1] * _damped(_NATIONAL_DAMPING, ahead)
-    shares = (totals + 1) / (totals + 1).sum(1, keepdims=True)
-    growth = weights @ np.diff(np.log(shares), axis=0)
-    linear = weights @ np.diff(shares, axis=0) / shares[-1]
+def _trends(totals: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """Regions' totals on their damped trends, which rise by amounts and fall by ratios."""
+    weights, people = recency(np.arange(len(totals) - 1)[::-1], _HALF_LIFE), totals + 1
+    growth = weights @ np.diff(np.log(people), axis=0)
+    linear = weights @ np.diff(people, axis=0) / people[-1]
     growth = np.where(growth > 0, np.minimum(linear, growth), growth)
-    usual = by_size(growth, totals[-1])
-    growth = (usual + _LASTING * (growth - usual)) * _damped(_REGIONAL_DAMPING, ahead)[:, None]
-    later = totals[-1] * _grown(growth)
-    return nation[-1] * _grown(change), later / later.sum(1, keepdims=True)
-
-
-def _grown(change: np.ndarray) -> np.ndarray:
-    return np.where(change > 0, 1 + change, np.exp(np.minimum(change, 0)))
+    common = np.average(growth, weights=people[-1])
+    usual = by_size(growth - common, totals[-1])
+    own = usual + _LASTING * (growth - common - usual)
+    years = ahead[:, None]
+    change = common * _damped(_NATIONAL_DAMPING, years) + own * _damped(_REGIONAL_DAMPING, years)
+    return np.asarray(totals[-1] * np.where(change > 0, 1 + change, np.exp(np.minimum(change, 0))))
 
 
 def central(history: PastCounts, steps: int) -> Central:
@@ -74,10 +66,9 @@ def central(history: PastCounts, steps: int) -> Central:
         nation.append(people.sum(-1, keepdims=True))
         own.append(people.sum((0, 1)))
     cohorts = np.array(own)
-    total, shares = _trends(yearly_totals(history)[-WINDOW - 1 :], step * np.arange(1, steps + 1))
+    trend = _trends(yearly_totals(history)[-WINDOW - 1 :], step * np.arange(1, steps + 1))
+    totals = trend + _COHORT_WEIGHT * (cohorts - trend)
     natural = ((vital.fertility * base[:1]).sum() - (vital.mortality * base).sum()) / base.sum()
-    known = "age" in history.labels or {"births", "deaths"} <= set(history.events)
-    weight = np.interp(natural * known, _NATURAL_INCREASE, _NATIONAL_WEIGHT)
-    total = weight * cohorts.sum(1) + (1 - weight) * total
-    shares += _COHORT_WEIGHT * (cohorts / cohorts.sum(1, keepdims=True) - shares)
-    return Central(vital, moves, np.array(nation), total[:, None] * shares)
+    weight = np.interp(abs(natural), _NATURAL_CHANGE, (_COHORT_WEIGHT, _MOST_WEIGHT))
+    total = (trend + weight * (cohorts - trend)).sum(1)
+    return Central(vital, moves, np.array(nation), totals * (total / totals.sum(1))[:, None])
