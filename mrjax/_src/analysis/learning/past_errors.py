@@ -64,8 +64,9 @@ def unevenness(history: PastCounts) -> tuple[np.ndarray, np.ndarray]:
     growth = np.diff(np.log(totals / totals.sum(1, keepdims=True)), axis=0)
     weights, logs = recency(np.arange(len(growth))[::-1], 6), np.log(totals[-1])
     growth -= by_size(weights @ growth, totals[-1])
-    least = 0.003**2 + 0.1 / totals[-1]  # what chance alone would give
-    moved, lived_in = np.log1p(weights @ growth**2 / least) / 2, history.totals[-1] > 0
+    chance, lived_in = 0.05 / totals[-1], history.totals[-1] > 0
+    least = 0.003**2 + chance
+    moved = np.log1p(np.maximum(weights @ growth**2 - chance, 0) / least) / 2
     knots = np.linspace(logs[lived_in].min(), logs.max(), 9)
     near = [(_near(logs, knot, 1) + 3 / len(logs)) * lived_in for knot in knots]
     peers = np.interp(logs, knots, [np.average(moved, weights=x) for x in near])
