@@ -12,7 +12,7 @@ import pandas as pd
 import mrjax
 from benchmarks.common import SHARED, show
 
-PANEL, STARTS, OLDEST = SHARED / "panels" / "sweden-counties", (1975, 1985, 1995), 90
+PANEL, START, OLDEST = SHARED / "panels" / "sweden-counties", 1995, 90
 
 STANDARD = {
     "a1": 0.02,
@@ -80,29 +80,28 @@ def errors(model, people, start):
     return found
 
 
+def scored(profile):
+    people, births, deaths = map(counts, ("population", "births", "deaths"))
+    model, seen = (
+        model_from(START, people, births, deaths),
+        people.sel(year=[START + 5, START + 10]),
+    )
+    unknowns = LEVELS | PROFILE if profile == "calibrated" else LEVELS
+    fit = mrjax.calibrate(model, seen, unknowns, error=0.03)
+    row = {
+        "Profile": profile,
+        "Converged": str(fit.converged),
+        "Dispersion": f"{fit.dispersion:.2f}",
+    }
+    curve = fit.model.settings.schedules["pool_departures_profile"].parameters
+    return row | errors(fit.model, people, START + 10) | {k: f"{x:.3g}" for k, x in curve.items()}
+
+
 def main():
     if not PANEL.is_dir():
         print(f"Skipped: {PANEL.name} is not in ../shared/panels, or under MRJAX_SHARED.")
         return
-    people, births, deaths = map(counts, ("population", "births", "deaths"))
-    rows, curves = [], []
-    for start in STARTS:
-        model, seen = (
-            model_from(start, people, births, deaths),
-            people.sel(year=[start + 5, start + 10]),
-        )
-        for name, unknowns in ("standard", LEVELS), ("calibrated", LEVELS | PROFILE):
-            fit = mrjax.calibrate(model, seen, unknowns, error=0.03)
-            row = {
-                "Fitted to": f"{start}-{start + 10}",
-                "Profile": name,
-                "Dispersion": f"{fit.dispersion:.2f}",
-            }
-            rows.append(row | errors(fit.model, people, start + 10))
-        fitted = fit.model.settings.schedules["pool_departures_profile"].parameters
-        curves.append({"Fitted to": row["Fitted to"]} | {k: f"{x:.3g}" for k, x in fitted.items()})
-    show(rows)
-    show(curves)
+    show([scored(profile) for profile in ("standard", "calibrated")])
 
 
 if __name__ == "__main__":

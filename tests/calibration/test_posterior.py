@@ -154,7 +154,10 @@ def test_each_draw_of_an_ensemble_is_the_model_at_that_draws_parameters(tmp_path
     model = model.replace(migration_profile=curve(20.0))
     census = mrjax.project(model)["population"].sel(year=[2025])
     unknowns = {name: {"by": "region", "sd": 0.2} for name in ("migration", "pull")}
-    unknowns |= {"mortality": {"sd": 0.3}, "migration_profile_mu2": {"sd": 2}}
+    unknowns |= {
+        "mortality": {"sd": 0.3},
+        "migration_profile_mu2": {"by": "region", "hierarchy": True, "sd": 1},
+    }
     fit = mrjax.calibrate(model, census, unknowns, error=0.2, draws=5, seed=2, sampler="laplace")
     fit.model.save(tmp_path / "model")
     loaded = mrjax.load(tmp_path / "model")
@@ -168,7 +171,9 @@ def test_each_draw_of_an_ensemble_is_the_model_at_that_draws_parameters(tmp_path
         for name in ("migration", "pull")
     }
     planted["mortality"] = {"scale": float(drawn["mortality"])}
-    truth = model.replace(migration_profile=curve(float(drawn["migration_profile_mu2"])))
+    truth = model.replace(
+        migration_profile=curve(drawn["migration_profile_mu2"].reset_coords(drop=True))
+    )
     expected = mrjax.project(truth.replace(assumptions=planted), measures=False)["population"]
     expected = expected.sum(["sex", "age"])
     np.testing.assert_allclose(totals.sel(draw=3).transpose(*expected.dims), expected, rtol=1e-9)

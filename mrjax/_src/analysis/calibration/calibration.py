@@ -17,7 +17,13 @@ from mrjax._src.analysis.calibration.multipliers import Multipliers
 from mrjax._src.analysis.calibration.observations import Observed, read_observed
 from mrjax._src.analysis.calibration.priors import priors_of
 from mrjax._src.analysis.calibration.results import Calibration
-from mrjax._src.analysis.calibration.unknowns import Unknowns, parse, updated, with_columns
+from mrjax._src.analysis.calibration.unknowns import (
+    Unknowns,
+    parse,
+    updated,
+    with_columns,
+    with_parameter_columns,
+)
 from mrjax._src.analysis.gradients import planning
 from mrjax._src.analysis.gradients.projector import Projector
 from mrjax._src.analysis.omissions import check_model
@@ -241,6 +247,7 @@ def calibrate(
         )
     counts = read_observed(model, observed, error)
     model = with_columns(model.replace(method=method or model.settings.method), keys)
+    model, keys = with_parameter_columns(model, keys)
 
     def sampled(each: Unknowns) -> bool:
         work = model.space.cells * len(each.projector.starts)

@@ -13,6 +13,9 @@ from mrjax._src.core import memory
 #: The search ends within this many standard errors of the mode, as a root mean square.
 _CLOSE = 2e-3
 
+#: The same while a hierarchy's spreads are still a guess.
+_ROUGHLY = 0.1
+
 #: The information is formed up to this many unknowns: at each step, and for the intervals.
 _FORMED_EACH_STEP, _FORMED_ONCE, _MOST_FORMED_BYTES = 20, 1500, 1e9
 
@@ -72,6 +75,7 @@ def _search(
     vector: np.ndarray,
     iterations: int,
     curvature: Curvature | None,
+    close: float,
 ) -> tuple[np.ndarray, Point, bool]:
     """Levenberg and Marquardt's search, from a start where the loss is finite."""
     count, radius = likelihood.unknowns.size, 1.0
@@ -85,7 +89,7 @@ def _search(
         if not curvature.sound:
             likelihood.blocked = True
             break
-        arrived = -slope @ step < _CLOSE**2 * count + 1e-11 * before
+        arrived = -slope @ step < close**2 * count + 1e-11 * before
         while True:
             if (length := abs(step).max()) <= radius:
                 trial = likelihood.at((vector + step)[:count])
@@ -151,7 +155,9 @@ def approximate(
     small &= memory.arrays(count, len(likelihood.counts)) < _MOST_FORMED_BYTES
     formed, curvature = small or not priors.proper, None
     for left in reversed(range(_MOST_ROUNDS)):
-        vector, point, converged = _search(likelihood, priors, vector, iterations, curvature)
+        guessing = curvature is None and priors.estimated.any()
+        close = _ROUGHLY if guessing else _CLOSE
+        vector, point, converged = _search(likelihood, priors, vector, iterations, curvature, close)
         if not curvature or np.mean((curvature.point.vector - point.vector) ** 2) > _STALE**2:
             curvature = curvature_at(likelihood, point, priors.size, formed, curvature)
         spent = _spent(priors, curvature.spread(priors, _ROUGH_DRAWS))
@@ -160,7 +166,7 @@ def approximate(
         new = _settled(
             replace(priors, widening=dispersion if poor else 1), curvature, vector, point
         )
-        if (steady := _change(priors, new) < _STEADY) or not (converged and left):
+        if (steady := _change(priors, new) < _STEADY and not guessing) or not (converged and left):
             break
         priors = new
     assert curvature is not None

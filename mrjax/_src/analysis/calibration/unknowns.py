@@ -18,7 +18,7 @@ from mrjax._src.core.arguments import check_known
 from mrjax._src.core.components import COMPONENTS, EVENT_TABLES, tables_of
 from mrjax._src.core.errors import InputError, listing, suggest
 from mrjax._src.core.labels import UNBORN
-from mrjax._src.core.schema import LABELS_OF
+from mrjax._src.core.schema import LABELS_OF, SCHEMAS
 from mrjax._src.core.settings.calibration import UnknownKeys
 from mrjax._src.model.layout import PROBABILITY, Input
 from mrjax._src.model.model import Model
@@ -95,6 +95,35 @@ def with_columns(model: Model, unknowns: Mapping[str, UnknownKeys]) -> Model:
                 labels = xr.DataArray(model.space.coordinate(key), name=key).to_dataframe()
                 changes[name] = changes[name].merge(labels, how="cross")
     return model.replace(**changes) if changes else model
+
+
+def with_parameter_columns(
+    model: Model, unknowns: Mapping[str, UnknownKeys]
+) -> tuple[Model, dict[str, UnknownKeys]]:
+    """Likewise for schedules' parameters; and the keys, with the dimensions that those had."""
+    unknowns, entries = dict(unknowns), dict[str, Any]()
+    for curve in (TableCurve(model, table) for table in model.settings.schedules):
+        given, allowed = curve.function.parameters, SCHEMAS[curve.table].keys
+        place = "region" if "region" in allowed else "origin"
+        spread = {key: array for key, array in given.items() if array.ndim}
+        for name in curve.keys.keys() & unknowns.keys():
+            own = given[curve.keys[name]]
+            by = list(map(str, own.dims)) if (asked := unknowns[name].by) is None else asked
+            unknowns[name] = unknowns[name].model_copy(update={"by": by})
+            wanted = {place if key in ("region", *model.settings.groups) else key for key in by}
+            dims = [key for key in allowed if key in wanted - {"age", "year", *own.dims}]
+            if dims := [key for key in dims if LABELS_OF.get(key, key) in model.space]:
+                labels = {k: model.space.coordinate(k) for k in dims}
+                spread[curve.keys[name]] = own.expand_dims(labels)
+                entries[curve.table] = {}
+        if curve.table in entries:
+            rows = xr.Dataset(spread).to_dataframe().dropna().reset_index()
+            entry = dict(model.settings.schedules[curve.table])
+            numbers = {key: x for key, x in entry["parameters"].items() if key not in spread}
+            entries[curve.table] = entry | {"parameters": numbers, "table": rows}
+    if entries:
+        model = model.replace(schedules={**model.settings.schedules, **entries})
+    return model, unknowns
 
 
 def _along(

@@ -69,9 +69,7 @@ def _nearest_root(gap: Callable[[float], float], low: float, high: float, close:
         width *= 4
     tried.sort()
     best = min(range(len(tried)), key=lambda k: (abs(gap(tried[k])), abs(tried[k])))
-    if best in (0, len(tried) - 1) or abs(gap(tried[best])) > abs(first) - close * (
-        best != tried.index(0)
-    ):
+    if best in (0, len(tried) - 1):
         return tried[best]
     around = tried[best - 1], tried[best + 1]
     turn = float(minimize_scalar(lambda x: gap(x) / first, bounds=around, method="bounded").x)
@@ -120,6 +118,7 @@ class _Search:
         unchanged.pending = dict(draft.pending)
         self.own = unchanged.settle()
         self.factors = [np.ones(self._shape(scope)) for scope in scopes]
+        self.strict = len(scopes) == 1  # another aim may yet bring one within reach
         self.plan = self._tuned(replace(self.model.plan, native=runtime.native), False)
         self.rates = runtime.put(self.own)
         self._step = compiled(self._advanced)
@@ -202,7 +201,7 @@ class _Search:
             left = gap(_nearest_root(gap, *limits, close))
             if abs(direction - before).max() < 1e-4:
                 break
-        if np.isnan(left) or (abs(left) > close and not scope.aim.or_nearest):
+        if np.isnan(left) or (abs(left) > close and self.strict and not scope.aim.or_nearest):
             self._refuse(scope, factor[steps], self.years[steps[-1]], goal, goal + left)
         return not np.array_equal(factor, earlier)
 
@@ -264,7 +263,9 @@ def multipliers(draft: ChangedRates, scopes: Sequence[Scope]) -> list[np.ndarray
         search = _Search(draft, scopes, runtime)
         for _ in range(_MOST_SWEEPS):
             if not any([search.meet(k) for k in range(len(scopes))][1:]):
-                return search.factors
+                if search.strict:
+                    return search.factors
+                search.strict = True
     scopes[-1].fail(
         f"this aim and that of {scopes[0].source} keep undoing each other. Keep one of them.",
         code="out-of-reach",
