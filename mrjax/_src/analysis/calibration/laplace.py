@@ -16,6 +16,9 @@ _CLOSE = 2e-3
 #: The same while a hierarchy's spreads are still a guess.
 _ROUGHLY = 0.1
 
+#: A search that meets this many values that the projection cannot carry needs another plan.
+_MOST_FAILURES = 4
+
 #: The information is formed up to this many unknowns: at each step, and for the intervals.
 _FORMED_EACH_STEP, _FORMED_ONCE, _MOST_FORMED_BYTES = 20, 1500, 1e9
 
@@ -78,7 +81,7 @@ def _search(
     close: float,
 ) -> tuple[np.ndarray, Point, bool]:
     """Levenberg and Marquardt's search, from a start where the loss is finite."""
-    count, radius = likelihood.unknowns.size, 1.0
+    count, radius, failures = likelihood.unknowns.size, 1.0, 0
     point = likelihood.at(vector[:count])
     for _ in range(iterations):
         curvature = curvature_at(
@@ -93,6 +96,7 @@ def _search(
         while True:
             if (length := abs(step).max()) <= radius:
                 trial = likelihood.at((vector + step)[:count])
+                failures += np.isinf(trial.misfit)
                 fall = before - loss(priors, vector + step, trial)
                 radius = max(radius, 2 * length) if fall > -slope @ step / 8 else length / 3
                 if fall > 0:
@@ -104,13 +108,14 @@ def _search(
                 4 * damping or min(-slope @ step / (step @ step), abs(slope).max() / radius) / 4
             )
             step = curvature.solve(priors, -slope, damping)
-        if arrived:
-            return vector, point, True
+        if arrived or failures >= _MOST_FAILURES:
+            return vector, point, bool(arrived)
     return vector, point, False
 
 
-def _change(old: Priors, new: Priors) -> float:
-    return float(abs(np.log([*new.sds / old.sds, new.widening / old.widening])).max())
+def _change(old: Priors, new: Priors) -> np.ndarray:
+    """In the logarithms of the spreads, and last of the widening."""
+    return np.log([*new.sds / old.sds, new.widening / old.widening])
 
 
 def _spent(priors: Priors, spread: Spread) -> float:
@@ -125,7 +130,7 @@ def _settled(priors: Priors, curvature: Curvature, vector: np.ndarray, point: Po
     for _ in range(50 * priors.estimated.any()):
         mode = vector - curvature.solve(priors, _slope(priors, vector, point))
         old, priors = priors, priors.renewed(mode, curvature.spread(priors, _ROUGH_DRAWS).informed)
-        if _change(old, priors) < _STEADY / 5:
+        if abs(_change(old, priors)).max() < _STEADY / 5:
             break
     return priors
 
@@ -154,6 +159,7 @@ def approximate(
     small = count <= _FORMED_ONCE
     small &= memory.arrays(count, len(likelihood.counts)) < _MOST_FORMED_BYTES
     formed, curvature = small or not priors.proper, None
+    share, last = 1.0, np.zeros(len(priors.terms) + 1)
     for left in reversed(range(_MOST_ROUNDS)):
         guessing = curvature is None and priors.estimated.any()
         close = _ROUGHLY if guessing else _CLOSE
@@ -166,9 +172,14 @@ def approximate(
         new = _settled(
             replace(priors, widening=dispersion if poor else 1), curvature, vector, point
         )
-        if (steady := _change(priors, new) < _STEADY and not guessing) or not (converged and left):
+        change = _change(priors, new)
+        share /= 2 if change @ last < -(last @ last) / 4 else 1  # a skewed posterior swings them
+        last = share * change
+        steady = bool(abs(last).max() < _STEADY) and not guessing
+        if steady or not (converged and left):
             break
-        priors = new
+        sds, widening = priors.sds * np.exp(last[:-1]), new.widening
+        priors = replace(priors, sds=sds, widening=widening)
     assert curvature is not None
     spread = curvature.spread(priors, _FINE_DRAWS)
     fit = Laplace(
