@@ -61,7 +61,7 @@ def measure(folder):
     size = np.where(listed, size, -1)  # a county with no flow in or out has nothing to fit
     rows = [{"People": name, "Counties": f"{(size == k).sum():,}"} for k, name in enumerate(SIZES)]
     for name, true in truth.items():
-        estimate, _, lower, upper = np.log(fit.parameters[name].sel(region=counties).values)
+        estimate, lower, upper = np.log(fit.parameters[name].sel(region=counties)[[0, 2, 3]].values)
         true = true - (true - estimate)[listed].mean() * (name == "pull")  # which is relative
         for k, row in enumerate(rows):
             row[f"{name}: error"] = f"{np.sqrt(np.mean((estimate - true)[size == k] ** 2)):.3f}"

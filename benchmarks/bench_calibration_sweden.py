@@ -24,7 +24,8 @@ STANDARD = {
     "c": 0.003,
 }
 
-LEVELS = {name: {"by": "region", "hierarchy": True} for name in ("pool_departures", "pull")}
+#: Counts of people hardly tell how many move, and under a hierarchy the search does not end.
+LEVELS = {name: {"by": "region", "sd": 0.25} for name in ("pool_departures", "pull")}
 
 #: The scale is the level's, so a2 is held.
 PROFILE = {
