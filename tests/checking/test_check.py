@@ -256,9 +256,3 @@ def test_findings_carry_a_code_and_fields(folder):
         ("bad-input", "", "", [], "tables.fertility"),
         ("bad-setting", "", "", [], "scenarios.e.emigration"),
     ]
-
-
-def test_all_regions_have_the_measures_of_their_pooled_rates_as_in_a_run(cli):
-    """Rogers (1985), Table 3.1, gives all India 48.86 years; the regions' mean is 49.3."""
-    (row, _) = (x for x in cli("check", "india-1970").out.splitlines() if x.startswith("All"))
-    assert "48.9" in row.split()

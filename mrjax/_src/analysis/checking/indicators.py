@@ -10,15 +10,7 @@ from mrjax._src.analysis.lifetables.single import single_state_table
 from mrjax._src.analysis.periods import of_year, scenario_rates
 from mrjax._src.core.division import ratio_or_nan
 from mrjax._src.core.errors import InputError, warn
-from mrjax._src.core.results import MEASURED
-from mrjax._src.model.measures import (
-    annual,
-    lifetime,
-    measured,
-    people_per_woman,
-    pooled,
-    pooled_rates,
-)
+from mrjax._src.model.measures import annual, lifetime, people_per_woman, pooled
 from mrjax._src.model.model import Model
 from mrjax._src.model.provenance import provenance
 from mrjax_kernels import Rates
@@ -47,9 +39,6 @@ _INDICATORS = {
     "net_migration_rate": (f"net migrants {_CRUDE}", "1/year", ("net_migration",)),
 }
 SOURCES = {name: tables for name, (_, _, tables) in _INDICATORS.items()}
-
-#: The attribute with a measure of all regions together, as a result reports it.
-_ALL = "all_regions"
 
 #: The axes of a region's cells, in the kernels' layout.
 _CELLS = (0, 1, 2, 3)
@@ -144,12 +133,6 @@ def implied(model: Model, *, year: int | None = None, scenario: str | None = Non
     labelled = {n: space.label(x.reshape(1, 1, 1, 1, -1), without=others) for n, x in found.items()}
     if "age" in space and (years := _life_expectancy(model, int(year), scenario)) is not None:
         labelled["life_expectancy"] = years
-    for name in labelled.keys() & MEASURED.keys() if "mortality" in model.tables else ():
-        together = pooled_rates(rates, model.base, (2, 3, 4))
-        shape, people = (*space.shape[:2], 1, 1, 1), people_per_woman(model.layout)
-        with np.errstate(all="ignore"):
-            whole = measured(name, together, model.plan, shape, people)
-        labelled[name].attrs[_ALL] = np.ravel(whole).tolist()
     variables = {
         name: labelled[name].assign_attrs(long_name=long_name, units=units)
         for name, (long_name, units, _) in _INDICATORS.items()
@@ -160,11 +143,8 @@ def implied(model: Model, *, year: int | None = None, scenario: str | None = Non
 
 
 def overall(indicators: xr.Dataset) -> xr.Dataset:
-    """The means over regions by their people; but for the measures, those of the pooled rates."""
+    """The means over regions, weighted by their people."""
     people = indicators["population"]
     if "region" not in people.dims:
         return indicators
-    means = indicators.weighted(people).mean("region").assign(population=people.sum())
-    for name in (name for name, x in indicators.items() if _ALL in x.attrs):
-        means[name].values = np.resize(indicators[name].attrs[_ALL], means[name].shape)
-    return means
+    return indicators.weighted(people).mean("region").assign(population=people.sum())
