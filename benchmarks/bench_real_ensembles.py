@@ -21,6 +21,7 @@ RUNS = [
 PROGRAM = """
 from benchmarks.bench_ensembles import random, timed
 folder, draws, precision, changes = arguments
+mrjax.project(random(mrjax.load("india-1970")), draws=2)  # so that all is imported
 model = random(mrjax.load(folder, **changes))
 result, elapsed, _ = timed(model, draws, precision=precision, device="cpu")
 found = {"s": elapsed, "GB": peak(), "totals": result.total.values[:20, -1].tolist()}

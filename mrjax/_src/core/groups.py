@@ -1,6 +1,7 @@
 """Picking labels: names, groups of regions and bands of ages, in a model or in a result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -66,6 +67,13 @@ def _in_band(ages: np.ndarray, name: str, source: str) -> np.ndarray:
     return chosen
 
 
+@lru_cache(16)
+def _indexed(labels: tuple[Any, ...]) -> tuple[dict[str, int], np.ndarray]:
+    """Each label's position by its text, and the texts. A table of totals asks once a row."""
+    texts = list(map(str, labels))
+    return {text: position for position, text in enumerate(texts)}, np.array(texts, str)
+
+
 def matching(
     labels: Sequence[Any] | np.ndarray,
     dimension: str,
@@ -82,7 +90,7 @@ def matching(
         raise InputError(f"{source}: the list for {dimension} is empty. Fill it, or leave it out.")
     if dimension == "age":
         return np.any([_in_band(np.asarray(labels), name, source) for name in names], 0)
-    index = {str(label): position for position, label in enumerate(labels)}
+    index, texts = _indexed(tuple(labels))
     if dimension == "region" and groupings:
         names = [x for n in names for x in ([n] if n in index else _regions(n, groupings, source))]
     if dimension == "sex" and set(index) <= {"female", "male"}:
@@ -91,7 +99,7 @@ def matching(
     for name in names:
         found = [index[name]] if name in index else []
         if not found and name.endswith("*"):
-            found = [position for label, position in index.items() if label.startswith(name[:-1])]
+            found = np.flatnonzero(np.strings.startswith(texts, name[:-1])).tolist()
         if not found:
             raise InputError(
                 f"{source}: there is no {dimension} {name!r}. {suggest(name, index)}",

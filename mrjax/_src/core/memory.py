@@ -1,7 +1,9 @@
 """Refuse a job that cannot fit, before any of it is allocated."""
 
+import ctypes
 import os
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from math import prod
 from pathlib import Path
@@ -58,6 +60,12 @@ def available() -> float:
     if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         free.append(limit - used.vms)  # ulimit -v
     return float(max(min(free), 0))
+
+
+def give_back() -> None:
+    """Return to the system what reading large tables has freed, where glibc would keep it."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 def require(size: float, job: str, remedies: Sequence[str], free: float | None = None) -> None:

@@ -22,6 +22,9 @@ from mrjax_kernels import Plan, Rates, Status, arrange, compiled, step
 #: Up to this many cells in a batch, sharing elementwise loops among cores costs more than it saves.
 SMALL = 200_000
 
+#: The bytes of a result for which it is worth making room.
+_LARGE_RESULT = 5e8
+
 
 def _advance(
     people: jax.Array,
@@ -125,6 +128,8 @@ def run(
     batch = most if batch else min(batching.batch_size(job, each), most)
     groups = list(batching.batches(variants, batch))
     slots = min(batching.slots(job.runtime, batch * each), len(groups))
+    if record.size() > _LARGE_RESULT:
+        memory.give_back()
     _check_memory(job, record, batch, slots, each)
     threads = max(job.runtime.cores // slots, 1) if job.runtime.native else 1
     plans = [replace(plan, threads=threads) for plan in _plans(job, batch, wanted)]

@@ -110,7 +110,8 @@ struct Series {
     const V size = (shift - low) / parts, moves = moving / parts;
     shift = where(feasible, shift / parts, std::numeric_limits<T>::quiet_NaN());
 
-    V error = feasible * norm * max(moves, max(T(0.01), size * size * size / 10)) * size / 6;
+    V error =
+        feasible * T(kMargin) * norm * max(moves, max(T(0.01), size * size * size / 10)) * size / 6;
     V rounding = feasible * T(kSingleError) * norm * moves / 2;
     for (int k = 0; k < kMostTerms - kDiagonalTerms - 2; ++k) {
       const V too_large = tolerance < error;
