@@ -68,6 +68,8 @@ class Plan:
         native: The instruction set of the C++ step, which then takes the cohorts through, each
             with the work that it needs; None for the JAX step. It runs only on a CPU, and has
             derivatives only where `native.adjoint.covers` says so.
+        margin: How many times below the tolerance the native step aims. It takes no more terms
+            than a cohort needs, so its errors lie near the bound, and add up over the steps.
         threads: The cores that the native step may use.
         events: Whether the outcome's events are read. If not, they may be left out.
     """
@@ -91,6 +93,7 @@ class Plan:
     limit_outflow: bool = False
     overrun: float = 1000
     native: str | None = None
+    margin: float = 8
     threads: int = 1
     events: bool = True
 

@@ -58,6 +58,7 @@ def carry(
     dense = sum(isinstance(route.matrix, Dense) for side in sides for route in side.moves)
     threads = min(plan.threads, 1 + _MOST_COPIED // max(dense * problem.shape[-1] ** 2, 1))
     settings = {"threads": np.int64(threads), "tolerance": plan.tolerance_for(problem.cells())}
+    settings["margin"] = float(plan.margin)
     call, tables = library.function(plan.native, "carry", tuple(results)), problem.tables()
 
     def run(arguments: list[Any]) -> tuple[Any, ...]:

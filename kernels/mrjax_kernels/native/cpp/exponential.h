@@ -39,7 +39,7 @@ struct Series {
       low = min(low, diagonal[i]), moving = max(moving, exits[i]);
       leaving = max(leaving, diagonal[i] += exits[i]);
     }
-    fit(low, leaving, moving, tile.problem.tolerance);
+    fit(low, leaving, moving, tile.problem.tolerance, tile.problem.margin);
     const V each = 1 / parts;
     for (Index i = 0; i < states; ++i) diagonal[i] = shift - diagonal[i] * each;
   }
@@ -96,7 +96,7 @@ struct Series {
   }
 
  private:
-  void fit(V low, V leaving, V moving, T tolerance) {
+  void fit(V low, V leaving, V moving, T tolerance, T margin) {
     constexpr T centred = 1.75, raised = 2.6, most_parts = 1 << 20;
     const V high = leaving + moving, norm = max(abs(low), abs(high));
     V cuts = norm / centred;
@@ -111,7 +111,7 @@ struct Series {
     shift = where(feasible, shift / parts, std::numeric_limits<T>::quiet_NaN());
 
     V error =
-        feasible * T(kMargin) * norm * max(moves, max(T(0.01), size * size * size / 10)) * size / 6;
+        feasible * margin * norm * max(moves, max(T(0.01), size * size * size / 10)) * size / 6;
     V rounding = feasible * T(kSingleError) * norm * moves / 2;
     for (int k = 0; k < kMostTerms - kDiagonalTerms - 2; ++k) {
       const V too_large = tolerance < error;

@@ -149,10 +149,6 @@ class Flows {
   }
 };
 
-// Each column takes no more terms than it needs, so its error lies near the bound, and in every
-// step on the same side. It therefore aims this many times lower.
-constexpr float kMargin = 8;
-
 // The relative error of a product in float32.
 constexpr float kSingleError = 0x1p-22f;
 

@@ -32,7 +32,9 @@ struct Call {
     using Numbers = ffi::Span<const Index>;
     const Tables tables{get<Numbers>("terms"), get<Numbers>("ages"),
                         get<ffi::Span<const double>>("weights"), get<Numbers>("routes")};
-    return {arguments, results[0], tables, T(get<double>("tolerance"))};
+    Problem<T> read(arguments, results[0], tables, get<double>("tolerance"));
+    read.margin = attributes.contains("margin") ? get<double>("margin") : 1;
+    return read;
   }
 };
 

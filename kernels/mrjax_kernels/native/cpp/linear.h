@@ -30,7 +30,7 @@ void linear(Tile<T>& tile, Flows<T>& start, Flows<T>& end, const Results<T>& out
   // The first estimate lacks only those who move in the second half of the step.
   ratio = min(ratio, T(0.9));
   const V error = norm * max(ratio, T(0.03));
-  const V count = max(sweeps(T(2 * kMargin) * error, ratio, tile.problem.tolerance), 1);
+  const V count = max(sweeps(2 * tile.problem.margin * error, ratio, tile.problem.tolerance), 1);
   const V exact = sweeps(error * T(kSingleError), ratio, tile.problem.tolerance);
 
   const Arrivals<T> arrivals(tile, out);

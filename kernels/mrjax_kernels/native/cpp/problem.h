@@ -158,7 +158,7 @@ struct Tables {
 template <class T>
 struct Problem {
   Shape shape;
-  T tolerance;
+  T tolerance, margin = 1;  // a series is cut where its bound is below their ratio
   std::vector<std::vector<Term<T>>> slots;
   std::vector<Route> routes;
 

@@ -35,7 +35,8 @@ from mrjax._src.run.recording import Wanted
 from mrjax_kernels import Status, step
 from mrjax_kernels.plan import TOLERANCE
 
-#: Above this many states, products take most of a native draw's time, and do not run to rounding.
+#: Above this many states, products take most of a native draw's time, so they stop at the
+#: ordinary tolerance. That is far below the error of sampling.
 _STATES = 32
 
 
@@ -106,9 +107,9 @@ def prepare(
     runtime, whole = job.runtime, shape.whole_persons
     with runtime.active():
         plans = [job.plan(shape.batch)] if whole else job.plans(shape.batch)
-    tolerance = job.model.plan.tolerance
-    if runtime.native and runtime.dtype == np.float64 and prod(job.model.base.shape[-2:]) > _STATES:
-        tolerance = tolerance or TOLERANCE
+    if runtime.native and prod(job.model.base.shape[-2:]) > _STATES:
+        usual = TOLERANCE if runtime.dtype == np.float64 else None
+        plans = [replace(plan, tolerance=plan.tolerance or usual, margin=1) for plan in plans]
     events = shape.wanted.components or whole
     return Work(
         job.model.base,
@@ -117,7 +118,7 @@ def prepare(
         {name: summary.measure for name, summary in tally.summaries.items()},
         job.years,
         options.seed,
-        [replace(plan, events=events, tolerance=tolerance) for plan in plans],
+        [replace(plan, events=events) for plan in plans],
         shape,
         "float64" if runtime.dtype == np.float64 else "float32",
         options.device,
