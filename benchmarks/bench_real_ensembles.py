@@ -34,6 +34,7 @@ if __name__ == "__main__":
             if name in (sys.argv[1:] or [name]) and (folder := real_model(name)):
                 release, now = both(PROGRAM, folder.resolve(), draws, precision, changes)
                 gap = abs(np.divide(now["totals"], release["totals"]) - 1).max()
+                print(f"{name}, {precision}: {release['s'] / now['s']:.1f} times", flush=True)
                 rows.append(
                     {
                         "Model": name + ", by birthplace" * bool(changes),
